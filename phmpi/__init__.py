@@ -1,0 +1,1 @@
+"""Multi-stage stochastic programs, and pavement plans, by progressive hedging on MPI."""

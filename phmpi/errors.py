@@ -1,0 +1,9 @@
+"""Failures that are the input's doing, and so are reported without a traceback."""
+
+
+class InputError(Exception):
+    """Bad input or surroundings. The message names the file, the place and the cause."""
+
+
+class Infeasible(Exception):
+    """The problem is proved to have no feasible plan. The message says why."""

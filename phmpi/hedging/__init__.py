@@ -1,0 +1,1 @@
+"""Progressive hedging, for any model that follows `phmpi.problem`."""

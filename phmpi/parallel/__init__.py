@@ -1,0 +1,1 @@
+"""Ranks, collectives and stopping together. The only package that imports mpi4py."""

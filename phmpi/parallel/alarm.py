@@ -1,0 +1,77 @@
+"""A request to stop, raised on one rank and heard by all."""
+
+import math
+import time
+from enum import IntEnum
+from typing import Any
+
+ALERT_TAG = 75
+LISTEN_EVERY = 0.02  # seconds
+
+
+class Reason(IntEnum):
+    """Why work stops. Where ranks differ, the highest wins."""
+
+    NONE = 0
+    DEADLINE = 1
+    SIGNAL = 2
+    ERROR = 3
+
+
+class Stopped(Exception):
+    """Work was abandoned because of a deadline or a signal."""
+
+    def __init__(self, reason: Reason) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+class Alarm:
+    """Passes a stop request from rank to rank without a collective, so busy ranks hear it too."""
+
+    def __init__(self, comm: Any | None) -> None:
+        self._comm = comm
+        self.deadline = math.inf  # on time.monotonic(); set on rank 0 alone
+        self.signalled = False  # set by a signal handler, and never cleared
+        self._reason = Reason.NONE
+        self._sent: list[Any] = []
+        self._received = 0
+        self._listened = 0.0
+
+    def ring(self, reason: Reason) -> None:
+        """Ask every rank to stop."""
+        if self._reason == Reason.NONE and self._comm is not None:
+            others = (rank for rank in range(self._comm.size) if rank != self._comm.rank)
+            self._sent = [self._comm.isend(int(reason), rank, ALERT_TAG) for rank in others]
+        self._reason = max(self._reason, reason)
+
+    def poll(self) -> Reason:
+        """Return the reason to stop, if there is one. Cheap enough for inner loops."""
+        now = time.monotonic()
+        if self.signalled:
+            self.ring(Reason.SIGNAL)
+        elif now >= self.deadline:
+            self.ring(Reason.DEADLINE)
+        if self._comm is not None and now - self._listened >= LISTEN_EVERY:
+            self._listened = now
+            while self._comm.iprobe(tag=ALERT_TAG):
+                self._receive()
+        return self._reason
+
+    @property
+    def rang_here(self) -> bool:
+        """Whether this rank has sent alerts since the last `clear`."""
+        return bool(self._sent)
+
+    def clear(self, ringers: int) -> None:
+        """Take in the alerts still under way from `ringers` ranks, and fall silent."""
+        while self._received < ringers - self.rang_here:
+            self._receive()
+        for request in self._sent:
+            request.wait()
+        self._reason, self._sent, self._received = Reason.NONE, [], 0
+
+    def _receive(self) -> None:
+        assert self._comm is not None
+        self._reason = max(self._reason, Reason(self._comm.recv(tag=ALERT_TAG)))
+        self._received += 1

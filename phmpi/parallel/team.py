@@ -1,0 +1,206 @@
+"""The ranks of a job, and collectives that neither spin nor depend on the rank count."""
+
+import math
+import pickle
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from phmpi.arrays import Array, Floats, Ints
+from phmpi.errors import Infeasible, InputError
+from phmpi.parallel.alarm import Alarm, Reason, Stopped
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+SPIN_SECONDS = 2e-4
+LONGEST_SLEEP = 0.01
+
+
+class RankError(Exception):
+    """An unexpected error on one rank, raised on all of them. The message is its traceback."""
+
+
+class Team:
+    """The ranks that work on one problem. Without a communicator it is this process alone.
+
+    All methods but `block`, `alone`, `should_stop` and `raise_if_stopped` are collective.
+    """
+
+    def __init__(self, comm: Any | None = None, alarm: Alarm | None = None) -> None:
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+        self.comm: Any = comm if self.size > 1 else None
+        self.alarm = alarm or Alarm(self.comm)
+        self._owns_alarm = alarm is None
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def block(self, count: int, rank: int | None = None) -> range:
+        """Return the items that a rank owns.
+
+        They are dealt in turn: neighbouring scenarios cost about the same, so this evens the load.
+        """
+        return range(self.rank if rank is None else rank, count, self.size)
+
+    def alone(self) -> "Team":
+        """Return a team of just this rank, which still hears requests to stop."""
+        return Team(None, self.alarm)
+
+    def should_stop(self) -> bool:
+        return self.alarm.poll() != Reason.NONE
+
+    def raise_if_stopped(self) -> None:
+        """Abandon a task that runs inside `work` or `map`, if any rank has asked to stop."""
+        if reason := self.alarm.poll():
+            raise Stopped(reason)
+
+    @contextmanager
+    def limited(self, seconds: float | None) -> Iterator[None]:
+        """Stop work in this block once rank 0's clock has run for `seconds`."""
+        if not self._owns_alarm:
+            yield
+            return
+        if self.is_root and seconds is not None:
+            self.alarm.deadline = time.monotonic() + seconds
+        try:
+            yield
+        except (Stopped, Infeasible, InputError, RankError):  # raised on all ranks together
+            self.quieten()
+            raise
+        self.quieten()
+
+    def quieten(self) -> None:
+        """Drop the deadline and take in any alerts under way. A signal still stands."""
+        self.alarm.deadline = math.inf
+        tally = np.array([self.alarm.rang_here], np.int64)
+        self.alarm.clear(int(self._reduce(tally, "SUM", listen=False)[0]))
+
+    def work(self, task: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
+        """Run this rank's tasks. A stop or an error on any rank is raised on all of them."""
+        results: list[T] = []
+        reason, error = Reason.NONE, None
+        try:
+            self.raise_if_stopped()
+            for item in items:
+                results.append(task(item))
+                self.raise_if_stopped()
+        except Stopped as stop:
+            reason = stop.reason
+        except Exception as caught:
+            if self.comm is None:
+                raise
+            reason, error = Reason.ERROR, self._portable(caught)
+            self.alarm.ring(reason)
+        reason = Reason(int(self._reduce(np.array([reason], np.int64), "MAX")[0]))
+        if reason == Reason.ERROR and self.comm is not None:
+            errors = [each for each in self.allgather(error) if each is not None]
+            if errors:
+                raise errors[0]
+        if reason:
+            raise Stopped(reason)
+        return results
+
+    def map(self, task: Callable[[int], T], count: int) -> list[T]:
+        """Run tasks 0 to `count` − 1, each on its owner, and give every rank all the results."""
+        blocks = self.allgather(self.work(task, self.block(count)))
+        return [blocks[i % self.size][i // self.size] for i in range(count)]
+
+    def on_root(self, task: Callable[[], T]) -> T:
+        """Run a task on rank 0, even after a stop, and share its result or its error."""
+        if self.comm is None:
+            return task()
+        result: Any = None
+        error = None
+        if self.is_root:
+            try:
+                result = task()
+            except Exception as caught:
+                error = self._portable(caught)
+        result, error = self.broadcast((result, error))
+        if error is not None:
+            raise error
+        return result
+
+    def broadcast(self, value: T, root: int = 0) -> T:
+        """Return one rank's value on every rank."""
+        if self.comm is None:
+            return value
+        data = bytearray(pickle.dumps(value) if self.rank == root else b"")
+        size = np.array([len(data)], np.int64)
+        self.wait(self.comm.Ibcast(size, root))
+        if self.rank != root:
+            data = bytearray(int(size[0]))
+        self.wait(self.comm.Ibcast(data, root))
+        return value if self.rank == root else pickle.loads(data)
+
+    def allgather(self, value: T) -> list[T]:
+        """Return every rank's value, in rank order."""
+        if self.comm is None:
+            return [value]
+        data = pickle.dumps(value)
+        size, sizes = np.array([len(data)], np.int64), np.zeros(self.size, np.int64)
+        self.wait(self.comm.Iallgather(size, sizes))
+        joined = np.empty(sizes.sum(), np.uint8)
+        own = np.frombuffer(data, np.uint8)
+        self.wait(self.comm.Iallgatherv(own, (joined, sizes.tolist())))
+        return [pickle.loads(part.data) for part in np.split(joined, sizes.cumsum()[:-1])]
+
+    def maximum(self, values: Array) -> Array:
+        """Return the elementwise maximum over ranks."""
+        return self._reduce(values, "MAX")
+
+    def sum_by_group(self, terms: Floats, group: Ints, groups: int) -> Floats:
+        """Sum the rows of all ranks' `terms` [row, column] into [group, column].
+
+        Each column is summed in 64-bit fixed point, where the order of addition cannot matter,
+        so the result is the same to the last bit on any number of ranks. The group's sum of
+        magnitudes sets no limit: the scale leaves room for every row at the column's largest.
+        """
+        sizes = np.append(np.abs(terms).max(axis=0, initial=0.0), 0.0)
+        sizes[-1] = 0.0 if np.isfinite(sizes).all() else 1.0
+        sizes = self.maximum(np.nan_to_num(sizes))
+        if sizes[-1]:
+            raise RankError("a sum over ranks met a value that is not finite")
+        rows = int(self._reduce(np.array([len(terms)], np.int64), "SUM")[0])
+        shift = 62 - rows.bit_length() - np.frexp(sizes[:-1])[1]
+        totals = np.zeros((groups, terms.shape[1]), np.int64)
+        for row, into in zip(terms, group, strict=True):
+            totals[into] += np.rint(np.ldexp(row, shift)).astype(np.int64)
+        return np.ldexp(self._reduce(totals, "SUM").astype(np.float64), -shift)
+
+    def sum(self, terms: Floats) -> Floats:
+        """Sum the rows of all ranks' `terms` [row, column], as `sum_by_group` does."""
+        return self.sum_by_group(terms, np.zeros(len(terms), np.int64), 1)[0]
+
+    def wait(self, request: Any, listen: bool = True) -> None:
+        """Wait for an MPI request, asleep: MPI's own waits spin, and starve ranks that work."""
+        start = time.monotonic()
+        while not request.Test():
+            waited = time.monotonic() - start
+            if waited > SPIN_SECONDS:
+                if listen:
+                    self.alarm.poll()
+                time.sleep(min(waited / 16, LONGEST_SLEEP))
+
+    def _reduce(self, values: Array, operation: str, listen: bool = True) -> Array:
+        if self.comm is None:
+            return values
+        from mpi4py import MPI
+
+        own = np.ascontiguousarray(values)
+        result = np.empty_like(own)
+        self.wait(self.comm.Iallreduce(own, result, getattr(MPI, operation)), listen)
+        return result
+
+    def _portable(self, error: Exception) -> Exception:
+        """Return a form of the error being handled that every rank can unpickle and raise."""
+        if isinstance(error, InputError | Infeasible | RankError | Stopped):
+            return error
+        return RankError(f"on rank {self.rank}:\n{traceback.format_exc()}")

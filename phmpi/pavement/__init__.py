@@ -1,0 +1,1 @@
+"""The pavement maintenance model."""

@@ -1,0 +1,150 @@
+"""What progressive hedging asks of a model. Everything here is minimised.
+
+A scenario's *hedged vector* is its shared variables, stage after stage. `Problem.rho_scale` gives
+each stage's length, which is zero for a stage that no two scenarios share.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from phmpi.arrays import Array, Floats
+from phmpi.tree import ScenarioTree
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A feasible, non-anticipative plan with its replayed objective."""
+
+    objective: float
+    decisions: tuple[Array, ...]  # [stage][node, decision], in the model's own coding
+    source: str  # the step that found it
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """Return |objective − bound| / |objective|, or None where that has no finite value."""
+    if objective is None or bound is None:
+        return None
+    if objective == 0:
+        return 0.0 if abs(bound) <= 1e-9 else None
+    return abs(objective - bound) / abs(objective)
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The best plan and the best valid lower bound so far."""
+
+    plan: Plan | None = None
+    bound: float | None = None
+
+    @property
+    def objective(self) -> float | None:
+        return None if self.plan is None else self.plan.objective
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    def improved(self, plan: Plan | None = None, bound: float | None = None) -> "Certificate":
+        """Return a certificate that keeps whichever plan and bound are better."""
+        best = self
+        if plan is not None and (self.plan is None or plan.objective < self.plan.objective):
+            best = replace(best, plan=plan)
+        if bound is not None and (self.bound is None or bound > self.bound):
+            best = replace(best, bound=bound)
+        return best
+
+
+@dataclass
+class Snapshot:
+    """State for a checkpoint. Its arrays are never changed in place afterwards."""
+
+    values: dict[str, Any] = field(default_factory=dict)  # plain JSON, equal on every rank
+    arrays: dict[str, Array] = field(default_factory=dict)  # equal on every rank
+    blocks: dict[str, Array] = field(default_factory=dict)  # [scenario of this rank's block, ...]
+
+    def __or__(self, other: "Snapshot") -> "Snapshot":
+        return Snapshot(
+            self.values | other.values, self.arrays | other.arrays, self.blocks | other.blocks
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What Eq. 13 adds to a scenario's cost: multipliers·x + Σ rho/2 · (x − consensus)²."""
+
+    multipliers: Floats  # [hedged variable]
+    consensus: Floats  # [hedged variable]
+    rho: Floats  # [hedged variable]; zero in the first iteration and at unshared nodes
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The first `stages` stages are fixed to `plan`, which shows that they can be completed."""
+
+    stages: int = 0
+    plan: Plan | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One scenario's answer."""
+
+    hedged: Floats  # [hedged variable]
+    cost: float  # the scenario's own objective, without the terms
+    memory: Floats  # [Problem.memory_size], handed back to the next solve and checkpointed
+    scip_solves: int
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Where the iteration stands. Rows follow this rank's block of scenarios."""
+
+    number: int  # iterations done
+    x: Floats  # [own scenario, hedged variable]
+    multipliers: Floats  # [own scenario, hedged variable]
+    memory: Floats  # [own scenario, Problem.memory_size]
+    consensus: tuple[Floats, ...]  # x̂: [stage][node, variable], equal on every rank
+    rho: float
+
+
+class Problem(Protocol):
+    """A stochastic program. Methods marked collective are called by all ranks together."""
+
+    @property
+    def tree(self) -> ScenarioTree: ...
+
+    @property
+    def memory_size(self) -> int: ...
+
+    def rho_scale(self) -> tuple[Floats, ...]:
+        """Return each hedged variable's factor on rho: [stage][variable]. Collective."""
+
+    def solve(
+        self, scenario: int, terms: Terms, memory: Floats | None, settled: Settled
+    ) -> Solution | None:
+        """Solve one subproblem, as a pure function of the arguments.
+
+        `settled.plan`, if any, is feasible and so a safe start. Return None if no solution was
+        found, and raise `Infeasible` if it is proved that the whole problem has none.
+        """
+
+    def complete(self, iterate: Iterate, settled: Settled) -> Plan | None:
+        """Return a plan near x̂ that keeps the settled stages, if one is found. Collective."""
+
+    def agreed_plan(self, iterate: Iterate) -> Plan | None:
+        """Return the plan that the scenarios agree on, if it replays as feasible. Collective."""
+
+
+class Certifier(Protocol):
+    """A source of plans and valid bounds that runs beside the iteration."""
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether further calls to `improve` can no longer help."""
+
+    def improve(self, best: Certificate, iterate: Iterate | None) -> Certificate:
+        """Do one bounded piece of work. `iterate` is None before the first one. Collective."""
+
+    def save(self) -> Snapshot: ...
+
+    def restore(self, snapshot: Snapshot) -> None: ...

@@ -1,0 +1,1 @@
+"""What every method shares: the loop, limits, checkpoints and the result folder."""

@@ -1,0 +1,1 @@
+"""Solver calls. The only package that imports pyscipopt."""

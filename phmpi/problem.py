@@ -67,6 +67,21 @@ class Snapshot:
             self.values | other.values, self.arrays | other.arrays, self.blocks | other.blocks
         )
 
+    @staticmethod
+    def of_plan(name: str, plan: Plan | None) -> "Snapshot":
+        """Return a snapshot that holds a plan, or its absence, under a name."""
+        if plan is None:
+            return Snapshot({name: None})
+        about = {"objective": plan.objective, "source": plan.source, "stages": len(plan.decisions)}
+        return Snapshot({name: about}, {f"{name}/{t}": d for t, d in enumerate(plan.decisions)})
+
+    def plan(self, name: str) -> Plan | None:
+        """Return the plan that `of_plan` stored."""
+        if (about := self.values[name]) is None:
+            return None
+        decisions = tuple(self.arrays[f"{name}/{t}"] for t in range(about["stages"]))
+        return Plan(about["objective"], decisions, about["source"])
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -115,6 +130,10 @@ class Problem(Protocol):
 
     @property
     def memory_size(self) -> int: ...
+
+    @property
+    def patience(self) -> int:
+        """Iterations without progress after which the next stage is settled."""
 
     def rho_scale(self) -> tuple[Floats, ...]:
         """Return each hedged variable's factor on rho: [stage][variable]. Collective."""

@@ -160,8 +160,7 @@ class Team:
         """Sum the rows of all ranks' `terms` [row, column] into [group, column].
 
         Each column is summed in 64-bit fixed point, where the order of addition cannot matter,
-        so the result is the same to the last bit on any number of ranks. The group's sum of
-        magnitudes sets no limit: the scale leaves room for every row at the column's largest.
+        so the result is the same to the last bit on any number of ranks.
         """
         sizes = np.append(np.abs(terms).max(axis=0, initial=0.0), 0.0)
         sizes[-1] = 0.0 if np.isfinite(sizes).all() else 1.0

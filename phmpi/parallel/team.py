@@ -36,7 +36,7 @@ class Team:
         self.size: int = 1 if comm is None else comm.size
         self.comm: Any = comm if self.size > 1 else None
         self.alarm = alarm or Alarm(self.comm)
-        self._owns_alarm = alarm is None
+        self.owns_alarm = alarm is None
 
     @property
     def is_root(self) -> bool:
@@ -64,7 +64,7 @@ class Team:
     @contextmanager
     def limited(self, seconds: float | None) -> Iterator[None]:
         """Stop work in this block once rank 0's clock has run for `seconds`."""
-        if not self._owns_alarm:
+        if not self.owns_alarm:
             yield
             return
         if self.is_root and seconds is not None:

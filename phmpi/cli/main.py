@@ -1,0 +1,160 @@
+"""Dispatch to a command, and turn whatever ends it into one message and one exit code.
+
+Nothing here imports numpy before `main` has pinned its threads and caught the stop signals.
+"""
+
+import argparse
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from phmpi.cli import codes
+from phmpi.errors import Infeasible, InputError
+from phmpi.parallel import launcher
+
+if TYPE_CHECKING:
+    from phmpi.parallel.team import Team
+
+COMMANDS = {
+    "solve": "find a plan for a study file or a folder of SMPS files (the default)",
+    "check": "validate a study, and show its network and scenario tree",
+    "init": "write a starter study for a road inventory",
+    "evaluate": "replay a plan in every scenario",
+    "analyze": "compare the plan with simpler ones, and value the uncertainty",
+    "sweep": "show condition against budget level",
+    "report": "rebuild the report and the workbook in a result folder",
+}
+LONG_COMMANDS = ("solve", "analyze", "sweep")  # a signal stops these in good order
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return the exit code."""
+    started = time.monotonic()
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
+    command = words.pop(0) if words and words[0] in COMMANDS else "solve"
+    early_signals: list[int] = []
+    if command in LONG_COMMANDS:
+        for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda number, _: early_signals.append(number))
+
+    from phmpi.parallel.signals import stopping_on_signals
+    from phmpi.parallel.world import world
+
+    try:
+        team = world()
+    except InputError as error:
+        return _refuse_without_mpi(error)
+    try:
+        if command not in LONG_COMMANDS:
+            return _execute(command, words, team, started)
+        with stopping_on_signals(team):
+            team.alarm.signalled |= bool(early_signals)
+            return _execute(command, words, team, started)
+    except (Exception, KeyboardInterrupt) as error:
+        return _fail(error, team)
+    finally:
+        _drop_unwritable_output()
+
+
+class _Answered(Exception):
+    """--help or --version has been printed."""
+
+
+class _Parser(argparse.ArgumentParser):
+    """Raises where argparse would exit, and prints on rank 0 alone."""
+
+    speaks = True
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        raise _Answered
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        if self.speaks:
+            super()._print_message(message, file)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        parser._print_message(f"phmpi {version('phmpi')}\n", sys.stdout)
+        parser.exit()
+
+
+def _execute(command: str, words: list[str], team: "Team", started: float) -> int:
+    module = import_module(f"phmpi.cli.{command}")
+    listing = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
+    parser = _Parser(
+        prog=f"phmpi {command}",
+        description=COMMANDS[command],
+        epilog=f"commands (each has its own --help):\n{listing}" if command == "solve" else None,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.speaks = team.is_root
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    module.add_arguments(parser)
+    parser.set_defaults(started=started, commands=tuple(COMMANDS))
+    try:
+        arguments = parser.parse_args(words)
+    except _Answered:
+        return codes.DONE
+    return module.execute(arguments, team)
+
+
+def _fail(error: BaseException, team: "Team") -> int:
+    from phmpi.parallel.alarm import Reason, Stopped
+    from phmpi.parallel.failure import fail
+    from phmpi.parallel.team import RankError
+
+    if isinstance(error, InputError):
+        return fail(team, f"phmpi: error: {error}", codes.BAD_INPUT)
+    if isinstance(error, Infeasible):
+        return fail(team, f"phmpi: infeasible: {error}", codes.INFEASIBLE)
+    if isinstance(error, Stopped) and error.reason == Reason.DEADLINE:
+        return fail(team, "phmpi: the time limit came before any result", codes.NO_PLAN)
+    if isinstance(error, Stopped | KeyboardInterrupt):
+        return fail(team, "phmpi: stopped by a signal", codes.SIGNALLED)
+    if isinstance(error, BrokenPipeError):  # as in `phmpi check study.toml | head -1`
+        return codes.DONE
+    report = str(error)
+    if not isinstance(error, RankError):
+        report = f"on rank {team.rank}:\n{''.join(traceback.format_exception(error))}"
+    return fail(team, f"phmpi: internal error {report.rstrip()}", codes.INTERNAL_ERROR)
+
+
+def _refuse_without_mpi(error: InputError) -> int:
+    if launcher.launched_rank() == 0:
+        print(f"phmpi: error: {error}", file=sys.stderr, flush=True)
+    else:
+        time.sleep(2)  # a launcher may kill the first process as soon as another one fails
+    return codes.BAD_INPUT
+
+
+def _drop_unwritable_output() -> None:
+    """Keep Python from changing the exit code because it cannot flush at shutdown."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

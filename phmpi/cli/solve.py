@@ -1,0 +1,146 @@
+"""`phmpi solve`: find a plan for a study file or a folder of SMPS files."""
+
+import argparse
+import difflib
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from phmpi.cli import codes, values
+from phmpi.errors import Infeasible, InputError
+from phmpi.parallel.team import Team
+from phmpi.run.files import explained
+from phmpi.run.folder import claimed, claimed_in_series
+from phmpi.run.log import Log
+from phmpi.run.loop import run
+from phmpi.run.method import Job, Options, Outcome, Status
+
+BUNDLED_STUDY = Path(__file__).parents[1] / "pavement" / "data" / "case251.toml"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "input",
+        nargs="?",
+        type=values.path,
+        default=BUNDLED_STUDY,
+        metavar="INPUT",
+        help="a study file or a folder of SMPS files (default: a synthetic 251-section study)",
+    )
+    add("--out", type=values.path, metavar="DIR", help="result folder (default: results/NAME)")
+    add(
+        "--method",
+        choices=("ph", "prices", "ef"),
+        default="ph",
+        help="progressive hedging (default), node prices, or the extensive form",
+    )
+    add("--gap", type=values.fraction, metavar="FRACTION", help="stop at this proven gap")
+    add("--time-limit", type=values.seconds, metavar="SECONDS", help="stop after this long")
+    add(
+        "--max-iterations",
+        type=values.count,
+        metavar="N",
+        help="stop after N iterations, counted from the start of the whole run",
+    )
+    add(
+        "--checkpoint-every",
+        type=values.positive_count,
+        metavar="N",
+        help="write a checkpoint every N iterations, as well as every minute",
+    )
+    add("--resume", action="store_true", help="continue from the folder's checkpoint, if any")
+    add("--rho", type=values.positive, metavar="F", help="fix PH's penalty (default: adaptive)")
+
+
+def execute(args: argparse.Namespace, team: Team) -> int:
+    if args.rho is not None and args.method != "ph":
+        raise InputError(f"--rho is the penalty of --method ph, and {args.method} has none")
+    log = Log(sys.stdout if team.is_root else None)
+    is_smps = team.on_root(lambda: _is_folder(args.input, args.commands))
+    outcome = _solve_smps(args, team, log) if is_smps else _solve_study(args, team, log)
+    if outcome.status == Status.INFEASIBLE:
+        raise Infeasible(outcome.message)
+    if outcome.status == Status.INTERRUPTED:
+        return codes.SIGNALLED
+    return codes.NO_PLAN if outcome.best.plan is None else codes.DONE
+
+
+def _solve_smps(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
+    from phmpi.smps import make_job
+
+    with _result_folder(args, args.input.resolve().name, team) as folder:
+        job = make_job(args.input, args.method, team, args.rho)
+        return _run(job, args, folder, team, log)
+
+
+def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
+    def load() -> Any:
+        from phmpi.pavement.input import load_study
+
+        return load_study(args.input)
+
+    def save(folder: Path) -> None:
+        from phmpi.pavement.output import save_study
+
+        with explained(folder):
+            save_study(study, folder)
+
+    from phmpi.pavement.solve import make_job
+
+    study = team.on_root(load)
+    with _result_folder(args, args.input.stem, team) as folder:
+        job = make_job(study, args.method, team, args.rho)
+        outcome = _run(job, args, folder, team, log, save)
+        if outcome.best.plan is not None:
+            team.on_root(lambda: _report(folder, outcome.status, log))
+    return outcome
+
+
+def _run(
+    job: Job,
+    args: argparse.Namespace,
+    folder: Path,
+    team: Team,
+    log: Log,
+    prepare: Callable[[Path], None] | None = None,
+) -> Outcome:
+    options = Options(
+        folder, args.gap, args.time_limit, args.max_iterations, args.checkpoint_every, args.resume
+    )
+    return run(job, options, team, log, started=args.started, prepare=prepare)
+
+
+def _report(folder: Path, status: Status, log: Log) -> None:
+    if status == Status.INTERRUPTED:  # a scheduler's kill may be seconds away
+        log.fact("For a report", f"run: phmpi report {shlex.quote(str(folder))}")
+        return
+    from phmpi.pavement.output import build_reports
+
+    with explained(folder):
+        build_reports(folder)
+    log.fact("Report", str(folder / "report.html"))
+
+
+@contextmanager
+def _result_folder(args: argparse.Namespace, name: str, team: Team) -> Iterator[Path]:
+    if args.out is None:
+        with claimed_in_series(Path("results") / name, args.resume, team) as folder:
+            yield folder
+    else:
+        with claimed(args.out, args.resume, team):
+            yield args.out
+
+
+def _is_folder(path: Path, commands: tuple[str, ...]) -> bool:
+    try:
+        if path.exists():
+            return path.is_dir()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    close = difflib.get_close_matches(str(path), commands, 1)
+    hint = f". Did you mean the command `phmpi {close[0]}`?" if close else ""
+    raise InputError(f"{path}: no such file or folder{hint}")

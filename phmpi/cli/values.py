@@ -1,0 +1,42 @@
+"""Checked values for flags."""
+
+import math
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from pathlib import Path
+
+
+def fraction(text: str) -> float:
+    return _number(text, lambda x: 0 <= x < 1, "a fraction from 0 to below 1, such as 0.01 for 1%")
+
+
+def seconds(text: str) -> float:
+    return _number(text, lambda x: x >= 0, "a number of seconds, 0 or more")
+
+
+def positive(text: str) -> float:
+    return _number(text, lambda x: x > 0, "a number above 0")
+
+
+def count(text: str) -> int:
+    return int(_number(text, lambda x: x >= 0 and x.is_integer(), "a whole number, 0 or more"))
+
+
+def positive_count(text: str) -> int:
+    return int(_number(text, lambda x: x >= 1 and x.is_integer(), "a whole number, 1 or more"))
+
+
+def path(text: str) -> Path:
+    if not text:  # an unset shell variable, which must not come to mean "here"
+        raise ArgumentTypeError("the path is empty")
+    return Path(text)
+
+
+def _number(text: str, allowed: Callable[[float], bool], wanted: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not (math.isfinite(value) and allowed(value)):
+        raise ArgumentTypeError(f"{text!r} is not {wanted}")
+    return value

@@ -1,0 +1,38 @@
+"""Turn SIGUSR1, SIGTERM and Ctrl-C into a request that all ranks stop."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from phmpi.parallel.team import Team
+
+STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+
+
+class _Handler:
+    """Only sets a flag, so a repeat is harmless: SLURM sends SIGTERM two or three times."""
+
+    def __init__(self, team: Team) -> None:
+        self.alarm = team.alarm
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        self.alarm.signalled = True
+
+
+@contextmanager
+def stopping_on_signals(team: Team) -> Iterator[None]:
+    """Within this block a signal stops the team's work and does not kill. Blocks may nest."""
+    nested = isinstance(signal.getsignal(signal.SIGUSR1), _Handler)
+    if nested or not team.owns_alarm or threading.current_thread() != threading.main_thread():
+        yield
+        return
+    before = {number: signal.signal(number, _Handler(team)) for number in STOP_SIGNALS}
+    with team.limited(None):  # takes in the last alerts, so that the team can work again
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            team.alarm.signalled = False

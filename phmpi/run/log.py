@@ -1,0 +1,169 @@
+"""All that a run prints: the problem, a row per iteration, notes and a closing summary."""
+
+import shutil
+import textwrap
+import threading
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TextIO
+
+from phmpi.run.method import Job, Status
+from phmpi.run.results import signed
+from phmpi.run.state import Row, State, columns
+
+METHODS = {"ph": "progressive hedging", "prices": "node prices", "ef": "the extensive form"}
+HEADINGS = {"iteration": "iter", "objective": "best plan"}
+WIDTHS = {"iteration": 5, "bound": 12, "objective": 12, "gap": 8, "seconds": 8}
+ENDINGS = {
+    Status.CONVERGED: "Converged",
+    Status.GAP: "Reached the requested gap",
+    Status.ITERATION_LIMIT: "Stopped at the iteration limit",
+    Status.TIME_LIMIT: "Stopped at the time limit",
+    Status.INTERRUPTED: "Stopped by a signal",
+    Status.INFEASIBLE: "Proved infeasible",
+    Status.STALLED: "Stopped, with nothing left to try,",
+}
+RESUMABLE = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
+ERASE_LINE = "\r\x1b[K"
+
+
+class Log:
+    """Prints to a stream, or nowhere. On a terminal, a status line ticks below the rows."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream
+        self._columns: tuple[str, ...] = ()
+        self._sign = 1.0
+        self._printing = threading.Lock()
+        self._finished = threading.Event()
+        self._ticker: threading.Thread | None = None
+        self._latest = (0, 0.0, time.monotonic())  # iterations and seconds, and when that was
+
+    def begin(self, job: Job, state: State, ranks: int) -> None:
+        """Print the problem and the headings."""
+        self._columns, self._sign = columns(job.method), job.sign
+        method = METHODS.get(job.method.name, job.method.name)
+        self.say(*job.description, f"Solving by {method} on {_count(ranks, 'rank')}.")
+        if state.seconds:
+            self.say(f"Resuming after {_count(state.iterations, 'iteration')}.")
+        headings = (HEADINGS.get(name, name).rjust(_width(name)) for name in self._columns)
+        self.say("", " ".join(headings))
+        if state.history:
+            self._row(state.history[-1])
+        self._latest = (state.iterations, state.seconds, time.monotonic())
+        if self._stream is not None and self._stream.isatty():
+            self._finished.clear()
+            self._ticker = threading.Thread(target=self._tick, daemon=True)
+            self._ticker.start()
+
+    def step(self, last: State, now: State, notes: tuple[str, ...]) -> None:
+        """Print what a finished step brought."""
+        self._latest = (now.iterations, now.seconds, time.monotonic())
+        if now.at_iteration_end:
+            self._row(now.history[-1])
+        elif last.best.plan is None and now.best.plan is not None:
+            objective = _number(self._sign * now.best.plan.objective)
+            gap = "" if now.best.gap is None else f", gap {_percent(now.best.gap)}"
+            notes = (f"first plan after {now.seconds:.1f} s: {objective}{gap}", *notes)
+        self.say(*(f"      {note}" for note in notes))
+
+    def end(self, summary: Mapping[str, Any], folder: Path | None) -> None:
+        """Print the closing summary."""
+        self.close()
+        status = Status(summary["status"])
+        spent = f"{_count(summary['iterations'], 'iteration')} and {summary['seconds']:.1f} s"
+        self.say("", f"{ENDINGS[status]} after {spent}.")
+        facts = [] if status == Status.INFEASIBLE else _findings(summary)
+        if folder is not None:
+            facts.append(("Results", str(folder)))
+            if status in RESUMABLE:
+                raised = " and a higher limit" if status == Status.ITERATION_LIMIT else ""
+                facts.append(("To continue", f"run the same command with --resume{raised}"))
+        for label, text in facts:
+            self.fact(label, text)
+
+    def fact(self, label: str, text: str) -> None:
+        """Print one line of the closing summary."""
+        lines = textwrap.wrap(text, 82, break_long_words=False, break_on_hyphens=False)
+        self.say(*(f"  {'' if i else label:<14}{line}" for i, line in enumerate(lines)))
+
+    def say(self, *lines: str) -> None:
+        if lines:
+            self._write((ERASE_LINE if self._ticker else "") + "\n".join(lines) + "\n")
+
+    def close(self) -> None:
+        """Take the status line down."""
+        if self._ticker is not None:
+            self._finished.set()
+            self._ticker.join()
+            self._ticker = None
+            self._write(ERASE_LINE)
+
+    def _row(self, row: Row) -> None:
+        cells = signed(row, self._sign)
+        self.say(" ".join(_cell(name, cells[name]).rjust(_width(name)) for name in self._columns))
+
+    def _tick(self) -> None:
+        while not self._finished.wait(0.5):
+            iterations, seconds, when = self._latest
+            line = f"{iterations + 1:>5} working, {seconds + time.monotonic() - when:.0f} s"
+            line += " (Ctrl-C stops and keeps the best plan)"
+            self._write(ERASE_LINE + line[: shutil.get_terminal_size().columns - 1])
+
+    def _write(self, text: str) -> None:
+        with self._printing:
+            if self._stream is None:
+                return
+            try:
+                self._stream.write(text)
+                self._stream.flush()
+            except OSError:  # a closed pipe or a full log disk must not cost the run
+                self._stream = None
+
+
+def _findings(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    objective, bound, gap = summary["objective"], summary["bound"], summary["gap"]
+    if objective is None:
+        facts = [("Best plan", "none was found. This is not a proof that the problem has none.")]
+    else:
+        facts = [("Best plan", f"{_number(objective)}, found by: {summary['plan_source']}")]
+    if bound is None:
+        facts.append(("Bound", "none yet"))
+    else:
+        facts.append(("Bound", f"{_number(bound)}: no plan can do better than this"))
+    if gap is not None:
+        facts.append(("Proven gap", f"{_percent(gap)}: the plan is at most this far from optimal"))
+    if "consensus_objective" in summary:
+        agreed = summary["consensus_objective"]
+        text = "none: the scenarios have not agreed on a plan"
+        if agreed is not None:
+            text = f"{_number(agreed)}: the plan on which the scenarios themselves agreed"
+        facts.append(("PH consensus", text))
+    return facts
+
+
+def _width(name: str) -> int:
+    return WIDTHS.get(name, max(9, len(name)))
+
+
+def _cell(name: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    if name in ("bound", "objective"):
+        return _number(value)
+    if name == "gap":
+        return _percent(value)
+    return format(value, {"iteration": "d", "seconds": ".1f"}.get(name, ".3g"))
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:#.7g}".rstrip(".")
+
+
+def _percent(fraction: float) -> str:
+    return f"{fraction:.3%}" if fraction < 0.1 else f"{fraction:.1%}" if fraction < 10 else ">999%"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

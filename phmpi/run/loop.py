@@ -1,0 +1,121 @@
+"""The loop that drives any method: step, record, checkpoint, and test whether to stop."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from phmpi.errors import Infeasible
+from phmpi.parallel.alarm import Reason, Stopped
+from phmpi.parallel.signals import stopping_on_signals
+from phmpi.parallel.team import Team
+from phmpi.problem import Certificate
+from phmpi.run.folder import claimed
+from phmpi.run.log import Log
+from phmpi.run.method import Job, Options, Outcome, Status
+from phmpi.run.results import summarise, write_results
+from phmpi.run.state import ROUNDING, State
+
+STOPS = {Reason.DEADLINE: Status.TIME_LIMIT, Reason.SIGNAL: Status.INTERRUPTED}
+
+
+def run(
+    job: Job,
+    options: Options,
+    team: Team,
+    log: Log | None = None,
+    *,
+    started: float | None = None,
+    prepare: Callable[[Path], None] | None = None,
+) -> Outcome:
+    """Run a job to its end or to a limit, and write its results. Collective.
+
+    Time counts from `started`, on `time.monotonic()`. Rank 0 calls `prepare(options.out)` once
+    the folder is known to belong to this problem.
+    """
+    started = time.monotonic() if started is None else started
+    log = log if log is not None and team.is_root else Log(None)
+    out = options.out
+    with stopping_on_signals(team), claimed(out, options.resume, team):
+        state = State(job.method.save(), job.method.details())
+        if out is not None and prepare is not None:
+            team.on_root(lambda: prepare(out))
+        log.begin(job, state, team.size)
+        loop = _Loop(job, options, team, log, state, started)
+        status, message = loop.finish()
+        state = loop.state
+        summary = summarise(job, state, status, message, team)
+        if out is not None:
+            team.on_root(lambda: write_results(out, job, state, summary))
+        log.end(summary, out)
+    return Outcome(
+        status, state.best, state.iterations, state.seconds, state.history, state.details, message
+    )
+
+
+class _Loop:
+    """`state` only ever holds finished steps, so a resumed run repeats a broken one exactly."""
+
+    def __init__(
+        self, job: Job, options: Options, team: Team, log: Log, state: State, started: float
+    ) -> None:
+        self.method, self.options, self.team, self.log = job.method, options, team, log
+        self.state, self.started, self.earlier_seconds = state, started, state.seconds
+
+    def finish(self) -> tuple[Status, str]:
+        limit, message = self.options.time_limit, ""
+        try:
+            with self.team.limited(None if limit is None else limit - self._elapsed()):
+                while (status := self._verdict()) is None:
+                    step = self.method.step(self.state.best)
+                    last, self.state = self.state, self.state.after(step, self.method, self._now())
+                    self.log.step(last, self.state, step.notes)
+            return status, message
+        except Stopped as stop:
+            if not self.team.owns_alarm:
+                raise
+            status = STOPS[stop.reason]
+        except Infeasible as proof:
+            status, message = Status.INFEASIBLE, str(proof)
+            self.state = replace(self.state, best=Certificate())
+        self.state = replace(self.state, seconds=self._now())
+        return status, message
+
+    def _verdict(self) -> Status | None:
+        """Return rank 0's decision on whether to stop. Raise `Stopped` if a rank asks to."""
+        ending = self.method.ending(self.options.gap is not None)
+        status = self.team.on_root(lambda: self._stop_test(ending))
+        if status is None or not self.team.owns_alarm:
+            self.team.work(lambda _: None, ())
+        return status
+
+    def _stop_test(self, ending: Status | None) -> Status | None:
+        options, state = self.options, self.state
+        if ending == Status.CONVERGED:
+            return ending
+        if options.gap is not None and state.at_iteration_end and _within(state.best, options.gap):
+            return Status.GAP
+        if ending is not None:
+            return ending
+        if self.team.alarm.poll() == Reason.SIGNAL:
+            return Status.INTERRUPTED
+        if options.max_iterations is not None and state.iterations >= options.max_iterations:
+            return Status.ITERATION_LIMIT
+        if options.time_limit is not None and self._elapsed() >= options.time_limit:
+            return Status.TIME_LIMIT
+        return None
+
+    def _elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def _now(self) -> float:
+        """Return the whole run's seconds, on rank 0's clock."""
+        return self.team.broadcast(self.earlier_seconds + self._elapsed())
+
+
+def _within(best: Certificate, gap: float) -> bool:
+    if best.objective is None or best.bound is None:
+        return False
+    return abs(best.objective - best.bound) <= ROUNDING or (
+        best.gap is not None and best.gap <= gap
+    )

@@ -1,0 +1,81 @@
+"""summary.json and history.csv."""
+
+import csv
+import io
+import json
+import math
+import resource
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phmpi.parallel.team import Team
+from phmpi.run.files import explained, write_text
+from phmpi.run.method import Job, Status
+from phmpi.run.state import State, columns
+
+FORMAT = 1
+SIGNED = ("objective", "bound", "consensus_objective")
+
+
+def signed(values: Mapping[str, Any], sign: float) -> dict[str, Any]:
+    """Return the values with objectives and bounds in the user's own sense."""
+    return {
+        name: sign * value + 0.0 if name in SIGNED and value is not None else value
+        for name, value in values.items()
+    }
+
+
+def summarise(job: Job, state: State, status: Status, message: str, team: Team) -> dict[str, Any]:
+    """Return the contents of summary.json. Collective."""
+    best, first = state.best, state.first_plan_seconds
+    summary = {
+        "format": FORMAT,
+        "status": status.value,
+        "objective": best.objective,
+        "bound": best.bound,
+        "gap": best.gap,
+        "sense": "minimise" if job.sign > 0 else "maximise",
+        "method": job.method.name,
+        "iterations": state.iterations,
+        "ranks": team.size,
+        "seconds": round(state.seconds, 3),
+        "first_plan_seconds": None if first is None else round(first, 3),
+        "peak_memory_mb": round(float(team.maximum(np.array([_peak_memory_mb()]))[0]), 1),
+        "plan_source": None if best.plan is None else best.plan.source,
+        **state.details,
+        **({"message": message} if message else {}),
+    }
+    return signed({name: _plain(value) for name, value in summary.items()}, job.sign)
+
+
+def write_results(folder: Path, job: Job, state: State, summary: Mapping[str, Any]) -> None:
+    """Write the plan, the history and, last of all, the summary that vouches for them."""
+    with explained(folder):
+        (folder / "summary.json").unlink(missing_ok=True)
+        if state.best.plan is not None:
+            job.write_plan(state.best.plan, folder)
+    table = io.StringIO()
+    writer = csv.DictWriter(table, columns(job.method), lineterminator="\n")
+    writer.writeheader()
+    for row in state.history:
+        writer.writerow(signed(row, job.sign) | {"seconds": f"{row['seconds']:.3f}"})
+    write_text(folder / "history.csv", table.getvalue())
+    write_text(folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _peak_memory_mb() -> float:
+    try:  # on Linux getrusage also counts the process that started this one
+        status = Path("/proc/self/status").read_text(errors="replace")
+        return int(status.split("VmHWM:")[1].split()[0]) / 1024
+    except (OSError, IndexError):
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return peak / (1024**2 if sys.platform == "darwin" else 1024)

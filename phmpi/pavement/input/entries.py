@@ -1,0 +1,135 @@
+"""Commitments, exclusions and overrides, inline or from a table, as places in the arrays."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from phmpi.arrays import Ints
+from phmpi.errors import InputError
+from phmpi.pavement.input.formats import open_table
+from phmpi.pavement.input.headers import words
+from phmpi.pavement.input.inventory import Inventory
+from phmpi.pavement.input.messages import NeedsSetting, listing, quoted, suggestion
+from phmpi.pavement.input.schema import Entry, StudyKeys, TableFile
+from phmpi.pavement.input.studyfile import validate
+from phmpi.pavement.input.table import Table, as_text, fold, squeeze, trim
+
+E = TypeVar("E", bound=Entry)
+
+TEXT_COLUMNS = ("section", "treatment")
+
+
+@dataclass(frozen=True, eq=False)
+class Selection(Generic[E]):
+    """An entry, where the user wrote it, and what it covers."""
+
+    entry: E
+    place: str
+    sections: Ints
+    years: Ints
+    treatments: Ints
+
+
+class Selector:
+    """Looks up the sections, years and treatments that a study's entries name."""
+
+    def __init__(self, path: Path, keys: StudyKeys, inventory: Inventory) -> None:
+        self.path, self.keys, self.inventory = path, keys, inventory
+        self.section_number = {name: i for i, name in enumerate(inventory.network.ids)}
+        self.treatment_number = {fold(t.name): k for k, t in enumerate(keys.treatments)}
+
+    def select(self, key: str, model: type[E]) -> Iterator[Selection[E]]:
+        for number, item in enumerate(getattr(self.keys, key), 1):
+            place = f"{self.path}: {key}[{number}]"
+            if not isinstance(item, TableFile):
+                yield self._resolve(item, place)
+                continue
+            try:
+                for entry, line in self._read(item, model):
+                    yield self._resolve(entry, line)
+            except NeedsSetting as doubt:
+                raise InputError(f"{doubt.cause}. In {key}[{number}], set {doubt.key}") from None
+
+    def _read(self, source: TableFile, model: type[E]) -> Iterator[tuple[E, str]]:
+        names = [name for name in model.model_fields if name != "where"]
+        wanted = {squeeze(name) for name in names}
+        table = open_table(self.path.parent, source, lambda header: squeeze(header) in wanted)
+        found = {name: j for name in names if (j := table.find(name)) is not None}
+        if "section" not in found:
+            as_in_inventory = table.find(self.keys.network.columns.id or "section")
+            if as_in_inventory is None:
+                raise InputError(table.lacks("section"))
+            found["section"] = as_in_inventory
+        _refuse_near_misses(table, found, names)
+        values = {name: _values(table, name, column) for name, column in found.items()}
+        for i, row in enumerate(table.rows):
+            raw = {name: column[i] for name, column in values.items() if column[i] != ""}
+            if row.fault or "section" not in raw:
+                cause = row.fault or 'the section is missing; write "*" for every section'
+                raise InputError(f"{table.place(i)}: {cause}")
+            if raw["section"] == "*":
+                del raw["section"]
+            yield validate(model, raw, table.place(i)), table.place(i)
+        self.inventory.table.notes.extend(table.notes)
+
+    def _resolve(self, entry: E, place: str) -> Selection[E]:
+        if entry.section is None:
+            sections = np.arange(len(self.section_number))
+        else:
+            sections = np.unique([self._section(as_text(name), place) for name in entry.section])
+        if entry.where:
+            matching = self.inventory.table.matching(entry.where, f"{place}.where")
+            sections = sections[matching[self.inventory.usable][sections]]
+        years = entry.year or range(1, self.keys.years + 1)
+        if max(years) > self.keys.years:
+            raise InputError(
+                f"{place}: year {max(years)} is not in the plan, whose years are numbered"
+                f" 1 to {self.keys.years}"
+            )
+        named = [self._treatment(name, place) for name in entry.treatment or ()]
+        treatments = np.unique(named) if named else np.arange(1, len(self.keys.treatments))
+        return Selection(entry, place, sections, np.unique(years) - 1, treatments)
+
+    def _section(self, name: str, place: str) -> int:
+        name = trim(name)
+        if name in self.section_number:
+            return self.section_number[name]
+        if name in self.inventory.left_out:
+            why = self.inventory.left_out[name]
+            raise InputError(f"{place}: section {quoted(name)} is not in the network, as {why}")
+        raise InputError(
+            f"{place}: {self.inventory.table.name} has no section {quoted(name)}."
+            + suggestion(name, self.section_number)
+        )
+
+    def _treatment(self, name: str, place: str) -> int:
+        if fold(name) not in self.treatment_number:
+            names = [treatment.name for treatment in self.keys.treatments]
+            advice = suggestion(name, names) or f" The treatments are {listing(names)}."
+            raise InputError(f"{place}: there is no treatment {quoted(name)}.{advice}")
+        return self.treatment_number[fold(name)]
+
+
+def _refuse_near_misses(table: Table, found: dict[str, int], names: Sequence[str]) -> None:
+    """A column that is left out means "all", so a mistyped header must not pass for a remark."""
+    absent = [name for name in names if name not in found]
+    for column, header in enumerate(table.header):
+        if column in found.values():
+            continue
+        within = [name for name in absent if name in words(header)]
+        if near := suggestion(within[0] if within else header, absent, 0.75):
+            raise InputError(f"{table.name}: the column {quoted(header)} is not known.{near}")
+
+
+def _values(table: Table, name: str, column: int) -> list[Any]:
+    texts = table.texts(column)
+    if name in TEXT_COLUMNS:
+        return texts
+    return [
+        text if math.isnan(number) else int(number) if number.is_integer() else number
+        for text, number in zip(texts, table.numbers(column).tolist(), strict=True)
+    ]

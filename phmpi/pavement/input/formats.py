@@ -1,0 +1,51 @@
+"""Open a table by what the file holds, whatever its name ends in."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from phmpi.errors import InputError
+from phmpi.pavement.input.delimited import read_delimited
+from phmpi.pavement.input.geojson import read_geojson
+from phmpi.pavement.input.schema import TableFile
+from phmpi.pavement.input.table import Table, Wanted
+from phmpi.pavement.input.text import decode, read_bytes
+from phmpi.pavement.input.workbook import read_workbook
+
+UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
+    b"\x00\x00\x27\x0a": "a shapefile",
+    b"SQLite format 3": "a GeoPackage or another database",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF",
+    b"<?xml": "XML",
+}
+
+
+def open_table(folder: Path, source: TableFile, wanted: Wanted) -> Table:
+    """Read the table that `source` names, relative to `folder`."""
+    path = _locate(folder, source.file)
+    data = read_bytes(path)
+    for start, kind in UNREAD.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: this file is {kind}; save it as CSV, xlsx or GeoJSON")
+    if data.startswith(b"PK\x03\x04"):
+        return replace(read_workbook(path, data, source.sheet, wanted), decimal=source.decimal)
+    if source.sheet is not None:
+        raise InputError(f"{path}: a sheet is named, but this file is not an xlsx workbook")
+    text, guessed = decode(path, data, source.encoding)
+    if re.match(r"\s*(\{|\[\s*[{\]])", text):
+        table = read_geojson(path, text)
+    else:
+        table = read_delimited(path, text, wanted)
+    if guessed:
+        table.notes.append(
+            f"{path} is not Unicode and is read as {guessed}; if names look wrong, set `encoding`"
+        )
+    return replace(table, decimal=source.decimal, guessed_encoding=guessed)
+
+
+def _locate(folder: Path, file: str) -> Path:
+    """Accept the backslashes of a study that was written on Windows."""
+    path = folder / file
+    return folder / file.replace("\\", "/") if "\\" in file and not path.exists() else path

@@ -1,0 +1,52 @@
+"""The wording that input errors share."""
+
+import difflib
+import json
+from collections.abc import Iterable
+
+from phmpi.errors import InputError
+
+
+class NeedsSetting(InputError):
+    """An inventory that can be read once one key of `[network]` settles a doubt."""
+
+    def __init__(self, cause: str, key: str, example: object) -> None:
+        super().__init__(cause, key, example)
+        self.cause, self.key, self.example = cause, key, example
+
+    def __str__(self) -> str:
+        return f"{self.cause}. Under [network], set {self.key} = {toml_value(self.example)}"
+
+
+def toml_value(value: object) -> str:
+    """Write a string, number, list or dictionary as TOML, on one line."""
+    if isinstance(value, dict):
+        pairs = (f"{toml_key(key)} = {toml_value(item)}" for key, item in value.items())
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
+
+
+def toml_key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else toml_value(key)
+
+
+def quoted(text: str) -> str:
+    """Show a user's text on one short line."""
+    return toml_value(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+def suggestion(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
+    """Return a question that offers the nearest known word, or nothing if none is near."""
+    folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=likeness)
+    return f" Did you mean {quoted(folded[near[0]])}?" if near else ""

@@ -1,0 +1,196 @@
+"""A table, whatever file it came from: its header, its columns, and rows picked by value."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats
+from phmpi.errors import InputError
+from phmpi.pavement.input import numerals
+from phmpi.pavement.input.messages import NeedsSetting, listing, quoted, suggestion
+from phmpi.pavement.input.numerals import Cell
+
+HEADER_WITHIN = 100  # rows from the top
+
+Wanted = Callable[[str], bool]  # is this a header that the reader is looking for?
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    line: int
+    cells: Sequence[Cell]
+    geometry: dict[str, Any] | None = None
+    fault: str = ""  # why the cells cannot be trusted
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows below a header. Each has a cell for every column, and none is empty."""
+
+    path: Path
+    header: Sequence[str]
+    rows: Sequence[Row]
+    line_word: str = "line"  # or "row", "feature"
+    sheet: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None  # the decimal mark, if the user has named it
+    guessed_encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return str(self.path) + (f", sheet {quoted(self.sheet)}" if self.sheet else "")
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.line_word} {self.rows[row].line}"
+
+    def keep(self, kept: Bools) -> "Table":
+        return replace(self, rows=list(compress(self.rows, kept)))
+
+    def find(self, name: str) -> int | None:
+        """Return the column of this name, overlooking case, spaces and punctuation if need be."""
+        for form in (str.strip, fold, squeeze):
+            found = [j for j, text in enumerate(self.header) if form(text) == form(name) != ""]
+            if any(self.cells(j) != self.cells(found[0]) for j in found[1:]):
+                places = " and ".join(str(j + 1) for j in found)
+                raise InputError(
+                    f"{self.name}: columns {places} are each called {quoted(name)}; rename one"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def require(self, name: str, asked_by: str) -> int:
+        column = self.find(name)
+        if column is None:
+            raise InputError(f"{asked_by}: {self.lacks(name)}")
+        return column
+
+    def lacks(self, name: str) -> str:
+        return (
+            f"{self.name} has no column {quoted(name)}.{suggestion(name, self.header)}"
+            f" Its columns are {listing(filter(None, self.header), 20)}"
+        )
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row.cells[column] for row in self.rows]
+
+    def texts(self, column: int) -> list[str]:
+        return [as_text(row.cells[column]) for row in self.rows]
+
+    def numbers(self, column: int) -> Floats:
+        """Return a column's values, with NaN where a cell is not a finite number."""
+        cells = self.cells(column)
+        distinct = dict.fromkeys(cells)
+        if self.decimal:
+            value = {cell: numerals.parse(cell, self.decimal) for cell in distinct}
+        else:
+            value = {cell: numerals.parse_either(cell) for cell in distinct}
+            if unclear := [cell for cell in distinct if numerals.is_ambiguous(cell)]:
+                mark = self._decimal_mark(column, unclear)
+                value |= {cell: numerals.parse(cell, mark) for cell in unclear}
+        return np.array([value[cell] for cell in cells], np.float64)
+
+    def holds(self, column: int, value: Cell) -> Bools:
+        """Return where a column has a value: as a number if it is one, else as text in any case."""
+        if isinstance(value, str):
+            wanted = fold(value)
+            return np.array([fold(text) == wanted for text in self.texts(column)], bool)
+        return self.numbers(column) == value
+
+    def matching(self, where: Mapping[str, Sequence[Cell]], asked_by: str) -> Bools:
+        """Return the rows in which each of some columns has one of its listed values."""
+        kept = np.ones(len(self.rows), bool)
+        for name, values in where.items():
+            column = self.require(name, asked_by)
+            hits = [self.holds(column, value) for value in values]
+            for value, hit in zip(values, hits, strict=True):
+                if hit.any():
+                    continue
+                cause = (
+                    f"{asked_by}: no row of {self.name} has {quoted(as_text(value))} in"
+                    f" {quoted(name)}, which holds {listing(dict.fromkeys(self.texts(column)))}"
+                )
+                if not np.any(hits):
+                    raise InputError(cause)
+                self.notes.append(cause)
+            kept &= np.any(hits, axis=0)
+        return kept
+
+    def _decimal_mark(self, column: int, unclear: list[Cell]) -> str:
+        """Settle cells like 1,234 by the rest of their column, or else of the table."""
+        shown = numerals.marks_shown(self.cells(column))
+        if not shown:
+            for other in range(len(self.header)):
+                cells = [row.cells[other] for row in self.rows[:2000] if row.cells[other] != ""]
+                if sum(math.isnan(numerals.parse_either(c)) for c in cells) <= len(cells) / 10:
+                    shown |= numerals.marks_shown(cells)
+        if len(shown) == 1:
+            return shown.pop()
+        with_comma = [cell for cell in unclear if "," in str(cell)]
+        if not with_comma and (self.delimiter == "," or (self.delimiter != ";" and not shown)):
+            return "."
+        cell = (with_comma or unclear)[0]
+        raise NeedsSetting(
+            f"{self.place(self.cells(column).index(cell))}: {cell} in"
+            f" {quoted(self.header[column])} is {numerals.parse(cell, '.'):g} if the decimal mark"
+            f" is a point, and {numerals.parse(cell, ','):g} if it is a comma",
+            "decimal",
+            "," if self.delimiter == ";" else ".",
+        )
+
+
+def as_text(cell: Cell) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def trim(text: str) -> str:
+    """Strip spaces, including the kinds that cannot be seen."""
+    return text.strip().strip("\ufeff\u200b\u200e\u200f").strip()
+
+
+def fold(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def squeeze(text: str) -> str:
+    return re.sub(r"[\W_]", "", fold(text))
+
+
+def header_rank(row: Row, wanted: Wanted) -> tuple[int, int]:
+    """Rank a row as a header: by the wanted names in it, then by how many names it has."""
+    names = {
+        cell
+        for cell in row.cells
+        if isinstance(cell, str) and cell and math.isnan(numerals.parse_either(cell))
+    }
+    return sum(map(wanted, names)), len(names)
+
+
+def split_header(path: Path, grid: Sequence[Row], wanted: Wanted) -> Table:
+    """Find the header among a grid's non-empty rows, and drop any title above it."""
+    if not grid:
+        raise InputError(f"{path}: the file is empty")
+    top = max(range(min(len(grid), HEADER_WITHIN)), key=lambda i: header_rank(grid[i], wanted))
+    header = [as_text(cell) for cell in grid[top].cells]
+    width = len(header)
+    rows = []
+    for row in grid[top + 1 :]:
+        if row.cells == grid[top].cells:  # repeated on each page, or by joining files
+            continue
+        fault = ""
+        if any(cell != "" for cell in row.cells[width:]):
+            fault = (
+                f"the row has {len(row.cells)} cells and the header {width};"
+                " a cell that holds the separator needs quotes"
+            )
+        cells = [*row.cells[:width], *[""] * (width - len(row.cells))]
+        rows.append(Row(row.line, cells, fault=fault))
+    return Table(path, header, rows)

@@ -1,0 +1,86 @@
+"""Read one sheet of an xlsx workbook."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from phmpi.errors import InputError
+from phmpi.pavement.input.messages import NeedsSetting, listing, quoted
+from phmpi.pavement.input.numerals import Cell
+from phmpi.pavement.input.table import (
+    HEADER_WITHIN,
+    Row,
+    Table,
+    Wanted,
+    fold,
+    header_rank,
+    split_header,
+    trim,
+)
+
+
+def read_workbook(path: Path, data: bytes, sheet: str | None, wanted: Wanted) -> Table:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            chosen = _choose(path, book.worksheets, sheet, wanted)
+            grid = list(_rows(chosen))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise InputError(
+            f"{path}: this is not a readable xlsx workbook ({error}); save it as xlsx or CSV"
+        ) from None
+    width = max((len(row.cells) for row in grid), default=0)
+    grid = [Row(row.line, [*row.cells, *[""] * (width - len(row.cells))]) for row in grid]
+    return replace(split_header(path, grid, wanted), line_word="row", sheet=chosen.title)
+
+
+def _choose(path: Path, sheets: list[Any], name: str | None, wanted: Wanted) -> Any:
+    """Return the named sheet, or else the only one that has the wanted columns."""
+    if name is not None:
+        for sheet in sheets:
+            if fold(sheet.title) == fold(name):
+                return sheet
+        titles = listing(sheet.title for sheet in sheets)
+        raise InputError(f"{path} has no sheet {quoted(name)}. Its sheets are {titles}")
+    shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    ranks = [
+        max((header_rank(row, wanted) for row in islice(_rows(s), HEADER_WITHIN)), default=(0, 0))
+        for s in shown
+    ]
+    best = max(ranks)
+    fitting = [sheet for sheet, rank in zip(shown, ranks, strict=True) if rank[0] == best[0] > 0]
+    if len(fitting) > 1:
+        cause = f"{path}: the table may be on any of the sheets {listing(s.title for s in fitting)}"
+        raise NeedsSetting(cause, "sheet", fitting[0].title)
+    return shown[ranks.index(best)]
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some writers record a wrong size
+    for line, raw in enumerate(sheet.iter_rows(), 1):
+        cells = [_value(cell) for cell in raw]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            yield Row(line, cells)
+
+
+def _value(cell: Any) -> Cell:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return trim(str(value))
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))  # an id shown with leading zeros
+    return value

@@ -95,7 +95,9 @@ if __name__ == "__main__":
     from phmpi.cli.main import main
 
     def make_job(folder, method, team, rho):
-        return faulty_job(team, sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
+        return faulty_job(team, planted[0], int(planted[1]), int(planted[2]))
 
     sys.modules["phmpi.smps"] = SimpleNamespace(make_job=make_job)
-    sys.exit(main([".", *sys.argv[4:]]))
+    planted = sys.argv[1:4]
+    sys.argv[1:4] = ["."]
+    sys.exit(main())

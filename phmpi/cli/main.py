@@ -50,10 +50,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     command = words.pop(0) if words and words[0] in COMMANDS else "solve"
     early_signals: list[int] = []
-    if command in LONG_COMMANDS:
-        for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda number, _: early_signals.append(number))
+    caught = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT) if command in LONG_COMMANDS else ()
+    before = [signal.signal(number, lambda n, _: early_signals.append(n)) for number in caught]
+    try:
+        return _run(command, words, started, early_signals)
+    finally:
+        _drop_unwritable_output()
+        for number, handler in zip(caught, before, strict=True):
+            # As a program, all that is left is to exit: a late signal must not change the code.
+            signal.signal(number, signal.SIG_IGN if argv is None else handler)
 
+
+def _run(command: str, words: list[str], started: float, early_signals: list[int]) -> int:
     from phmpi.parallel.signals import stopping_on_signals
     from phmpi.parallel.world import world
 
@@ -69,8 +77,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _execute(command, words, team, started)
     except (Exception, KeyboardInterrupt) as error:
         return _fail(error, team)
-    finally:
-        _drop_unwritable_output()
 
 
 class _Answered(Exception):

@@ -37,6 +37,7 @@ class Team:
         self.comm: Any = comm if self.size > 1 else None
         self.alarm = alarm or Alarm(self.comm)
         self.owns_alarm = alarm is None
+        self._shared_error: Exception | None = None  # the last one raised on all ranks together
 
     @property
     def is_root(self) -> bool:
@@ -71,8 +72,11 @@ class Team:
             self.alarm.deadline = time.monotonic() + seconds
         try:
             yield
-        except (Stopped, Infeasible, InputError, RankError):  # raised on all ranks together
-            self.quieten()
+        except BaseException as error:
+            self.alarm.deadline = math.inf
+            together = error is self._shared_error or isinstance(error, Stopped | Infeasible)
+            if together or self.comm is None:  # else the others are not here, and must be aborted
+                self.quieten()
             raise
         self.quieten()
 
@@ -102,10 +106,15 @@ class Team:
         if reason == Reason.ERROR and self.comm is not None:
             errors = [each for each in self.allgather(error) if each is not None]
             if errors:
+                self._shared_error = errors[0]
                 raise errors[0]
         if reason:
             raise Stopped(reason)
         return results
+
+    def check_in(self) -> None:
+        """Raise `Stopped` on all ranks if any has asked to stop."""
+        self.work(lambda _: None, ())
 
     def map(self, task: Callable[[int], T], count: int) -> list[T]:
         """Run tasks 0 to `count` − 1, each on its owner, and give every rank all the results."""
@@ -125,6 +134,7 @@ class Team:
                 error = self._portable(caught)
         result, error = self.broadcast((result, error))
         if error is not None:
+            self._shared_error = error
             raise error
         return result
 
@@ -151,6 +161,33 @@ class Team:
         own = np.frombuffer(data, np.uint8)
         self.wait(self.comm.Iallgatherv(own, (joined, sizes.tolist())))
         return [pickle.loads(part.data) for part in np.split(joined, sizes.cumsum()[:-1])]
+
+    def gather(self, value: T) -> list[T]:
+        """Return every rank's value, in rank order, on rank 0, and nothing on the others."""
+        if self.comm is None:
+            return [value]
+        own = np.frombuffer(pickle.dumps(value), np.uint8)
+        sizes = np.zeros(self.size, np.int64)
+        self.wait(self.comm.Igather(np.array([len(own)], np.int64), sizes))
+        joined = np.empty(sizes.sum(), np.uint8)
+        self.wait(self.comm.Igatherv(own, (joined, sizes.tolist())))
+        parts = np.split(joined, sizes.cumsum()[:-1]) if self.is_root else []
+        return [pickle.loads(part.data) for part in parts]
+
+    def scatter(self, deal: Callable[[], list[T]]) -> T:
+        """Have rank 0 make a value for each rank, and return this rank's. Errors are shared."""
+        if self.comm is None:
+            return deal()[0]
+        parts: list[bytes] = []
+
+        def prepare() -> list[int]:
+            parts.extend(pickle.dumps(value) for value in deal())
+            return [len(part) for part in parts]
+
+        sizes = self.on_root(prepare)
+        joined, own = b"".join(parts), bytearray(sizes[self.rank])
+        self.wait(self.comm.Iscatterv((joined, sizes) if self.is_root else None, own))
+        return pickle.loads(own)
 
     def maximum(self, values: Array) -> Array:
         """Return the elementwise maximum over ranks."""

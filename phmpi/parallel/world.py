@@ -30,7 +30,9 @@ def world() -> Team:
         if (size := launcher.launched_size() or 1) > 1:
             raise InputError(launcher.separate_copies(size, MPI.get_vendor()[0]))
         return Team()
-    team = Team(MPI.COMM_WORLD.Dup())  # so that a caller's own messages never meet ours
+    comm, copied = MPI.COMM_WORLD.Idup()  # so that a caller's own messages never meet ours
+    Team().wait(copied)
+    team = Team(comm)
 
     def end_job(kind: type[BaseException], error: BaseException, _: TracebackType | None) -> None:
         fail(team, "".join(traceback.format_exception(error)).rstrip(), 1)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.signals import stopping_on_signals
 from phmpi.parallel.team import Team
 from phmpi.problem import Certificate
+from phmpi.run.checkpoints import Checkpoints
 from phmpi.run.folder import claimed
 from phmpi.run.log import Log
 from phmpi.run.method import Job, Options, Outcome, Status
@@ -36,14 +38,15 @@ def run(
     started = time.monotonic() if started is None else started
     log = log if log is not None and team.is_root else Log(None)
     out = options.out
-    with stopping_on_signals(team), claimed(out, options.resume, team):
-        state = State(job.method.save(), job.method.details())
+    with stopping_on_signals(team), claimed(out, options.resume, team), closing(log):
+        loop = _Loop(job, options, team, log, started)
         if out is not None and prepare is not None:
             team.on_root(lambda: prepare(out))
-        log.begin(job, state, team.size)
-        loop = _Loop(job, options, team, log, state, started)
+        log.begin(job, loop.state, team.size)
         status, message = loop.finish()
         state = loop.state
+        if loop.checkpoints is not None and status != Status.INFEASIBLE:
+            loop.checkpoints.write(state)  # first, since a kill may follow a signal closely
         summary = summarise(job, state, status, message, team)
         if out is not None:
             team.on_root(lambda: write_results(out, job, state, summary))
@@ -56,21 +59,27 @@ def run(
 class _Loop:
     """`state` only ever holds finished steps, so a resumed run repeats a broken one exactly."""
 
-    def __init__(
-        self, job: Job, options: Options, team: Team, log: Log, state: State, started: float
-    ) -> None:
+    def __init__(self, job: Job, options: Options, team: Team, log: Log, started: float) -> None:
         self.method, self.options, self.team, self.log = job.method, options, team, log
-        self.state, self.started, self.earlier_seconds = state, started, state.seconds
+        self.checkpoints, resumed = None, None
+        if options.out is not None:
+            self.checkpoints = Checkpoints(options.out, job, team, options.checkpoint_every)
+            resumed = self.checkpoints.read() if options.resume else None
+        self.state = resumed or State(self.method.save(), self.method.details())
+        self.started, self.earlier_seconds = started, self.state.seconds
 
     def finish(self) -> tuple[Status, str]:
+        """Step until the run ends. Return why, and the reason if the problem is infeasible."""
         limit, message = self.options.time_limit, ""
         try:
             with self.team.limited(None if limit is None else limit - self._elapsed()):
                 while (status := self._verdict()) is None:
+                    self._checkpoint_if_due()
                     step = self.method.step(self.state.best)
                     last, self.state = self.state, self.state.after(step, self.method, self._now())
                     self.log.step(last, self.state, step.notes)
-            return status, message
+            if self.state.seconds:  # as of the last step, so a finished run resumes unchanged
+                return status, message
         except Stopped as stop:
             if not self.team.owns_alarm:
                 raise
@@ -81,12 +90,16 @@ class _Loop:
         self.state = replace(self.state, seconds=self._now())
         return status, message
 
+    def _checkpoint_if_due(self) -> None:
+        if self.checkpoints is not None and self.team.broadcast(self.checkpoints.due(self.state)):
+            self.checkpoints.write(self.state)
+
     def _verdict(self) -> Status | None:
         """Return rank 0's decision on whether to stop. Raise `Stopped` if a rank asks to."""
         ending = self.method.ending(self.options.gap is not None)
         status = self.team.on_root(lambda: self._stop_test(ending))
         if status is None or not self.team.owns_alarm:
-            self.team.work(lambda _: None, ())
+            self.team.check_in()
         return status
 
     def _stop_test(self, ending: Status | None) -> Status | None:

@@ -1,0 +1,118 @@
+"""A result folder's checkpoints: when to write one, and which one to resume from."""
+
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+from phmpi.errors import InputError
+from phmpi.parallel.team import Team
+from phmpi.run import layout
+from phmpi.run.files import draft_of, explained, sync_folder
+from phmpi.run.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
+from phmpi.run.method import Job
+from phmpi.run.sealed import is_whole
+from phmpi.run.state import State
+
+DAMAGED_CHECKPOINT = "checkpoint.damaged.h5"
+INTERVAL = 60.0  # seconds
+MOST_SHARE = 0.02  # of the run's time; slow writes stretch the interval to keep within it
+LONGEST_SHOWN = 40  # characters of a fingerprint's value
+
+
+class Checkpoints:
+    """Writes and reads one job's checkpoints in a folder that the run holds."""
+
+    def __init__(self, folder: Path, job: Job, team: Team, every: int | None = None) -> None:
+        self.folder, self.method, self.team, self.every = folder, job.method, team, every
+        self.fingerprint = {"method": job.method.name, **job.fingerprint}
+        self.latest, self.previous = folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT
+        self._stored: State | None = None
+        self._next = time.monotonic() + INTERVAL
+
+    def due(self, state: State) -> bool:
+        """Whether to write a checkpoint now, by this rank's clock."""
+        counted = self.every and state.at_iteration_end and state.iterations % self.every == 0
+        return bool(counted) or time.monotonic() >= self._next
+
+    def write(self, state: State) -> None:
+        """Make a state the latest checkpoint, and keep the one before. Collective."""
+        if state is self._stored:
+            return
+        start = time.monotonic()
+        own, snapshot = state.pack(self.method)
+        groups = {"run": own, "method": snapshot}
+        layout.write_draft(self.latest, self.fingerprint, groups, self.team)
+        self.team.on_root(self._promote_draft)
+        now = time.monotonic()
+        self._stored, self._next = state, now + max(INTERVAL, (now - start) / MOST_SHARE)
+
+    def read(self) -> State | None:
+        """Restore the method from the newest whole checkpoint, if there is any. Collective."""
+        path = self.team.on_root(self._choose)
+        if path is None:
+            return None
+        own, snapshot = (layout.read_group(path, group, self.team) for group in ("run", "method"))
+        state = State.unpack(own, snapshot, self.method)
+        self._stored = state if path == self.latest else None
+        return state
+
+    def _promote_draft(self) -> None:
+        """At every moment, one of the two names holds the newest whole checkpoint but this one."""
+        with explained(self.latest):
+            if self.latest.exists():
+                self.latest.replace(self.previous)
+            draft_of(self.latest).replace(self.latest)
+            sync_folder(self.folder)
+
+    def _choose(self) -> Path | None:
+        present = [path for path in (self.latest, self.previous) if path.exists()]
+        if not present:
+            return None
+        path = next((path for path in present if _is_usable(path)), None)
+        if path is None:
+            raise InputError(
+                f"{' and '.join(map(str, present))} {'are' if len(present) > 1 else 'is'} damaged "
+                "(cut short or altered), and there is no earlier checkpoint. "
+                "To start afresh, delete the damaged checkpoints or choose another --out"
+            )
+        if changes := _changes(layout.read_fingerprint(path), self.fingerprint):
+            raise InputError(
+                f"cannot resume from {path}, because these have changed since it was written: "
+                f"{'; '.join(changes)}. Undo the change, or start afresh with another --out"
+            )
+        if path != present[0]:
+            with explained(self.latest):  # set aside, or the next write would keep it as previous
+                self.latest.replace(self.folder / DAMAGED_CHECKPOINT)
+            warning = f"{self.latest} is damaged; resuming from the previous checkpoint, {path}"
+            print(f"phmpi: warning: {warning}", file=sys.stderr, flush=True)
+        return path
+
+
+def _is_usable(path: Path) -> bool:
+    try:
+        whole = is_whole(path)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    version = layout.read_format(path)
+    if version is not None and version > layout.FORMAT:
+        raise InputError(
+            f"{path} has checkpoint format version {version}, and this phmpi reads up to version "
+            f"{layout.FORMAT}. Upgrade phmpi to resume it"
+        )
+    return whole and version is not None
+
+
+def _changes(then: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """Name each part that differs, with its values where a person can read them."""
+    changes = []
+    for part in {**then, **now}:
+        old, new = then.get(part, "not set"), now.get(part, "not set")
+        if old != new:
+            readable = not any(len(text) > LONGEST_SHOWN or _is_digest(text) for text in (old, new))
+            changes.append(f"{part} (was {old}, is now {new})" if readable else part)
+    return changes
+
+
+def _is_digest(text: str) -> bool:
+    return len(text) >= 12 and all(letter in "0123456789abcdef" for letter in text)

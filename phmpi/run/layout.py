@@ -1,0 +1,106 @@
+"""The layout of a checkpoint file, as docs/checkpoints.md describes it."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phmpi.arrays import Array
+from phmpi.parallel.team import Team
+from phmpi.problem import Snapshot
+from phmpi.run.blocks import FILTERS, read_block, write_block
+from phmpi.run.files import draft_of, explained
+from phmpi.run.sealed import SealedWriter, open_file
+
+FORMAT = 1
+
+
+def write_draft(
+    path: Path, fingerprint: Mapping[str, str], groups: Mapping[str, Snapshot], team: Team
+) -> None:
+    """Write a whole checkpoint under `path`'s draft name, or leave no draft. Collective."""
+    writer: SealedWriter | None = None
+
+    def begin() -> None:
+        nonlocal writer
+        with explained(path):
+            writer = SealedWriter(draft_of(path))
+        writer.file.attrs["format"] = FORMAT
+        _write_json(writer.file, "fingerprint", dict(fingerprint))
+        for group, snapshot in groups.items():
+            _write_json(writer.file, f"{group}/values", snapshot.values)
+            for name, array in snapshot.arrays.items():
+                _write_array(writer.file, f"{group}/arrays/{name}", np.asarray(array))
+
+    def finish() -> None:
+        assert writer is not None
+        with explained(path):
+            writer.finish()
+
+    try:
+        team.on_root(begin)
+        for group, snapshot in groups.items():
+            for name, rows in sorted(snapshot.blocks.items()):
+                write_block(writer and writer.file, f"{group}/scenarios/{name}", rows, team)
+        team.on_root(finish)
+    except BaseException:
+        if writer is not None:
+            writer.abandon()
+        raise
+
+
+def read_format(path: Path) -> int | None:
+    """Return a file's format version, or None if it is too damaged to say."""
+    try:
+        with open_file(path) as file:
+            return int(file.attrs["format"])
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError):
+        return None
+
+
+def read_fingerprint(path: Path) -> dict[str, str]:
+    with open_file(path) as file:
+        return _read_json(file, "fingerprint")
+
+
+def read_group(path: Path, group: str, team: Team) -> Snapshot:
+    """Return one of a file's snapshots, with this rank's rows of its blocks. Collective."""
+    file: Any = None
+
+    def begin() -> tuple[dict[str, Any], dict[str, Array], list[str]]:
+        nonlocal file
+        file = open_file(path)
+        names = _datasets(file, f"{group}/arrays")
+        arrays = {name: file[f"{group}/arrays/{name}"][...] for name in names}
+        return _read_json(file, f"{group}/values"), arrays, _datasets(file, f"{group}/scenarios")
+
+    try:
+        values, arrays, names = team.on_root(begin)
+        blocks = {name: read_block(file, f"{group}/scenarios/{name}", team) for name in names}
+    finally:
+        if file is not None:
+            file.close()
+    return Snapshot(values, arrays, blocks)
+
+
+def _write_array(file: Any, name: str, array: Array) -> None:
+    file.create_dataset(name, data=array, **(FILTERS if array.ndim and array.size else {}))
+
+
+def _write_json(file: Any, name: str, value: Any) -> None:
+    """Store JSON as bytes, since HDF5 cannot checksum its own strings."""
+    text = json.dumps(value, default=lambda number: number.tolist())
+    _write_array(file, name, np.frombuffer(text.encode(), np.uint8))
+
+
+def _read_json(file: Any, name: str) -> Any:
+    return json.loads(file[name][...].tobytes())
+
+
+def _datasets(file: Any, group: str) -> list[str]:
+    names: list[str] = []
+    if group in file:
+        file[group].visit(names.append)
+    return [name for name in names if hasattr(file[group][name], "dtype")]

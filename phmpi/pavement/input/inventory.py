@@ -37,7 +37,7 @@ class Inventory:
 
 def read_inventory(folder: Path, keys: NetworkKeys, with_traffic: bool = False) -> Inventory:
     names = USUAL_HEADERS | keys.columns.model_dump(exclude_none=True)
-    wanted = {squeeze(name) for name in names.values()}
+    wanted = {squeeze(name) for name in names.values() if name}
     table = open_table(folder, keys, lambda header: squeeze(header) in wanted)
     return make_inventory(table, keys, with_traffic)
 
@@ -106,7 +106,9 @@ def _is_footer(row: Row) -> bool:
 
 def _find_columns(table: Table, keys: NetworkKeys, with_traffic: bool) -> dict[str, int]:
     named = keys.columns.model_dump(exclude_none=True)
-    columns = {role: table.require(name, f"network.columns.{role}") for role, name in named.items()}
+    columns = {
+        role: table.require(name, f"network.columns.{role}") for role, name in named.items() if name
+    }
     usual = USUAL_HEADERS | ({"traffic": "traffic"} if with_traffic else {})
     if "start" in named:
         del usual["length"]

@@ -91,7 +91,7 @@ class TableFile(Keys):
 
 
 class Columns(Keys):
-    id: Name | None = None
+    id: str | None = None  # "" numbers the rows
     iri: Name | None = None
     length: Name | None = None
     start: Name | None = None

@@ -43,10 +43,16 @@ class Hedging:
     measures = ("criterion", "primal", "dual", "rho")
 
     def __init__(
-        self, problem: Problem, certifier: Certifier, team: Team, fixed_rho: float | None = None
+        self,
+        problem: Problem,
+        certifier: Certifier,
+        team: Team,
+        fixed_rho: float | None = None,
+        first_rho: float | None = None,
     ) -> None:
+        """`first_rho` replaces the penalty rule's own first value; the rule goes on from it."""
         self.problem, self.certifier, self.team = problem, certifier, team
-        self.fixed_rho = fixed_rho
+        self.fixed_rho, self.first_rho = fixed_rho, first_rho
         self.iterate: Iterate | None = None
         self.control, self.settled, self.tally = Control(), Settled(), Tally()
         tree, scale = problem.tree, problem.rho_scale()
@@ -68,10 +74,9 @@ class Hedging:
         x = self._rows([solution.hedged for solution in solutions], self.averager.width)
         consensus = self.averager.average(x)
         residuals = self._measure(solutions, consensus)
+        given = self.fixed_rho or (self.first_rho if self.iterate is None else None)
         self.control = self.team.on_root(
-            lambda: decide(
-                self.control, residuals, consensus, self.fixed_rho, self.problem.patience
-            )
+            lambda: decide(self.control, residuals, consensus, given, self.problem.patience)
         )
         self.iterate = iterate = self._update_multipliers(solutions, x, consensus)
 

@@ -1,0 +1,166 @@
+"""Group scenarios into bundles, build this rank's, and replay plans in them.
+
+Progressive hedging sees each bundle as one scenario. A bundle is a few whole subtrees under one
+node, so only the stages down to that node are hedged. The rank count plays no part in grouping.
+"""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from phmpi.arrays import Floats, Ints
+from phmpi.hedging.consensus import Averager
+from phmpi.parallel.team import Team
+from phmpi.problem import Plan
+from phmpi.program.pieces import Piece, join
+from phmpi.program.source import Source
+from phmpi.scip.mip import Mip
+from phmpi.scip.search import Answer, Search, Verdict
+from phmpi.tree import ScenarioTree
+
+FEWEST_BUNDLES = 16  # where there are that many scenarios
+BUNDLE_SIZE = 10_000  # in `Mip.size`: below this, a call to SCIP costs more than the solve
+BUNDLE_INTEGERS = 150
+NODES = 500  # for one subproblem; a hundred times as many until it has a solution
+
+
+def group(tree: ScenarioTree, sample: Mip) -> tuple[int, list[Ints]]:
+    """Return the number of hedged stages and each bundle's scenarios."""
+    most = min(tree.scenarios // FEWEST_BUNDLES, BUNDLE_SIZE // max(1, sample.size))
+    if sample.integer.any():
+        most = min(most, BUNDLE_INTEGERS // int(sample.integer.sum()))
+    most = max(1, most)
+    node_of = np.column_stack([tree.node_of, np.arange(tree.scenarios)])
+    depth = next(t for t in range(1, tree.stages + 1) if np.bincount(node_of[:, t]).max() <= most)
+    order = np.lexsort((node_of[:, depth], node_of[:, depth - 1]))
+    bundles: list[Ints] = []
+    for subtree in np.split(order, np.flatnonzero(np.diff(node_of[order, depth])) + 1):
+        sibling = bundles and node_of[bundles[-1][0], depth - 1] == node_of[subtree[0], depth - 1]
+        if sibling and len(bundles[-1]) + len(subtree) <= most:
+            bundles[-1] = np.append(bundles[-1], subtree)
+        else:
+            bundles.append(subtree)
+    return depth, bundles
+
+
+class Bundles:
+    """Lists and array rows follow this rank's block of bundles. Building is collective."""
+
+    def __init__(self, source: Source, sample: Mip, team: Team) -> None:
+        self.source, self.team = source, team
+        full = source.tree
+        depth, self.members = group(full, sample)
+        self.tree = ScenarioTree(
+            np.array([full.probability[members].sum() for members in self.members]),
+            full.node_of[[members[0] for members in self.members], :depth],
+            full.node_names[:depth],
+        )
+        self.widths = [len(names) for names in source.decisions]
+        self.averager = Averager(self.tree, self.widths[:depth], team)
+        self.own, self.hedged = self.averager.own, self.averager.width
+        nodes = self.tree.node_of[np.array(self.own, int)]
+        shared = np.column_stack([self.tree.shared(t)[nodes[:, t]] for t in range(depth)])
+        self.shared = np.repeat(shared, self.widths[:depth], axis=1)  # [own bundle, hedged]
+        self.stage_start = np.cumsum([0] + [full.nodes(t) * w for t, w in enumerate(self.widths)])
+
+        mine = [int(s) for bundle in self.own for s in self.members[bundle]]
+        built = team.work(lambda s: source.build(s) if s else sample, mine)
+        mips = dict(zip(mine, built, strict=True))
+        facts = {s: (m.columns, m.size, bool(m.integer.any()), m.digest()) for s, m in mips.items()}
+        facts = {s: fact for part in team.allgather(facts) for s, fact in part.items()}
+        columns, sizes, integers, digests = zip(*(facts[s] for s in sorted(facts)), strict=True)
+        self.size: int = sum(sizes)
+        self.has_integers: bool = any(integers)
+        self.digest = hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+        private = np.array(columns) - sum(self.widths)
+        self._private_start = self.stage_start[-1] + np.cumsum([0, *private])
+        self.columns = int(self._private_start[-1])
+
+        self._scenarios = [
+            [Piece(mips[s], self._path(s), full.probability[s]) for s in self.members[bundle]]
+            for bundle in self.own
+        ]
+        self.pieces = [join(scenarios) for scenarios in self._scenarios]
+        integer = np.zeros(self.columns, np.uint8)
+        for piece in self.pieces:
+            integer[piece.columns[piece.mip.integer]] = 1
+        self.integer = team.maximum(integer) > 0  # [column]; whole if any scenario says so
+        self.pieces = [
+            replace(piece, mip=replace(piece.mip, integer=self.integer[piece.columns]))
+            for piece in self.pieces
+        ]
+        widest = max((piece.mip.columns for piece in self.pieces), default=0)
+        self.widest = int(team.maximum(np.array([widest]))[0])
+
+    def _path(self, scenario: int) -> Ints:
+        nodes = self.source.tree.node_of[scenario]
+        private = np.arange(*self._private_start[scenario : scenario + 2])
+        return np.concatenate([*(self.at_node(t, n) for t, n in enumerate(nodes)), private])
+
+    def at_node(self, stage: int, node: int) -> Ints:
+        """Return the columns of one node's decisions."""
+        return self.stage_start[stage] + node * self.widths[stage] + np.arange(self.widths[stage])
+
+    def label(self, row: int) -> str:
+        names = [self.source.scenario_names[s] for s in self.members[self.own[row]]]
+        if len(names) == 1:
+            return f"scenario {names[0]}"
+        return f"the bundle of scenarios {', '.join(names[:5])}{', ...' * (len(names) > 5)}"
+
+    def solve(self, mip: Mip, starts: Iterable[Floats] = (), gap: float = 1e-5) -> Answer:
+        """Solve one subproblem, within `Team.work`."""
+        search = Search(mip, self.team.should_stop, starts, gap, light=True)
+        answer = search.advance(NODES)
+        for nodes in (10 * NODES, 100 * NODES):
+            if answer.x is None and answer.verdict == Verdict.OPEN:
+                answer = search.advance(nodes)
+        self.team.raise_if_stopped()
+        return answer
+
+    def node_means(self, x: Floats) -> Floats:
+        """Return the means at their nodes of values [own bundle, hedged variable]. Collective."""
+        means = self.averager.average(x)
+        return np.array([self.averager.along(means, b) for b in self.own]).reshape(x.shape)
+
+    def gather(self, rows: Sequence[Floats]) -> list[Floats]:
+        """Return every bundle's row, given this rank's. Collective."""
+        blocks, size = self.team.allgather(list(rows)), self.team.size
+        return [blocks[b % size][b // size] for b in range(self.tree.scenarios)]
+
+    def point(self, plan: Plan) -> Floats:
+        return np.concatenate([stage.ravel() for stage in plan.decisions])
+
+    def split(self, plan: Plan) -> list[Floats]:
+        """Return each of this rank's bundles' share of a plan."""
+        point = self.point(plan)
+        return [point[piece.columns] for piece in self.pieces]
+
+    def assemble(self, solutions: Sequence[Floats]) -> Floats:
+        """Return the point made of bundles' solutions that agree. Collective."""
+        point = np.full(self.columns, -np.inf)
+        for piece, x in zip(self.pieces, solutions, strict=True):
+            point[piece.columns] = np.maximum(point[piece.columns], x)
+        return self.team.maximum(point)
+
+    def replay(self, point: Floats, source: str) -> Plan | None:
+        """Check a point in every scenario as it was given, and price it there. Collective."""
+        rows = [
+            (s.probability * s.mip.objective(point[s.columns]), not s.mip.admits(point[s.columns]))
+            for scenarios in self._scenarios
+            for s in scenarios
+        ]
+        objective, broken = self.team.sum(np.array(rows, np.float64).reshape(-1, 2))
+        if broken:
+            return None
+        *stages, private = np.split(point, self.stage_start[1:])
+        nodes = self.source.tree.nodes
+        decisions = [part.reshape(nodes(t), self.widths[t]) for t, part in enumerate(stages)]
+        return Plan(float(objective), (*decisions, private), source)
+
+    def expected_bound(self, bounds: Sequence[float]) -> float | None:
+        """Return the mean of the bundles' bounds, unless one of them has none. Collective."""
+        rows = [(bound, 0.0) if np.isfinite(bound) else (0.0, 1.0) for bound in bounds]
+        mean, missing = self.averager.expectation(np.array(rows).reshape(-1, 2))
+        return None if missing else float(mean)

@@ -1,0 +1,116 @@
+"""Plans and bounds for a general program, found beside the iteration and after it."""
+
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.problem import Certificate, Iterate, Settled, Snapshot
+from phmpi.program.bundles import Bundles
+from phmpi.program.dive import dive, untried
+from phmpi.program.dual import Dual
+from phmpi.program.extensive import settle_disputes, within_plan
+from phmpi.program.source import MOST_EXTENSIVE
+from phmpi.program.subproblems import solutions
+
+CLOSED = 1e-6  # a gap that is as good as none
+FIRST_SETTLING = 3  # the turn at which disputes are first settled; then each time the turns double
+REMEMBERED = 200  # dives that are not made again
+# The ascent ends once this many turns leave this share of the gap. It is given longer where the
+# extensive form is too large to take over.
+STALL, LAST_STALL = (10, 0.8), (40, 0.98)
+
+
+def is_closed(best: Certificate) -> bool:
+    if best.objective is None or best.bound is None:
+        return False
+    return best.objective - best.bound <= max(1e-9, CLOSED * abs(best.objective))
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Equal on every rank."""
+
+    turns: int = 0
+    seen: int = 0  # the last iteration whose solutions were taken in
+    tried: tuple[str, ...] = ()
+    bounds: tuple[float, ...] = ()  # the Lagrangian's value after each of the last turns
+    next_settling: int = FIRST_SETTLING
+    stalled: bool = False
+    exhausted: bool = False
+
+
+class LagrangianCertifier:
+    """A turn is either a step of the dual ascent and a dive, or a settling of disputes."""
+
+    def __init__(self, bundles: Bundles, weight: Floats, dual: Dual, progress: Progress) -> None:
+        self._bundles, self._weight, self._dual, self._progress = bundles, weight, dual, progress
+
+    @property
+    def exhausted(self) -> bool:
+        return self._progress.exhausted
+
+    def improve(self, best: Certificate, iterate: Iterate | None) -> Certificate:
+        now = self._progress
+        if iterate is not None and not is_closed(best):
+            if now.stalled or now.turns >= now.next_settling or (not best.plan and not now.turns):
+                best = self._settle(best, iterate)
+            else:
+                best = self._dive(self._ascend(best, iterate), iterate)
+            self._progress = replace(self._progress, turns=now.turns + 1, seen=iterate.number)
+        if now.stalled or is_closed(best):
+            self._progress = replace(self._progress, exhausted=True)
+        return within_plan(best)
+
+    def _ascend(self, best: Certificate, iterate: Iterate) -> Certificate:
+        bundles, dual, now = self._bundles, self._dual, self._progress
+        dual = dual.knowing(bundles, solutions(bundles, iterate.memory))
+        if best.plan is not None:
+            dual = dual.knowing(bundles, bundles.split(best.plan))
+        if not bundles.has_integers and iterate.number > now.seen and now.turns % 5 == 4:
+            # In a linear program PH's own multipliers tend to the best ones.
+            dual, bound, _ = dual.trying(bundles, self._weight, iterate.multipliers)
+            best = best.improved(bound=bound)
+        self._dual, bound = dual.ascend(bundles, self._weight)
+
+        turns, share = STALL if bundles.size <= MOST_EXTENSIVE else LAST_STALL
+        values = (*now.bounds, self._dual.value)[-turns - 1 :]
+        size = max(1e-3, abs(values[-1]))
+        target = values[-1] + 0.1 * size if best.objective is None else best.objective
+        slow = len(values) > turns and target - values[-1] >= share * (target - values[0])
+        flat = (self._dual.promise or 0.0) <= 0.1 * CLOSED * size
+        self._progress = replace(now, bounds=values, stalled=slow or flat)
+        return best.improved(bound=bound)
+
+    def _dive(self, best: Certificate, iterate: Iterate) -> Certificate:
+        """Follow PH's solutions and the ascent's by turns, to a choice not yet tried."""
+        bundles, now = self._bundles, self._progress
+        guides = [(self._dual.latest[:, : bundles.hedged], self._dual.multipliers)]
+        if iterate.number > now.seen:
+            second = bundles.has_integers and now.turns % 2
+            guides.insert(int(second), (iterate.x, iterate.multipliers))
+        elif not bundles.has_integers:
+            guides = [(self._dual.hulls.points[:, 0, 1:], self._dual.multipliers)]
+        for x, multipliers in guides:
+            if not is_closed(best) and (choice := untried(bundles, x, now.tried)):
+                self._progress = replace(now, tried=(*now.tried, choice[1])[-REMEMBERED:])
+                plan = dive(bundles, x, "dive", multipliers, rank=choice[0])
+                if plan is not None:
+                    self._dual = self._dual.knowing(bundles, bundles.split(plan))
+                return best.improved(plan)
+        return best
+
+    def _settle(self, best: Certificate, iterate: Iterate) -> Certificate:
+        bundles, now = self._bundles, self._progress
+        self._progress = replace(now, next_settling=max(FIRST_SETTLING, 2 * now.turns + 1))
+        opinions = [solutions(bundles, rows) for rows in (iterate.memory, self._dual.latest)]
+        return best.improved(settle_disputes(bundles, opinions, best.plan, Settled()))
+
+    def save(self) -> Snapshot:
+        own = Snapshot({"certifier": asdict(self._progress)}, {"weight": np.asarray(self._weight)})
+        return own | self._dual.save()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        values = snapshot.values["certifier"]
+        lists = {name: tuple(values[name]) for name in ("tried", "bounds")}
+        self._progress, self._dual = Progress(**(values | lists)), Dual.restore(snapshot)

@@ -1,0 +1,138 @@
+"""The Lagrangian bound, raised by Frank-Wolfe progressive hedging (Boland et al. 2018).
+
+For any multipliers λ with zero mean at every node, E min(f(x) + λ·x) is a lower bound. PH's own
+multipliers stop moving once the scenarios agree. These ones come from hedging over the convex
+hulls of known solutions instead, and so go on towards the best such bound. A trial is kept only
+if it raises the bound, and the step length follows how well the hulls predicted the rise.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.problem import Snapshot
+from phmpi.program.bundles import Bundles
+from phmpi.program.hull import Hulls, best_shares, mix
+from phmpi.scip.search import Verdict
+
+SWEEPS = 25  # over the hulls, between two rounds of SCIP solves
+
+
+@dataclass(frozen=True, eq=False)
+class Dual:
+    """Where the ascent stands. Each move returns a new state, and is collective."""
+
+    multipliers: Floats  # [own bundle, hedged variable]: the best so far
+    value: float  # the Lagrangian there, going by the solutions found
+    rho: float
+    hulls: Hulls
+    latest: Floats  # [own bundle, Bundles.widest]: the solutions of the last round
+    turn: int = 0
+    promise: float | None = None  # the rise that the hulls last predicted
+
+    @staticmethod
+    def start(bundles: Bundles, alone: Sequence[Floats], rho: float) -> "Dual":
+        first = _points(bundles, alone)
+        value = float(bundles.averager.expectation(first[:, :1])[0])
+        hulls = Hulls.start(first, bundles.tree.scenarios)
+        return Dual(np.zeros_like(first[:, 1:]), value, rho, hulls, _padded(bundles, alone))
+
+    def knowing(self, bundles: Bundles, solutions: Sequence[Floats]) -> "Dual":
+        """Return the state with one more feasible solution of each bundle."""
+        return replace(self, hulls=self.hulls.adding(list(_points(bundles, solutions)), self.turn))
+
+    def ascend(self, bundles: Bundles, weight: Floats) -> tuple["Dual", float | None]:
+        """Take one step. Return the new state, and the bound at the trial if it has one."""
+        hulls, consensus = self._hedge_hulls(bundles, weight)
+        cost, x = hulls.points[:, 0, 0], hulls.points[:, 0, 1:]
+        step = self.rho * weight * (x - consensus)
+        reach = cost + (self.multipliers * x + step * (x - consensus)).sum(axis=1)
+        promise = float(bundles.averager.expectation(reach[:, None])[0]) - self.value
+        now = replace(self, hulls=hulls, turn=self.turn + 1, promise=promise)
+        now, bound, value = now.trying(bundles, weight, self.multipliers + step)
+        kept = (value - self.value) / promise if promise > 0 else 0.0
+        factor = 2.0 if kept > 0.5 else 1.0 if kept > -1 else 0.7
+        return replace(now, rho=self.rho * factor), bound
+
+    def trying(
+        self, bundles: Bundles, weight: Floats, multipliers: Floats
+    ) -> tuple["Dual", float | None, float]:
+        """Solve the Lagrangian subproblems. Return the state, the bound and the value found."""
+        trial = multipliers - bundles.node_means(multipliers)
+        trial = np.where(bundles.shared, trial, 0.0)
+
+        def solve(row: int) -> tuple[Floats, float, float]:
+            mip = bundles.pieces[row].mip.priced(trial[row])
+            last = self.latest[row, : mip.columns]
+            answer = bundles.solve(mip, [last])
+            if answer.x is not None:
+                return answer.x, answer.bound, mip.objective(answer.x)
+            if answer.verdict == Verdict.UNBOUNDED:  # a far point stands in for the ray
+                centre = self.hulls.points[row, 0, 1:]
+                reach = np.ceil(10 * (np.abs(centre) + weight**-0.5))
+                lower, upper = mip.lower.copy(), mip.upper.copy()
+                lower[: len(centre)] = np.maximum(lower[: len(centre)], np.floor(centre) - reach)
+                upper[: len(centre)] = np.minimum(upper[: len(centre)], np.ceil(centre) + reach)
+                answer = bundles.solve(replace(mip, lower=lower, upper=upper))
+            return last if answer.x is None else answer.x, -math.inf, -math.inf
+
+        answers = bundles.team.work(solve, range(len(bundles.own)))
+        found = [x for x, _, _ in answers]
+        bound = bundles.expected_bound([bound for _, bound, _ in answers])
+        value = bundles.expected_bound([value for _, _, value in answers])
+        now = replace(self.knowing(bundles, found), latest=_padded(bundles, found))
+        if value is not None and value > self.value:
+            now = replace(now, multipliers=trial, value=value)
+        return now, bound, -math.inf if value is None else value
+
+    def _hedge_hulls(self, bundles: Bundles, weight: Floats) -> tuple[Hulls, Floats]:
+        """Minimise the augmented Lagrangian over the hulls, by turns in x and in x̂."""
+        rows = range(len(bundles.own))
+        points = [self.hulls.filled(row) for row in rows]
+        costs = [
+            p[:, 0] + (p[:, 1:] * self.multipliers[r]).sum(axis=1) for r, p in enumerate(points)
+        ]
+        root = np.sqrt(self.rho * weight) * bundles.shared
+        consensus = ahead = bundles.node_means(self.hulls.points[:, 0, 1:])
+        for sweep in range(SWEEPS):
+            offsets = (root[r] * (points[r][:, 1:] - ahead[r]) for r in rows)
+            tasks = zip(costs, offsets, strict=True)
+            shares = bundles.team.work(lambda task: best_shares(*task), tasks)
+            x = np.array([mix(shares[r], points[r][:, 1:]) for r in rows]).reshape(root.shape)
+            last, consensus = consensus, bundles.node_means(x)
+            ahead = consensus + sweep / (sweep + 3) * (consensus - last)  # Nesterov's momentum
+        return self.hulls.mixed(shares, self.turn), consensus
+
+    def save(self) -> Snapshot:
+        values = {name: getattr(self, name) for name in ("value", "rho", "turn", "promise")}
+        blocks = {
+            "dual_multipliers": self.multipliers,
+            "dual_latest": self.latest,
+            "hull_points": self.hulls.points,
+            "hull_used": self.hulls.used,
+        }
+        return Snapshot({"dual": values}, {}, blocks)
+
+    @staticmethod
+    def restore(snapshot: Snapshot) -> "Dual":
+        blocks = snapshot.blocks
+        return Dual(
+            multipliers=blocks["dual_multipliers"],
+            hulls=Hulls(blocks["hull_points"], blocks["hull_used"]),
+            latest=blocks["dual_latest"],
+            **snapshot.values["dual"],
+        )
+
+
+def _points(bundles: Bundles, solutions: Sequence[Floats]) -> Floats:
+    pairs = zip(bundles.pieces, solutions, strict=True)
+    rows = [np.append(piece.mip.objective(x), x[: bundles.hedged]) for piece, x in pairs]
+    return np.array(rows).reshape(len(rows), 1 + bundles.hedged)
+
+
+def _padded(bundles: Bundles, solutions: Sequence[Floats]) -> Floats:
+    rows = [np.pad(x, (0, bundles.widest - len(x))) for x in solutions]
+    return np.array(rows).reshape(len(rows), bundles.widest)

@@ -1,0 +1,61 @@
+"""Parts of the extensive form, and how they are joined.
+
+The extensive form's columns are numbered stage by stage and node by node; the scenarios' private
+columns come last. A *point* is a vector over all of them, and so is non-anticipative by design.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from phmpi.arrays import Floats, Ints
+from phmpi.scip.mip import Mip
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A program over some of the extensive form's columns."""
+
+    mip: Mip
+    columns: Ints  # [column of the program], rising
+    probability: float
+
+
+def join(pieces: Sequence[Piece]) -> Piece:
+    """Return the program that keeps all the pieces' rows and minimises their mean cost."""
+    if len(pieces) == 1:
+        return pieces[0]
+    columns = np.unique(np.concatenate([piece.columns for piece in pieces]))
+    count, probability = len(columns), sum(piece.probability for piece in pieces)
+    cost, offset, integer = np.zeros(count), 0.0, np.zeros(count, bool)
+    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+    indices = []
+    for piece in pieces:
+        at, mip = np.searchsorted(columns, piece.columns), piece.mip
+        cost[at] += piece.probability / probability * mip.cost
+        offset += piece.probability / probability * mip.offset
+        lower[at], upper[at] = np.maximum(lower[at], mip.lower), np.minimum(upper[at], mip.upper)
+        integer[at] |= mip.integer
+        indices.append(at[mip.matrix.indices])
+
+    mips = [piece.mip for piece in pieces]
+    starts = np.concatenate([[0], *(np.diff(mip.matrix.indptr) for mip in mips)]).cumsum()
+    values = np.concatenate([mip.matrix.data for mip in mips])
+    matrix = csr_array((values, np.concatenate(indices), starts), (len(starts) - 1, count))
+    lhs, rhs = np.concatenate([m.lhs for m in mips]), np.concatenate([m.rhs for m in mips])
+    rows = _distinct_rows(matrix, lhs, rhs)
+    whole = Mip(cost, offset, lower, upper, integer, matrix[rows], lhs[rows], rhs[rows])
+    return Piece(whole, columns, probability)
+
+
+def _distinct_rows(matrix: csr_array, lhs: Floats, rhs: Floats) -> Ints:
+    """Every scenario through a node repeats that node's rows; one copy is enough."""
+    first: dict[tuple[bytes, bytes, float, float], int] = {}
+    starts = matrix.indptr.tolist()
+    for row, (low, high) in enumerate(zip(lhs.tolist(), rhs.tolist(), strict=True)):
+        part = slice(starts[row], starts[row + 1])
+        key = (matrix.indices[part].tobytes(), matrix.data[part].tobytes(), low, high)
+        first.setdefault(key, row)
+    return np.array(list(first.values()), int)

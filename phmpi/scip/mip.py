@@ -1,0 +1,108 @@
+"""A mixed-integer linear program as arrays, which can be checked, merged and sent to a rank."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from phmpi.arrays import Bools, Floats
+
+TOLERANCE = 1e-6  # SCIP's own, relative to the size of a row's terms
+INFINITY = 1e20  # SCIP takes anything this large as infinite
+
+
+def with_infinities(values: Floats) -> Floats:
+    """Turn the large numbers that stand for infinity into the real thing."""
+    return np.where(np.abs(values) >= INFINITY, np.copysign(np.inf, values), values)
+
+
+@dataclass(frozen=True, eq=False)
+class Mip:
+    """Minimise cost·x + offset, with lhs ≤ matrix·x ≤ rhs and lower ≤ x ≤ upper."""
+
+    cost: Floats  # [column]
+    offset: float
+    lower: Floats  # [column]
+    upper: Floats  # [column]
+    integer: Bools  # [column]
+    matrix: csr_array  # [row, column]
+    lhs: Floats  # [row]
+    rhs: Floats  # [row]
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def size(self) -> int:
+        """Nonzeros, rows and columns together: a measure of memory and work."""
+        return int(self.matrix.nnz) + len(self.lhs) + self.columns
+
+    def objective(self, x: Floats) -> float:
+        return float((self.cost * x).sum()) + self.offset
+
+    def admits(self, x: Floats) -> bool:
+        """Return whether a point keeps every bound, integrality and row."""
+        room = TOLERANCE * np.maximum(1, np.abs(x))
+        inside = (x >= self.lower - room) & (x <= self.upper + room)
+        whole = x[self.integer] == np.rint(x[self.integer])
+        return bool(inside.all() and whole.all() and self.rows_kept(x).all())
+
+    def rows_kept(self, x: Floats) -> Bools:
+        activity = self.matrix @ x
+        room = TOLERANCE * np.maximum(1, abs(self.matrix) @ np.abs(x))
+        return (activity >= self.lhs - room) & (activity <= self.rhs + room)
+
+    def tidied(self, x: Floats) -> Floats:
+        """Return a solver's point with its rounding noise taken off bounds and integers."""
+        x = np.clip(x, self.lower, self.upper)
+        return np.where(self.integer, np.rint(x), x) + 0.0
+
+    def fixed(self, which: Bools, values: Floats) -> "Mip":
+        """Return the program with some leading columns fixed; outside its bounds, infeasible."""
+        at = np.flatnonzero(which)
+        lower, upper, value = self.lower.copy(), self.upper.copy(), values[at]
+        room = TOLERANCE * np.maximum(1, np.abs(value))
+        inside = (value >= lower[at] - room) & (value <= upper[at] + room)
+        lower[at], upper[at] = np.where(inside, value, 1.0), np.where(inside, value, 0.0)
+        return replace(self, lower=lower, upper=upper)
+
+    def priced(self, prices: Floats) -> "Mip":
+        """Return the program with prices added to the costs of its leading columns."""
+        cost = self.cost.copy()
+        cost[: len(prices)] += prices
+        return replace(self, cost=cost)
+
+    def reduced(self) -> tuple["Mip | None", Bools]:
+        """Return the program over its open columns (None if plainly infeasible), and those."""
+        free = self.lower != self.upper
+        values = np.where(free, 0.0, self.lower)
+        if (
+            (self.lower > self.upper).any()
+            or ((self.lhs > self.rhs) | (self.lhs == np.inf) | (self.rhs == -np.inf)).any()
+            or not np.isfinite(values).all()
+            or (values != np.rint(values))[self.integer].any()
+        ):
+            return None, free
+        matrix = self.matrix if free.all() else self.matrix[:, np.flatnonzero(free)]
+        live = np.diff(matrix.indptr) > 0
+        if not live.all() and not self.rows_kept(values)[~live].all():
+            return None, free
+        used = self.matrix @ values
+        rest = Mip(
+            self.cost[free],
+            self.objective(values),
+            self.lower[free],
+            self.upper[free],
+            self.integer[free],
+            matrix if live.all() else matrix[np.flatnonzero(live)],
+            (self.lhs - used)[live],
+            (self.rhs - used)[live],
+        )
+        return rest, free
+
+    def digest(self) -> bytes:
+        numbers = (self.cost, [self.offset], self.lower, self.upper, self.integer, self.lhs)
+        rows = (self.rhs, self.matrix.indptr, self.matrix.indices, self.matrix.data)
+        return hashlib.sha256(np.concatenate([*numbers, *rows], dtype=np.float64).data).digest()

@@ -1,0 +1,113 @@
+"""Grow the scenario tree from a stoch file, and look up one scenario's changes on demand."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.program.source import refuse_large_tree
+from phmpi.smps.lines import Line
+from phmpi.smps.stoch import Changes, Stoch
+from phmpi.tree import ScenarioTree
+
+LARGEST_SLIP = 0.05  # a sum of probabilities further from 1 is a mistake, not rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    tree: ScenarioTree
+    names: tuple[str, ...]
+    changes: Callable[[int], Changes]
+    warnings: list[str]
+
+
+def grow(stoch: Stoch, stages: int) -> Scenarios:
+    """Whatever is random in the first period is seen in the second: there is one root."""
+    return _from_branches(stoch, stages) if stoch.branches else _from_factors(stoch, stages)
+
+
+def _from_branches(stoch: Stoch, stages: int) -> Scenarios:
+    branches, warnings = stoch.branches, list[str]()
+    refuse_large_tree(str(stoch.path), len(branches), stages)
+    chances = [branch.probability for branch in branches]
+    probability = _scaled(chances, branches[0].line, "the scenarios", warnings)
+    opener = np.full((len(branches), stages), -1)  # the scenario that opened each node; −1: core
+    for s, branch in enumerate(branches):
+        if branch.parent is not None:
+            opener[s] = opener[branch.parent]
+        opener[s, max(1, branch.period) :] = s
+    kept = np.flatnonzero(probability)
+    nodes = [np.unique(column, return_inverse=True) for column in opener[kept].T]
+    names = tuple(tuple(branches[s].name if s >= 0 else "root" for s in at) for at, _ in nodes)
+    tree = ScenarioTree(probability[kept], np.column_stack([node for _, node in nodes]), names)
+
+    inherited: dict[int, Changes] = {}  # the last scenario asked for: parents form long chains
+
+    def changes(scenario: int) -> Changes:
+        at: int | None = int(kept[scenario])
+        chain = []
+        while at is not None and at not in inherited:
+            chain.append(branches[at].changes)
+            at = branches[at].parent
+        merged = {} if at is None else dict(inherited[at])
+        for own in reversed(chain):
+            merged |= own
+        inherited.clear()
+        inherited[int(kept[scenario])] = merged
+        return merged
+
+    return Scenarios(tree, tuple(branches[s].name for s in kept), changes, warnings)
+
+
+def _from_factors(stoch: Stoch, stages: int) -> Scenarios:
+    factors, warnings = sorted(stoch.factors.values(), key=lambda f: f.period), list[str]()
+    counts = [sum(chance > 0 for chance in factor.probabilities) for factor in factors]
+    total = math.prod(counts)
+    refuse_large_tree(str(stoch.path), total, stages)
+    chances = [_scaled(f.probabilities, f.line, f.name, warnings) for f in factors]
+    kept = [np.flatnonzero(each) for each in chances]
+    strides, stride = [], total
+    for count in counts:
+        strides.append(stride := stride // count)
+
+    scenario, probability = np.arange(total), np.ones(total)
+    for chance, outcomes, stride in zip(chances, kept, strides, strict=True):
+        if len(outcomes) > 1:
+            probability *= chance[outcomes[scenario // stride % len(outcomes)]]
+    if not probability.all():
+        raise factors[0].line.error("the probabilities multiply to a number too small to hold")
+
+    def paths(above: Sequence[str], ways: int) -> tuple[str, ...]:
+        stems = ("" if name == "root" else name + "/" for name in above)
+        return tuple(f"{stem}o{way + 1}" for stem in stems for way in range(ways))
+
+    names: list[tuple[str, ...]] = [("root",)]
+    for stage in range(1, stages):
+        seen = math.prod(n for f, n in zip(factors, counts, strict=True) if f.period <= stage)
+        names.append(paths(names[-1], seen // len(names[-1])))
+    node_of = np.column_stack([scenario // (total // len(nodes)) for nodes in names])
+
+    def changes(scenario: int) -> Changes:
+        merged: Changes = {}
+        for factor, outcomes, stride in zip(factors, kept, strides, strict=True):
+            # What a block's later outcomes leave out, they take from its first.
+            merged |= factor.outcomes[0]
+            merged |= factor.outcomes[outcomes[scenario // stride % len(outcomes)]]
+        return merged
+
+    leaves = names[-1] if stages > 1 else paths(["root"], total)
+    return Scenarios(ScenarioTree(probability, node_of, tuple(names)), leaves, changes, warnings)
+
+
+def _scaled(chances: list[float], line: Line, owner: str, warnings: list[str]) -> Floats:
+    total = math.fsum(chances)
+    said = f"the probabilities of {owner} sum to {total:.9g}"
+    if abs(total - 1) > LARGEST_SLIP:
+        raise line.error(f"{said}, not 1")
+    if abs(total - 1) > 1e-9:
+        warnings.append(f"{line.where}: {said}, and are scaled to sum to 1")
+    if zeros := chances.count(0):
+        warnings.append(f"{line.where}: {owner}: {zeros} with probability 0 left out")
+    return np.array(chances) / total

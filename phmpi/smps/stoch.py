@@ -1,0 +1,189 @@
+"""Read the stoch file into scenarios, or into independent random factors."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from phmpi.errors import InputError
+from phmpi.scip.mip import INFINITY
+from phmpi.smps.core import BOUNDS_ALONE, BOUNDS_WITH_VALUE, Core, Element
+from phmpi.smps.lines import Line, Section, read_sections
+from phmpi.smps.periods import Periods
+
+Changes = dict[Element, float]
+MODES = ("REPLACE", "ADD", "MULTIPLY")
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A scenario: it leaves its parent, or the core, in some period."""
+
+    line: Line
+    name: str
+    parent: int | None
+    probability: float
+    period: int
+    changes: Changes = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A block, or one independent number, with its outcomes."""
+
+    line: Line
+    name: str
+    period: int
+    probabilities: list[float] = field(default_factory=list)
+    outcomes: list[Changes] = field(default_factory=list)
+
+
+class Stoch:
+    """Holds either `branches` or `factors`. Their values are final: ADD and MULTIPLY are done."""
+
+    def __init__(self, path: Path, core: Core, periods: Periods) -> None:
+        self.path, self._core, self._periods = path, core, periods
+        self.branches: list[Branch] = []
+        self.factors: dict[str | tuple[Element, ...], Factor] = {}
+        self._scenario: dict[str, int] = {}
+        self._owner: dict[Element, Factor] = {}
+        readers = {"SCENARIOS": self._scenarios, "INDEP": self._indep, "BLOCKS": self._blocks}
+        for section in read_sections(path, ("STOCH", "NAME"), readers):
+            readers[section.name](section, _mode(section))
+            if self.branches and self.factors:
+                raise section.head.error("SCENARIOS together with INDEP or BLOCKS is not supported")
+        if not self.branches and not self.factors:
+            raise InputError(f"{path}: it has no SCENARIOS, INDEP or BLOCKS entries")
+
+    def _scenarios(self, section: Section, mode: str) -> None:
+        changes = None
+        for line in section.lines:
+            if not self._opens(line, "SC"):
+                self._add(line, line.fields, mode, changes)
+                continue
+            line.expect([5], "SC, a name, a parent, a probability and a period")
+            _, name, parent, chance, period = line.fields
+            if name in self._scenario:
+                raise line.error(f"the scenario {name!r} is declared twice")
+            if parent not in self._scenario and parent.strip("'\"").upper() != "ROOT":
+                raise line.error(f"the parent {parent!r} is neither ROOT nor an earlier scenario")
+            start = self._periods.named(line, period)
+            branch = Branch(line, name, self._scenario.get(parent), _chance(line, chance), start)
+            self._scenario[name], changes = len(self.branches), branch.changes
+            self.branches.append(branch)
+
+    def _blocks(self, section: Section, mode: str) -> None:
+        factor = None
+        for line in section.lines:
+            if self._opens(line, "BL"):
+                line.expect([4], "BL, a name, a period and a probability")
+                _, name, period, chance = line.fields
+                key = f"the block {name}"
+                factor = self._outcome(line, key, key, self._periods.named(line, period), chance)
+            else:
+                self._add(line, line.fields, mode, factor.outcomes[-1] if factor else None, factor)
+
+    def _indep(self, section: Section, mode: str) -> None:
+        for line in section.lines:
+            size = 4 if self._is_bound(line.fields) else 3
+            line.expect([size + 1, size + 2], "a column, a row, a value, a period, a probability")
+            entry, rest = line.fields[:size], line.fields[size:]
+            elements = tuple(element for element, _ in self._entries(line, entry))
+            given = len(rest) == 2
+            period = self._periods.named(line, rest[0]) if given else self._periods.of(elements[0])
+            factor = self._outcome(line, elements, " ".join(entry[:-1]), period, rest[-1])
+            self._add(line, entry, mode, factor.outcomes[-1], factor)
+
+    def _outcome(
+        self, line: Line, key: str | tuple[Element, ...], name: str, period: int, chance: str
+    ) -> Factor:
+        factor = self.factors.setdefault(key, Factor(line, name, period))
+        if factor.period != period:
+            raise line.error(f"{name} has another period on line {factor.line.place}")
+        factor.probabilities.append(_chance(line, chance))
+        factor.outcomes.append({})
+        return factor
+
+    def _opens(self, line: Line, code: str) -> bool:
+        """Tell an SC or BL line from an entry for a column that has that name."""
+        first, *rest = line.fields
+        entry = first in self._core.columns and bool(rest) and rest[0] in self._core.rows
+        return first.upper() == code and not entry
+
+    def _is_bound(self, fields: list[str]) -> bool:
+        core, code = self._core, fields[0].upper()
+        entry = fields[0] in core.columns and len(fields) > 1 and fields[1] in core.rows
+        return (code in BOUNDS_WITH_VALUE or code in BOUNDS_ALONE) and not entry
+
+    def _add(
+        self,
+        line: Line,
+        fields: list[str],
+        mode: str,
+        changes: Changes | None,
+        factor: Factor | None = None,
+    ) -> None:
+        if changes is None:
+            raise line.error("an entry comes before the first SC or BL line")
+        for element, text in self._entries(line, fields):
+            finite = self._core.must_be_finite(element)
+            value = line.number(text, finite or mode != "REPLACE")
+            if mode != "REPLACE":
+                base = self._core.value(element)
+                value = base + value if mode == "ADD" else base * value
+                if abs(base) >= INFINITY or abs(value) >= INFINITY:
+                    raise line.error(f"{mode} meets or gives an infinite value")
+            if changes.setdefault(element, value) != value:
+                raise line.error("this entry was given before, with another value")
+            if factor and (owner := self._owner.setdefault(element, factor)) is not factor:
+                raise line.error(f"this entry is already random, from line {owner.line.place}")
+
+    def _entries(self, line: Line, fields: list[str]) -> list[tuple[Element, str]]:
+        core = self._core
+        if self._is_bound(fields):
+            code = fields[0].upper()
+            if code not in ("UP", "LO", "FX"):
+                raise line.error(f"random {code} bounds are not supported, only UP, LO and FX")
+            if len(fields) != 4:
+                raise line.error("expected a bound's type, name, column and value")
+            column = core.column(line, fields[2])
+            return [(Element(side, column=column), fields[3]) for side in BOUNDS_WITH_VALUE[code]]
+        if len(fields) not in (3, 5):
+            raise line.error("expected a column, then one or two pairs of a row and a value")
+        pairs = zip(fields[1::2], fields[2::2], strict=True)
+        return [(self._element(line, fields[0], core.row(line, row)), text) for row, text in pairs]
+
+    def _element(self, line: Line, name: str, row: int) -> Element:
+        core = self._core
+        sides = core.set_names.get("RHS", "RHS")
+        if name in core.columns:
+            if name == core.set_names.get("RHS"):
+                raise line.error(f"{name!r} names both a column and the right-hand side")
+            return Element("matrix", row, core.columns[name])
+        if name.upper() == core.set_names.get("RANGES", "RANGES").upper() and name != sides:
+            if row == core.objective:
+                raise line.error("the objective cannot have a range")
+            return Element("range", row)
+        unnamed = "RHS" not in core.set_names and name.upper().startswith(("RHS", "RIGHT"))
+        if name.upper() in (sides.upper(), "RHS") or unnamed:
+            return Element("rhs", row)
+        raise line.error(
+            f"{name!r} is neither a column of the core nor its right-hand side {sides}"
+        )
+
+
+def _mode(section: Section) -> str:
+    for word in section.options:
+        if word not in ("DISCRETE", *MODES):
+            raise section.head.error(
+                f"{section.name} {word} is not supported: the distribution must be DISCRETE, "
+                f"with {', '.join(MODES[:-1])} or {MODES[-1]}"
+            )
+    modes = set(section.options) - {"DISCRETE"}
+    if len(modes) > 1:
+        raise section.head.error(f"choose one of {' and '.join(sorted(modes))}")
+    return modes.pop() if modes else "REPLACE"
+
+
+def _chance(line: Line, text: str) -> float:
+    if not 0 <= (value := line.number(text)) <= 1:
+        raise line.error(f"the probability {text} is not between 0 and 1")
+    return value

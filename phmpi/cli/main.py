@@ -4,6 +4,7 @@ Nothing here imports numpy before `main` has pinned its threads and caught the s
 """
 
 import argparse
+import difflib
 import os
 import signal
 import sys
@@ -108,6 +109,8 @@ class _Version(argparse.Action):
 
 
 def _execute(command: str, words: list[str], team: "Team", started: float) -> int:
+    if command == "solve" and words:
+        team.on_root(lambda: _refuse_mistyped_command(words[0]))
     module = import_module(f"phmpi.cli.{command}")
     listing = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
     parser = _Parser(
@@ -120,12 +123,18 @@ def _execute(command: str, words: list[str], team: "Team", started: float) -> in
     parser.speaks = team.is_root
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     module.add_arguments(parser)
-    parser.set_defaults(started=started, commands=tuple(COMMANDS))
+    parser.set_defaults(started=started)
     try:
         arguments = parser.parse_args(words)
     except _Answered:
         return codes.DONE
     return module.execute(arguments, team)
+
+
+def _refuse_mistyped_command(word: str) -> None:
+    close = difflib.get_close_matches(word, COMMANDS, 1, cutoff=0.7)
+    if close and word.isalpha() and not os.path.lexists(word):
+        raise InputError(f"{word}: no such command, file or folder. Try `phmpi {close[0]}`")
 
 
 def _fail(error: BaseException, team: "Team") -> int:

@@ -1,7 +1,6 @@
 """`phmpi solve`: find a plan for a study file or a folder of SMPS files."""
 
 import argparse
-import difflib
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -60,7 +59,7 @@ def execute(args: argparse.Namespace, team: Team) -> int:
     if args.rho is not None and args.method != "ph":
         raise InputError(f"--rho is the penalty of --method ph, and {args.method} has none")
     log = Log(sys.stdout if team.is_root else None)
-    is_smps = team.on_root(lambda: _is_folder(args.input, args.commands))
+    is_smps = team.on_root(lambda: _is_folder(args.input))
     outcome = _solve_smps(args, team, log) if is_smps else _solve_study(args, team, log)
     if outcome.status == Status.INFEASIBLE:
         raise Infeasible(outcome.message)
@@ -135,12 +134,10 @@ def _result_folder(args: argparse.Namespace, name: str, team: Team) -> Iterator[
             yield args.out
 
 
-def _is_folder(path: Path, commands: tuple[str, ...]) -> bool:
+def _is_folder(path: Path) -> bool:
     try:
         if path.exists():
             return path.is_dir()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    close = difflib.get_close_matches(str(path), commands, 1)
-    hint = f". Did you mean the command `phmpi {close[0]}`?" if close else ""
-    raise InputError(f"{path}: no such file or folder{hint}")
+    raise InputError(f"{path}: no such file or folder")

@@ -1,6 +1,5 @@
 """The ranks of a job, and collectives that neither spin nor depend on the rank count."""
 
-import math
 import pickle
 import time
 import traceback
@@ -64,25 +63,27 @@ class Team:
 
     @contextmanager
     def limited(self, seconds: float | None) -> Iterator[None]:
-        """Stop work in this block once rank 0's clock has run for `seconds`."""
+        """Stop work in this block once rank 0's clock has run for `seconds`. Blocks may nest."""
         if not self.owns_alarm:
             yield
             return
+        outer = self.alarm.deadline
         if self.is_root and seconds is not None:
-            self.alarm.deadline = time.monotonic() + seconds
+            self.alarm.deadline = min(outer, time.monotonic() + seconds)
         try:
             yield
         except BaseException as error:
-            self.alarm.deadline = math.inf
             together = error is self._shared_error or isinstance(error, Stopped | Infeasible)
             if together or self.comm is None:  # else the others are not here, and must be aborted
                 self.quieten()
             raise
-        self.quieten()
+        else:
+            self.quieten()
+        finally:
+            self.alarm.deadline = outer
 
     def quieten(self) -> None:
-        """Drop the deadline and take in any alerts under way. A signal still stands."""
-        self.alarm.deadline = math.inf
+        """Take in any alerts under way. A signal, or a deadline that has passed, rings anew."""
         tally = np.array([self.alarm.rang_here], np.int64)
         self.alarm.clear(int(self._reduce(tally, "SUM", listen=False)[0]))
 
@@ -106,6 +107,7 @@ class Team:
         if reason == Reason.ERROR and self.comm is not None:
             errors = [each for each in self.allgather(error) if each is not None]
             if errors:
+                self.quieten()
                 self._shared_error = errors[0]
                 raise errors[0]
         if reason:

@@ -1,0 +1,35 @@
+#!/bin/bash
+# Solve many studies, one per array task.
+#
+#   ls studies/*.toml > studies.txt
+#   sbatch --array=1-$(wc -l < studies.txt) jobs/array.sbatch studies.txt RESULTS [phmpi options]
+#
+# Task N solves the study on line N into RESULTS/N-NAME. Submit from a shell in which phmpi's
+# environment is active. Submit again to continue: finished studies keep their results.
+#
+#SBATCH --job-name=phmpi
+#SBATCH --nodes=1
+#SBATCH --ntasks=4
+#SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=2G
+#SBATCH --time=01:00:00
+#SBATCH --signal=B:USR1@300
+#SBATCH --open-mode=append
+#SBATCH --output=phmpi-%A_%a.log
+
+set -eu
+list=${1:?give a file that lists one study per line}
+results=${2:?give a folder for the results}
+shift 2
+task=${SLURM_ARRAY_TASK_ID:?submit with --array=1-N}
+read -ra launcher <<<"${PHMPI_LAUNCHER:-mpiexec}"
+
+study=$(awk -v line="$task" 'NR == line { sub(/\r$/, ""); print }' <"$list")
+if [[ -z $study ]]; then
+    echo "job: $list has no study on line $task" >&2
+    exit 2
+fi
+out=$results/$task-$(basename -- "$study" .toml)
+
+# exec, so that the scheduler's signal reaches the launcher, which passes it to the ranks.
+exec "${launcher[@]}" -n "$SLURM_NTASKS" python -m phmpi solve "$study" --out "$out" --resume "$@"

@@ -1,0 +1,135 @@
+"""Collectives, under `mpiexec -n N pytest --only-mpi`."""
+
+import math
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+
+from phmpi.errors import Infeasible, InputError
+from phmpi.parallel.alarm import Reason, Stopped
+from phmpi.parallel.signals import stopping_on_signals
+from phmpi.parallel.team import RankError, Team
+from phmpi.parallel.world import world
+
+pytestmark = pytest.mark.mpi(min_size=2)
+
+
+@pytest.fixture
+def team():
+    return world()
+
+
+def until_stopped(team):
+    while True:
+        team.raise_if_stopped()
+        time.sleep(0.002)
+
+
+def assert_works(team):
+    assert team.map(lambda i: i * i, 5) == [0, 1, 4, 9, 16]
+    assert not team.should_stop()
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 7])
+def test_blocks_cover_every_item_once(team, count):
+    blocks = team.allgather(list(team.block(count)))
+    assert sorted(item for block in blocks for item in block) == list(range(count))
+    assert max(map(len, blocks)) - min(map(len, blocks)) <= 1
+    assert team.map(str, count) == [str(i) for i in range(count)]
+
+
+def test_values_of_unequal_size_move_between_ranks(team):
+    values = ["x" * 100_000 * rank for rank in range(team.size)]
+    assert team.allgather(values[team.rank]) == values
+    assert team.gather(values[team.rank]) == (values if team.is_root else [])
+    assert team.scatter(lambda: values) == values[team.rank]
+    assert team.broadcast(values[team.rank], root=1) == values[1]
+    assert team.on_root(lambda: team.rank) == 0
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2, 101])
+def test_sums_equal_the_serial_ones_to_the_last_bit(team, rows):
+    random = np.random.default_rng(rows)
+    terms = random.normal(size=(rows, 4)) * 10.0 ** random.integers(-8, 8, (rows, 4))
+    terms *= [1, 1e-250, 1e250, 0]
+    group, own = random.integers(0, 3, rows), np.array(team.block(rows), int)
+    sums = team.sum_by_group(terms[own], group[own], 3)
+    assert sums.tobytes() == Team().sum_by_group(terms, group, 3).tobytes()
+    exact = [[math.fsum(column) for column in terms[group == g].T] for g in range(3)]
+    assert (np.abs(sums - exact) <= 1e-14 * np.abs(terms).max(axis=0, initial=0)).all()
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_value_that_is_not_finite_fails_the_sum_on_every_rank(team, value):
+    with pytest.raises(RankError, match="not finite"):
+        team.sum(np.array([[value if team.rank == 1 else 1.0]]))
+
+
+@pytest.mark.parametrize(
+    ("planted", "raised"),
+    [(InputError, InputError), (Infeasible, Infeasible), (KeyError, RankError)],
+)
+def test_an_error_on_one_rank_stops_busy_ranks_and_is_raised_on_all(team, planted, raised):
+    def task(_):
+        if team.rank == team.size - 1:
+            raise planted("planted")
+        until_stopped(team)
+
+    with pytest.raises(raised, match="planted"), team.limited(None):
+        team.work(task, [0])
+    assert_works(team)
+
+
+def test_the_team_works_on_after_a_caught_error(team):
+    with pytest.raises(RankError, match="ZeroDivisionError"):
+        team.map(lambda i: 1 / (i - 1), 4)
+    assert_works(team)
+
+
+def test_an_error_on_the_root_is_raised_on_all(team):
+    with pytest.raises(RankError, match="ZeroDivisionError"):
+        team.on_root(lambda: 1 / 0)
+    with pytest.raises(RankError, match="ZeroDivisionError"):
+        team.scatter(lambda: 1 / 0)
+
+
+def test_the_deadline_reaches_a_busy_rank_while_the_root_waits(team):
+    with pytest.raises(Stopped) as stop, team.limited(0.05):
+        team.work(lambda _: until_stopped(team.alone()), [] if team.is_root else [0])
+    assert stop.value.reason == Reason.DEADLINE
+    assert_works(team)
+
+
+def test_an_inner_limit_keeps_the_outer_deadline(team):
+    with pytest.raises(Stopped), team.limited(0.05):
+        with team.limited(None):
+            pass
+        team.work(lambda _: until_stopped(team), [0])
+    assert_works(team)
+
+
+@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT])
+def test_a_signal_to_one_rank_stops_all(team, number):
+    before = signal.getsignal(number)
+
+    def task(_):
+        if team.rank == 1:
+            os.kill(os.getpid(), number)
+        until_stopped(team)
+
+    with pytest.raises(Stopped) as stop, stopping_on_signals(team):
+        team.work(task, [0])
+    assert stop.value.reason == Reason.SIGNAL
+    assert signal.getsignal(number) == before
+    assert_works(team)
+
+
+def test_a_waiting_rank_sleeps(team, monkeypatch):
+    naps, sleep = [], time.sleep
+    monkeypatch.setattr(time, "sleep", lambda seconds: (naps.append(seconds), sleep(seconds)))
+    team.check_in()
+    team.on_root(lambda: sleep(0.5))
+    assert team.is_root or naps

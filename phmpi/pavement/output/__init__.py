@@ -13,7 +13,7 @@ def save_study(study: Study, folder: Path) -> None:
 
 
 def build_reports(folder: Path) -> None:
-    """Read a result folder back. The report and the workbook are built from it."""
-    from phmpi.pavement.output.store import read_study
+    """Write report.html, plan.xlsx, work_list.csv and, given geometry, plan.geojson."""
+    from phmpi.pavement.output.build import build
 
-    read_study(folder)
+    build(folder)

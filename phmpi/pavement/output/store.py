@@ -29,7 +29,7 @@ def write_study(study: Study, folder: Path) -> None:
     with h5py.File(image, "w", libver="v110") as file:
         for name, array in (arrays | {"about": np.frombuffer(about, np.uint8)}).items():
             stored = file.create_dataset(
-                name, data=_compact(array), compression="gzip", compression_opts=1, fletcher32=True
+                name, data=compact(array), compression="gzip", compression_opts=1, fletcher32=True
             )
             stored.attrs["shape"] = array.shape
     with replacing(folder / STUDY) as draft:
@@ -62,7 +62,7 @@ def digest(study: Study) -> str:
     for name, array in sorted(arrays.items()):
         total.update(f"{name}{array.shape}".encode())
         # Single precision, so that the last bit of another machine's arithmetic does not count.
-        total.update(np.ascontiguousarray(_compact(array), np.float32).tobytes())
+        total.update(np.ascontiguousarray(compact(array), np.float32).tobytes())
     return total.hexdigest()[:16]
 
 
@@ -106,7 +106,7 @@ def _assemble(file: h5py.File, values: dict[str, Any]) -> Study:
     )
 
 
-def _compact(array: Array) -> Array:
+def compact(array: Array) -> Array:
     """Cut every axis along which the array only repeats itself down to length 1."""
     for axis in range(array.ndim):
         first = array[(slice(None),) * axis + (slice(1),)]

@@ -1,0 +1,40 @@
+"""`phmpi analyze`: compare the plan with simpler ones, and value the uncertainty."""
+
+import argparse
+import sys
+import textwrap
+
+from phmpi.cli import codes, followup
+from phmpi.errors import Infeasible
+from phmpi.parallel.team import Team
+from phmpi.pavement.analysis.comparison import compare
+from phmpi.pavement.analysis.solver import Solver
+from phmpi.pavement.output import findings
+from phmpi.pavement.output.results import ANALYSIS
+from phmpi.run.log import Log
+from phmpi.run.method import Status
+
+GAP = 0.002
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    followup.add_arguments(parser, GAP)
+
+
+def execute(args: argparse.Namespace, team: Team) -> int:
+    log = Log(sys.stdout if team.is_root else None)
+    with followup.solved_folder(args, team, log) as results:
+        study, folder = results.study, results.folder
+        if results.summary["status"] == Status.INFEASIBLE:
+            raise Infeasible(results.summary.get("message", "the study has no feasible plan"))
+        if results.policy is None:
+            return codes.NO_PLAN
+        record = compare(study, results.policy, results.bound, Solver(team, args.gap), log.say)
+        criterion = [row["criterion"] for row in results.history if "criterion" in row]
+        record["stopping_criterion"] = criterion or None
+        followup.publish(results, ANALYSIS, record, team)
+    for table in findings.analysis_tables(study, record).values():
+        followup.show(log, table)
+    log.say("", *textwrap.wrap(findings.uncertainty(record), 98))
+    log.say("", f"Wrote {folder / ANALYSIS} and {folder / 'report.html'}")
+    return codes.DONE

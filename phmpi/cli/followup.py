@@ -1,0 +1,104 @@
+"""What `analyze` and `sweep` share: a study, its result folder, and the solve they build on."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from phmpi.cli import values
+from phmpi.errors import InputError
+from phmpi.parallel.alarm import Reason, Stopped
+from phmpi.parallel.team import Team
+from phmpi.pavement.output import build_reports, save_study
+from phmpi.pavement.output.findings import Table
+from phmpi.pavement.output.results import Record, Results, read_results, write_record
+from phmpi.pavement.output.store import STUDY, digest, read_study
+from phmpi.pavement.replay import replay
+from phmpi.pavement.solve import best_method, make_job
+from phmpi.pavement.study import Study
+from phmpi.run.folder import claimed, claimed_in_series, holds_results
+from phmpi.run.log import Log
+from phmpi.run.loop import run
+from phmpi.run.method import Options, Status
+
+
+def add_arguments(parser: argparse.ArgumentParser, gap: float) -> None:
+    add = parser.add_argument
+    add("study", type=values.path, metavar="STUDY", help="a study file")
+    add(
+        "--out",
+        type=values.path,
+        metavar="DIR",
+        help="result folder; a solve that is there is reused (default: the latest results/NAME)",
+    )
+    add(
+        "--gap",
+        type=values.fraction,
+        default=gap,
+        metavar="FRACTION",
+        help=f"the proven gap at which each solve stops (default: {gap})",
+    )
+
+
+@contextmanager
+def solved_folder(args: argparse.Namespace, team: Team, log: Log) -> Iterator[Results]:
+    """Hold the result folder and yield its results, solving first if need be. Collective."""
+    study = team.on_root(lambda: _load(args.study))
+    with _claim(args, team) as folder:
+        results = team.on_root(lambda: _earlier(study, folder, args.study))
+        if results.policy is None or results.summary["status"] == Status.INTERRUPTED:
+            method = results.summary.get("method", best_method(study))
+            options = Options(folder, None if method == "ef" else args.gap, resume=True)
+            job = make_job(study, method, team)
+            outcome = run(job, options, team, log, prepare=lambda out: save_study(study, out))
+            if outcome.status == Status.INTERRUPTED:
+                raise Stopped(Reason.SIGNAL)
+            results = team.on_root(lambda: read_results(folder, study))
+            log.say("")
+        else:
+            team.on_root(lambda: save_study(study, folder))  # its name or units may have changed
+            log.say(f"Reusing the solve in {folder}.")
+        yield results
+
+
+def publish(results: Results, name: str, record: Record, team: Team) -> None:
+    """Write a record into the result folder, and rebuild the report. Collective."""
+    team.on_root(lambda: write_record(results.folder / name, results.study, record))
+    team.on_root(lambda: build_reports(results.folder))
+
+
+def show(log: Log, table: Table) -> None:
+    rows = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    log.say("", table.caption, *(f"  {line}" for line in lines))
+
+
+def _load(path: Path) -> Study:
+    from phmpi.pavement.input import load_study
+
+    return load_study(path)
+
+
+@contextmanager
+def _claim(args: argparse.Namespace, team: Team) -> Iterator[Path]:
+    if args.out is None:
+        with claimed_in_series(Path("results") / args.study.stem, True, team) as folder:
+            yield folder
+    else:
+        with claimed(args.out, True, team):
+            yield args.out
+
+
+def _earlier(study: Study, folder: Path, source: Path) -> Results:
+    if holds_results(folder) and not (
+        (folder / STUDY).is_file() and digest(read_study(folder)) == digest(study)
+    ):
+        raise InputError(
+            f"{folder} holds the results of another study, or of {source} before it was changed. "
+            "Choose another folder with --out"
+        )
+    results = read_results(folder, study)
+    if results.policy is not None:
+        results.vouch(replay(study, results.policy))
+    return results

@@ -1,0 +1,50 @@
+"""Solve the many studies that an analysis derives, each to a proven interval."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from phmpi.parallel.alarm import Reason, Stopped
+from phmpi.parallel.team import Team
+from phmpi.pavement.solve import best_method, make_job
+from phmpi.pavement.study import Policy, Study
+from phmpi.run.loop import run
+from phmpi.run.method import Options, Status
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """The optimum lies from `bound` to `objective`, which is None if no plan was found."""
+
+    objective: float | None
+    bound: float
+    policy: Policy | None = None
+    infeasible: bool = False  # proved
+
+
+@dataclass(frozen=True)
+class Solver:
+    """Tiny studies are solved exactly, and others to `gap`. Every call is collective."""
+
+    team: Team
+    gap: float
+
+    def solve(self, study: Study) -> Solved:
+        method = best_method(study)
+        options = Options(gap=None if method == "ef" else self.gap)
+        outcome = run(make_job(study, method, self.team), options, self.team)
+        if outcome.status == Status.INTERRUPTED:
+            raise Stopped(Reason.SIGNAL)
+        plan, bound = outcome.best.plan, max(outcome.best.bound or 0.0, 0.0)  # no loss is negative
+        if plan is None:
+            return Solved(None, bound, None, outcome.status == Status.INFEASIBLE)
+        return Solved(plan.objective, min(bound, plan.objective), plan.decisions)
+
+    def each(self, task: Callable[["Solver", int], T], count: int) -> list[T]:
+        """Run tasks side by side, or one by one on all ranks if there are too few to go round."""
+        if 2 * count <= self.team.size:
+            return [task(self, i) for i in range(count)]
+        alone = replace(self, team=self.team.alone())
+        return self.team.map(lambda i: task(alone, i), count)

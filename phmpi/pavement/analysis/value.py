@@ -1,0 +1,135 @@
+"""What planning for uncertainty is worth: EV, EEV and VSS (Eqs. 23-24), WS and EVPI."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats, Ints
+from phmpi.pavement.analysis.solver import Solved, Solver
+from phmpi.pavement.outcomes import Year, certain_year, scenario_outcomes, scenario_tree
+from phmpi.pavement.replay import BUDGET_SLACK, advance, breaches, spending, today
+from phmpi.pavement.study import Study
+
+BATCH = 64  # scenarios per rank between two lines of progress
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure as found, and the interval that is proved to hold its true value."""
+
+    value: float
+    low: float
+    high: float
+
+    @staticmethod
+    def of(solved: Solved) -> "Estimate | None":
+        if solved.objective is None:
+            return None
+        return Estimate(solved.objective, solved.bound, solved.objective)
+
+    def excess_over(self, other: "Estimate") -> "Estimate":
+        """Return the difference from a figure that is known not to be larger."""
+        differences = (self.value - other.value, self.low - other.high, self.high - other.low)
+        return Estimate(*(max(difference, 0.0) for difference in differences))
+
+
+@dataclass(frozen=True)
+class FirstYearTrial:
+    """How the expected-value plan's first year fares."""
+
+    eev: Estimate | None
+    repaired: Estimate | None
+    infeasible_probability: float  # proved
+    undecided_probability: float  # no plan was found, and no proof that there is none
+
+
+def average_study(study: Study) -> Study:
+    """Return the study in which every year brings its mean budget and mean deterioration."""
+    means = ((float(y.probability @ y.budget), float(y.probability @ y.rate)) for y in study.years)
+    return replace(study, years=tuple(certain_year(*mean) for mean in means))
+
+
+def wait_and_see(
+    study: Study, ceilings: Floats, solver: Solver, progress: Callable[[int], None]
+) -> Estimate:
+    """Return the expected optimum with foresight. `ceilings` are a feasible plan's, by scenario."""
+    outcomes = scenario_outcomes(study.years)
+
+    found: list[tuple[float, float]] = []
+
+    def foresee(solver: Solver, place_in_batch: int) -> tuple[float, float]:
+        scenario = len(found) + place_in_batch
+        years = tuple(map(_certain, study.years, outcomes[scenario]))
+        solved, ceiling = solver.solve(replace(study, years=years)), ceilings[scenario]
+        high = ceiling if solved.objective is None else min(solved.objective, ceiling)
+        return min(solved.bound, high), high
+
+    while len(found) < len(outcomes):
+        batch = min(BATCH * solver.team.size, len(outcomes) - len(found))
+        found += solver.each(foresee, batch)
+        progress(len(found))
+    low, high = (scenario_tree(study.years).probability @ np.array(found)).tolist()
+    return Estimate(high, low, high)
+
+
+def try_first_year(study: Study, work: Ints, solver: Solver) -> FirstYearTrial:
+    """Fix the first year's `work` [section], and plan the later years as well as possible."""
+    first = study.years[0]
+
+    def keep(solver: Solver, o: int) -> Solved:
+        cost = spending(study, 0, work).sum()
+        if cost > first.budget[o] * (1 + BUDGET_SLACK) or _faults(study, work, first.rate[o]).any():
+            return Solved(None, 0.0, infeasible=True)
+        only = work[:, None] == np.arange(len(study.treatments))
+        return replace(solver.solve(_opening(study, _certain(first, o), only)), policy=None)
+
+    def repair(solver: Solver, view: int) -> Solved:
+        year = first.given(view)
+        cost = study.unit_cost[:, 0]
+        no_dearer = cost <= cost[np.arange(study.sections), work][:, None]
+        faulty = np.any([_faults(study, work, rate) for rate in year.rate], axis=0)
+        solved = solver.solve(_opening(study, year, no_dearer | faulty[:, None]))
+        if solved.objective is None:  # cuts alone will not do: plan the year afresh
+            solved = solver.solve(replace(study, years=(year, *study.years[1:])))
+        return replace(solved, policy=None)
+
+    kept = solver.each(keep, first.outcomes)
+    failed = np.array([solved.objective is None for solved in kept])
+    proved = np.array([solved.infeasible for solved in kept])
+    views = np.unique(first.view[failed])
+    mended = solver.each(lambda alone, i: repair(alone, int(views[i])), len(views))
+    sound = np.flatnonzero(~np.isin(first.view, views))
+    chances = np.concatenate([first.probability[sound], first.view_probability[views]])
+    repaired = _expectation(chances, [*(kept[o] for o in sound), *mended])
+    return FirstYearTrial(
+        _expectation(first.probability, kept),
+        repaired,
+        min(float(first.probability[proved].sum()), 1.0),
+        min(float(first.probability[failed & ~proved].sum()), 1.0),
+    )
+
+
+def _certain(year: Year, outcome: int) -> Year:
+    return certain_year(year.budget[outcome], year.rate[outcome])
+
+
+def _opening(study: Study, year: Year, options: Bools) -> Study:
+    """Give the study another first year, which allows only `options` [section, treatment]."""
+    allowed = np.array(study.allowed)
+    allowed[:, 0] &= options
+    return replace(study, years=(year, *study.years[1:]), allowed=allowed)
+
+
+def _faults(study: Study, work: Ints, rate: float) -> Bools:
+    """Return the sections on which the first year's work breaks a rule."""
+    start = today(study)
+    broken = breaches(study, 0, start, work, advance(study, start, work, rate))
+    return np.any(list(broken.values()), axis=0)
+
+
+def _expectation(chances: Floats, parts: list[Solved]) -> Estimate | None:
+    if any(part.objective is None for part in parts):
+        return None
+    low, high = (chances @ np.array([(part.bound, part.objective) for part in parts])).tolist()
+    return Estimate(high, low, high)

@@ -43,6 +43,17 @@ def advance(study: Study, start: Condition, chosen: Ints, rate: float | Floats) 
     )
 
 
+def condition_at(study: Study, policy: Policy, year: int, node: int) -> Condition:
+    """Return the condition on reaching a node, which takes the policy's earlier years only."""
+    if year == 0:
+        return today(study)
+    last = study.years[year - 1]
+    past, outcome = divmod(node // study.years[year].views, last.outcomes)
+    parent = past * last.views + int(last.view[outcome])
+    start = condition_at(study, policy, year - 1, parent)
+    return advance(study, start, policy[year - 1][parent], last.rate[outcome])
+
+
 def spending(study: Study, year: int, chosen: Ints) -> Floats:
     """Return what each section's treatment costs: [..., section]."""
     return study.network.area_m2 * study.unit_cost[np.arange(study.sections), year, chosen]

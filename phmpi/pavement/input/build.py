@@ -20,9 +20,10 @@ MOST_CHOICES = 100_000_000  # sections × years × treatments: 0.8 GB of unit co
 
 def read_study(path: Path) -> tuple[Study, list[str]]:
     """Return the study, and notes on what was assumed in reading it."""
-    keys = read_keys(path)
+    keys, notes = read_keys(path)
     inventory = read_inventory(path.parent, keys.network, keys.weight == "traffic")
-    return build_study(path, keys, inventory), list(dict.fromkeys(inventory.table.notes))
+    study = build_study(path, keys, inventory)
+    return study, list(dict.fromkeys(notes + inventory.table.notes))
 
 
 def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:

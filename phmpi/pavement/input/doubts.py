@@ -42,7 +42,7 @@ def check_units(table: Table, columns: Mapping[str, int], keys: NetworkKeys) -> 
         measure = "length" if role in ("start", "end") else role
         if measure not in SCALE:
             continue
-        stated = headers.stated_unit(measure, table.header[column])
+        stated = headers.stated_unit(measure, table.caption(column))
         unit = getattr(keys.units, measure)
         if stated not in (None, unit):
             cause = (
@@ -54,7 +54,13 @@ def check_units(table: Table, columns: Mapping[str, int], keys: NetworkKeys) -> 
             table.notes.append(cause)
 
 
-def check_lengths(table: Table, length_m: Floats, keys: NetworkKeys) -> None:
+def check_lengths(
+    table: Table, columns: Mapping[str, int], length_m: Floats, keys: NetworkKeys
+) -> None:
+    """Refuse to take kilometres by default where that makes the sections very long."""
+    column = columns.get("length", columns.get("start"))
+    if column is None or headers.stated_unit("length", table.caption(column)):
+        return
     median_km = float(np.median(length_m)) / 1000
     if median_km > LONGEST_MEDIAN_KM and "length" not in keys.units.model_fields_set:
         cause = (

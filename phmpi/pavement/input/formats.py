@@ -34,7 +34,7 @@ def open_table(folder: Path, source: TableFile, wanted: Wanted) -> Table:
     if source.sheet is not None:
         raise InputError(f"{path}: a sheet is named, but this file is not an xlsx workbook")
     text, guessed = decode(path, data, source.encoding)
-    if re.match(r"\s*(\{|\[\s*[{\]])", text):
+    if path.suffix.lower().endswith("json") or re.match(r"\s*\{\s*\"", text):
         table = read_geojson(path, text)
     else:
         table = read_delimited(path, text, wanted)

@@ -115,7 +115,7 @@ def _unit(table: Table, guess: Guess, measure: str) -> str:
     header = guess.columns.get(measure) or guess.columns.get("start")
     if header is None:  # lengths come from the geometry, and the unit is only for display
         return "mi" if guess.units["iri"] == "in/mi" else "km"
-    if stated := headers.stated_unit(measure, header):
+    if stated := headers.stated_unit(measure, table.caption(table.require(header, measure))):
         return stated
     values = _values(table, guess, measure)
     median = _median(values)

@@ -9,18 +9,19 @@ import numpy as np
 
 from phmpi.arrays import Bools, Floats
 from phmpi.errors import InputError
-from phmpi.pavement.input import doubts
+from phmpi.pavement.input import doubts, headers
 from phmpi.pavement.input.formats import open_table
 from phmpi.pavement.input.geojson import line_lengths
 from phmpi.pavement.input.messages import NeedsSetting, quoted
 from phmpi.pavement.input.numerals import is_blank
 from phmpi.pavement.input.schema import NetworkKeys
-from phmpi.pavement.input.table import Row, Table, as_text, fold, squeeze
+from phmpi.pavement.input.table import Table, as_text, fold, squeeze
 from phmpi.pavement.input.units import MOST_IRI, SCALE
 from phmpi.pavement.study import MOST_SECTIONS, Network, SkippedRow
 
 USUAL_HEADERS = {"id": "section", "iri": "iri", "length": "length_km", "width": "width_m"}
 TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|average|mean):?")
+REMARK = re.compile(r"^[#(*]|: |\S \S+ \S")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ def make_inventory(whole: Table, keys: NetworkKeys, with_traffic: bool = False) 
     traffic = rows.measure("traffic", zero=True) if with_traffic else None
     rows.reject_repeats(ids)
     usable = rows.usable()
-    doubts.check_lengths(table, length_m[usable], keys)
+    doubts.check_lengths(table, columns, length_m[usable], keys)
     for role, values in rows.values.items():
         if role not in keys.missing:
             doubts.check_codes(table, role, columns[role], np.where(usable, values, np.nan))
@@ -80,28 +81,22 @@ def make_inventory(whole: Table, keys: NetworkKeys, with_traffic: bool = False) 
 
 
 def select_rows(table: Table, keys: NetworkKeys) -> Bools:
-    """Return the rows that pass `where`, less the totals and remarks that end a report."""
+    """Return the rows that pass `where`, less the totals and remarks of a report."""
     if not table.rows:
         raise InputError(f"{table.name}: there are no rows below the header")
     chosen = table.matching(keys.where, "network.where")
-    for i in reversed(range(1, len(table.rows))):
-        if table.line_word == "feature" or not _is_footer(table.rows[i]):
-            break
-        chosen[i] = False
-        note = f"{table.place(i)} is taken for a total or a remark, not a section"
-        if note not in table.notes:
-            table.notes.append(note)
+    at_end = True
+    for i in reversed(range(0 if table.line_word == "feature" else len(table.rows))):
+        filled = [as_text(cell) for cell in table.rows[i].cells if cell != ""] or [""]
+        remark = at_end and len(filled) == 1 and REMARK.search(filled[0])
+        if remark or TOTALS.fullmatch(fold(filled[0])):
+            chosen[i] = False
+            table.notes.append(f"{table.place(i)} is taken for a total or a remark, not a section")
+        else:
+            at_end = False
     if not chosen.any():
-        raise InputError(f"{table.name}: no row meets all of network.where")
+        raise InputError(f"{table.name}: no row is a section that meets all of network.where")
     return chosen
-
-
-def _is_footer(row: Row) -> bool:
-    filled = [as_text(cell) for cell in row.cells if cell != ""]
-    if not filled:
-        return False
-    remark = len(filled) == 1 and re.search(r"^[#(*]|: |\S+ \S+ \S", filled[0])
-    return bool(remark or TOTALS.fullmatch(fold(filled[0])))
 
 
 def _find_columns(table: Table, keys: NetworkKeys, with_traffic: bool) -> dict[str, int]:
@@ -121,6 +116,10 @@ def _find_columns(table: Table, keys: NetworkKeys, with_traffic: bool) -> dict[s
             columns[role] = column
         elif role in ("iri", "traffic") or (role == "length" and not has_lines(table)):
             raise NeedsSetting(table.lacks(name), f"columns.{role}", "HEADER")
+        elif alike := [name for name in table.header if headers.sureness(role, name)]:
+            table.notes.append(
+                f"{table.name}: {quoted(alike[0])} is not read; name it as network.columns.{role}"
+            )
     if not with_traffic:
         columns.pop("traffic", None)
     if not {"width", "lanes", "area"} & set(columns) and keys.default_width_m is None:
@@ -147,7 +146,7 @@ class _Rows:
         self.bad = {i: row.fault for i, row in enumerate(table.rows) if row.fault}
         self.values: dict[str, Floats] = {}
         self.absent: dict[str, Bools] = {}
-        codes = keys.model_dump()["missing"]
+        codes = keys.model_dump(include={"missing"})["missing"]
         for role, column in columns.items():
             if role != "id":
                 values = table.numbers(column)

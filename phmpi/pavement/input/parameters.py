@@ -119,7 +119,10 @@ def _per_section(
     else:
         figures = np.full(len(table.rows), np.nan)
         for label, figure in value.values.items():
-            figures[table.holds(column, label)] = figure
+            holds = table.holds(column, label)
+            figures[holds] = figure
+            if not holds.any():
+                table.notes.append(f"{place}: no section has {quoted(label)} in {value.column}")
         absent = np.isnan(figures)
     default = blank if value.default is None else value.default
     if default is None:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from phmpi.errors import InputError
 from phmpi.pavement.input import schema
 from phmpi.pavement.input.consistency import faults
-from phmpi.pavement.input.messages import quoted, suggestion, toml_key, toml_value
+from phmpi.pavement.input.messages import NeedsSetting, quoted, suggestion, toml_key, toml_value
 from phmpi.pavement.input.text import decode, read_bytes
 
 K = TypeVar("K", bound=schema.Keys)
@@ -46,13 +46,19 @@ WORDING = {
 }
 
 
-def read_keys(path: Path) -> schema.StudyKeys:
+def read_keys(path: Path) -> tuple[schema.StudyKeys, list[str]]:
+    """Return a study file's keys, and notes on what was assumed in reading it."""
     data = read_bytes(path)
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".geojson", ".json"):
         raise InputError(
             f"{path}: this is an inventory, not a study file. `phmpi init` writes a study for it"
         )
-    return parse_keys(path, decode(path, data)[0])
+    try:
+        text, guessed = decode(path, data)
+    except NeedsSetting as doubt:
+        raise InputError(f"{doubt.cause}; save it as UTF-8") from None
+    note = f"{path} is not Unicode and is read as {guessed}; if names look wrong, save it as UTF-8"
+    return parse_keys(path, text), [note] if guessed else []
 
 
 def parse_keys(path: Path, text: str) -> schema.StudyKeys:
@@ -60,6 +66,8 @@ def parse_keys(path: Path, text: str) -> schema.StudyKeys:
         raw = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this is not valid TOML: {error}{_hint(text, error)}") from None
+    if not raw:
+        raise InputError(f"{path}: the study is empty. `phmpi init` writes one to start from")
     version = raw.get("format")
     if isinstance(version, int) and version > schema.FORMAT:
         raise InputError(

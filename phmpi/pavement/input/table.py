@@ -18,6 +18,7 @@ from phmpi.pavement.input.messages import NeedsSetting, listing, quoted, suggest
 from phmpi.pavement.input.numerals import Cell
 
 HEADER_WITHIN = 100  # rows from the top
+UNIT_CELL = re.compile(r"[(\[]?(m/km|mm/m|in/mi(le)?|km|mi(les)?|ft|feet|m|(m|ft|yd)2)[)\]]?")
 
 Wanted = Callable[[str], bool]  # is this a header that the reader is looking for?
 
@@ -38,6 +39,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Row]
     line_word: str = "line"  # or "row", "feature"
+    units: Sequence[Cell] = ()  # a row of units below the header, if there is one
     sheet: str | None = None
     delimiter: str | None = None
     decimal: str | None = None  # the decimal mark, if the user has named it
@@ -47,6 +49,9 @@ class Table:
     @property
     def name(self) -> str:
         return str(self.path) + (f", sheet {quoted(self.sheet)}" if self.sheet else "")
+
+    def caption(self, column: int) -> str:
+        return f"{self.header[column]} {self.units[column] if self.units else ''}".strip()
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.line_word} {self.rows[row].line}"
@@ -193,4 +198,12 @@ def split_header(path: Path, grid: Sequence[Row], wanted: Wanted) -> Table:
             )
         cells = [*row.cells[:width], *[""] * (width - len(row.cells))]
         rows.append(Row(row.line, cells, fault=fault))
+    if rows and _is_units(rows[0]):
+        return Table(path, header, rows[1:], units=rows[0].cells)
     return Table(path, header, rows)
+
+
+def _is_units(row: Row) -> bool:
+    texts = [fold(as_text(cell)) for cell in row.cells]
+    numeric = any(not math.isnan(numerals.parse_either(cell)) for cell in row.cells)
+    return not numeric and any(map(UNIT_CELL.fullmatch, texts))

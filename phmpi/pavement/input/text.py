@@ -51,7 +51,8 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, s
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file; save it as CSV, xlsx or GeoJSON")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: a NUL byte; the file is damaged, or is not text")
     return re.sub(r"\r+\n|\r", "\n", text), None if known else used
 
 
@@ -59,11 +60,12 @@ def _unicode_form(data: bytes) -> str | None:
     head = data[:4096]
     if head.count(0) > len(head) / 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeError:
-        return None
-    return "utf-8"
+    text = data.decode("utf-8", "surrogateescape")
+    if text.isascii():
+        return "utf-8"
+    # Mostly UTF-8 is damaged UTF-8: a code page would garble all the sound letters.
+    damaged = len(re.findall("[\udc80-\udcff]", text))
+    return "utf-8" if 2 * damaged <= len(re.findall("[^\0-\x7f]", text)) else None
 
 
 def _guess_code_page(path: Path, data: bytes) -> str:

@@ -38,12 +38,14 @@ def _report(path: Path, as_json: bool) -> str:
     needs = first_year_needs(study)
     if as_json:
         return json.dumps(_facts(study, needs) | {"notes": notes}, indent=2)
-    tree = f"{study.horizon} years, {count_scenarios(study.years):,} scenarios"
+    tree = (
+        f"{_counted(study.horizon, 'year')}, {_counted(count_scenarios(study.years), 'scenario')}"
+    )
     lines = [
         f"{path} is a valid study: {study.display.name}",
         *describe_network(study),
         f"Treatments  {listing(study.treatments)}",
-        f"Tree        {tree}, {_count_nodes(study):,} decision nodes",
+        f"Tree        {tree}, {_counted(_count_nodes(study), 'decision node')}",
         *_describe_first_year(study, needs),
         *(f"Note        {note}" for note in notes),
     ]
@@ -81,6 +83,10 @@ def _facts(study: Study, needs: list[Need]) -> dict[str, Any]:
     }
 
 
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def _count_nodes(study: Study) -> int:
     return sum(count_scenarios(study.years[:t]) * year.views for t, year in enumerate(study.years))
 
@@ -98,7 +104,7 @@ def describe_network(study: Study) -> Iterator[str]:
         for where in (network.iri < shown.good_below, network.iri > shown.poor_above)
     )
     yield (
-        f"Network     {study.sections:,} sections, {length:,.1f} {shown.length_unit},"
+        f"Network     {_counted(study.sections, 'section')}, {length:,.1f} {shown.length_unit},"
         f" {width:.1f} m wide on average"
     )
     yield (

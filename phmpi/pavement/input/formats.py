@@ -26,6 +26,8 @@ def open_table(folder: Path, source: TableFile, wanted: Wanted) -> Table:
     """Read the table that `source` names, relative to `folder`."""
     path = _locate(folder, source.file)
     data = read_bytes(path)
+    if path.suffix.lower() == ".toml":
+        raise InputError(f"{path}: this is a study file, and a table is needed here")
     for start, kind in UNREAD.items():
         if data.startswith(start):
             raise InputError(f"{path}: this file is {kind}; save it as CSV, xlsx or GeoJSON")

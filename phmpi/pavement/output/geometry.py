@@ -85,7 +85,7 @@ def _lines(shape: Any) -> Iterator[Floats]:
 
 def _runs(nested: Any) -> Iterator[Floats]:
     try:
-        if isinstance(nested[0][0], list):
+        if any(isinstance(item, list) for part in nested for item in part):
             for part in nested:
                 yield from _runs(part)
             return

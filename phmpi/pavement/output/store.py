@@ -61,8 +61,9 @@ def digest(study: Study) -> str:
     total = hashlib.sha256(json.dumps(kept, sort_keys=True).encode())
     for name, array in sorted(arrays.items()):
         total.update(f"{name}{array.shape}".encode())
-        # Single precision, so that the last bit of another machine's arithmetic does not count.
-        total.update(np.ascontiguousarray(compact(array), np.float32).tobytes())
+        # To 12 digits, so that the last bit of another machine's arithmetic does not count.
+        fraction, exponent = np.frexp(compact(array).astype(np.float64))
+        total.update(np.ldexp(np.rint(np.ldexp(fraction, 40)), exponent - 40).tobytes())
     return total.hexdigest()[:16]
 
 

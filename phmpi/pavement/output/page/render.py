@@ -22,7 +22,7 @@ from phmpi.pavement.study import Study
 from phmpi.problem import relative_gap
 
 REPORT = "report.html"
-MOST_CELLS = 60_000  # in this year's list; the workbook has the rest
+MOST_CELLS = 40_000  # in each of this year's two lists; the workbook has the rest
 
 
 def write_page(results: Results, work: WorkList | None, profile: Profile | None) -> None:
@@ -72,13 +72,21 @@ def _plan(results: Results, work: WorkList, profile: Profile) -> dict[str, Any]:
     study = results.study
     words, year, network = Wording(study), study.years[0], study.network
     gap = relative_gap(results.objective, results.bound)
-    listed = work.order[: MOST_CELLS // (4 + year.views)].tolist()
+    common, others = np.split(work.order, [work.common.sum()])
+    most = MOST_CELLS // (4 + year.views)
+
+    def row(i: int) -> tuple[str, str, str, list[int], str]:
+        length, iri = words.section_length(network.length_km[i]), words.iri(network.iri[i], False)
+        cost = f"{words.prefix}{work.cost[0, i]:,.0f}{words.suffix}"
+        return network.ids[i], length, iri, work.chosen[:, i].tolist(), cost
+
     return {
         "outlook": findings.outlook(study, profile),
         "iri": [words.iri(profile.mean_iri.expected[t], False) for t in (0, -1)],
         "poor": [percent(profile.condition[t, 2]) for t in (0, -1)],
         "gap": "unknown" if gap is None else "none" if gap <= findings.EXACT else gap_percent(gap),
-        "common": _totals(study, work.chosen[0] * work.common, work.cost[0] * work.common),
+        "common": _totals(study, work.chosen[0] * work.common, work.cost[0] * work.common)
+        | {"chance": "100%"},
         "views": [
             {
                 "label": words.view(year, view),
@@ -87,25 +95,19 @@ def _plan(results: Results, work: WorkList, profile: Profile) -> dict[str, Any]:
             }
             for view, chosen in enumerate(work.chosen)
         ],
-        "rows": [
-            (
-                network.ids[i],
-                words.section_length(network.length_km[i]),
-                words.iri(network.iri[i], False),
-                bool(work.common[i]),
-                work.chosen[:, i].tolist(),
-            )
-            for i in listed
-        ],
-        "unlisted": len(work.order) - len(listed),
+        "kinds": np.unique(work.chosen[work.chosen > 0]).tolist(),
+        "common_rows": [row(i) for i in common[:most]],
+        "other_rows": [row(i) for i in others[:most]],
+        "unlisted": len(common[most:]) + len(others[most:]),
     }
 
 
 def _totals(study: Study, chosen: Ints, cost: Floats) -> dict[str, Any]:
     words = Wording(study)
     return {
-        "sections": int(np.count_nonzero(chosen)),
-        "kinds": np.bincount(chosen, minlength=len(study.treatments)).tolist(),
+        "count": int(np.count_nonzero(chosen)),
+        "sections": f"{np.count_nonzero(chosen):,}",
+        "kinds": [f"{n:,}" for n in np.bincount(chosen, minlength=len(study.treatments))],
         "length": words.length(study.network.length_km[chosen > 0].sum()),
         "cost": words.money(cost.sum()),
     }

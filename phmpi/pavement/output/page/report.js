@@ -34,10 +34,11 @@ function makeScalable(place) {
   }
 }
 
+const [FIRST, STEP] = [8, 500]; // rows shown at first, and added by a click
+
 // Shows a few of a list's items at a time. Returns a function that replaces the items.
 function paged(table, pager, nameOf, rowOf) {
   const [shown, more, search] = [".shown", ".more", "input"].map((s) => pager.querySelector(s));
-  const [FIRST, STEP] = [12, 500];
   let [items, limit] = [[], FIRST];
   function show() {
     const wanted = search.value.trim().toLowerCase();
@@ -46,7 +47,7 @@ function paged(table, pager, nameOf, rowOf) {
     const left = found.length - limit;
     shown.textContent = found.length
       ? `Showing ${number(Math.min(limit, found.length))} of ${number(found.length)}.`
-      : wanted ? "No section of that name gets work." : "No section gets work.";
+      : wanted ? "No section of that name is in this list." : "This list is empty.";
     more.hidden = found.length <= FIRST;
     more.textContent = left <= 0 ? "Show fewer" : left > STEP ? `Show ${STEP} more` : "Show all";
     more.onclick = () => {
@@ -62,10 +63,14 @@ function paged(table, pager, nameOf, rowOf) {
   };
 }
 
-if (byId("work")) {
-  const rows = [...byId("work").tBodies[0].rows];
-  const reveal = (row) => Object.assign(row, { hidden: false });
-  paged(byId("work"), byId("work-pager"), (row) => row.cells[0].textContent, reveal)(rows);
+const MOST_PRINTED = 600; // rows of one list in the appendix, which only paper gets
+for (const table of document.querySelectorAll(".this-year")) {
+  const rows = [...table.tBodies[0].rows];
+  if (rows.length > FIRST && rows.length <= MOST_PRINTED) {
+    byId("appendix").append(Object.assign(table.cloneNode(true), { id: `${table.id}-in-full` }));
+    byId("appendix").hidden = false;
+  }
+  paged(table, byId(`${table.id}-pager`), (row) => row.cells[0].textContent, (row) => row)(rows);
 }
 
 const chartsDrawn = Promise.all(

@@ -1,1 +1,39 @@
-"""Multi-stage stochastic programs, and pavement plans, by progressive hedging on MPI."""
+"""Multi-stage stochastic programs, and pavement plans, by progressive hedging on MPI.
+
+The names below are the public API. Each is imported when first used, so that the command line
+can set up threads and signals before numpy loads.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from phmpi.api import Result, solve
+    from phmpi.errors import InputError
+    from phmpi.pavement.input import load_study
+    from phmpi.pavement.study import Study
+    from phmpi.program.modelling import Program, Tree
+    from phmpi.run.method import Status
+
+__all__ = ["InputError", "Program", "Result", "Status", "Study", "Tree", "load_study", "solve"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Program": "program.modelling",
+    "Result": "api",
+    "Status": "run.method",
+    "Study": "pavement.study",
+    "Tree": "program.modelling",
+    "load_study": "pavement.input",
+    "solve": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'phmpi' has no attribute {name!r}")
+    return getattr(import_module(f"phmpi.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

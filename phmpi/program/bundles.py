@@ -17,13 +17,14 @@ from phmpi.problem import Plan
 from phmpi.program.pieces import Piece, join
 from phmpi.program.source import Source
 from phmpi.scip.mip import Mip
-from phmpi.scip.search import Answer, Search, Verdict
+from phmpi.scip.search import Answer, Effort, Search, Verdict
 from phmpi.tree import ScenarioTree
 
 FEWEST_BUNDLES = 16  # where there are that many scenarios
 BUNDLE_SIZE = 10_000  # in `Mip.size`: below this, a call to SCIP costs more than the solve
 BUNDLE_INTEGERS = 150
-NODES = 500  # for one subproblem; a hundred times as many until it has a solution
+NODES, BARE_NODES = 500, 100  # for one subproblem
+GAP = 1e-5
 
 
 def group(tree: ScenarioTree, sample: Mip) -> tuple[int, list[Ints]]:
@@ -91,6 +92,7 @@ class Bundles:
             replace(piece, mip=replace(piece.mip, integer=self.integer[piece.columns]))
             for piece in self.pieces
         ]
+        self._bare: dict[int, bool] = {}  # whether plain branching soon solves the bundle alone
         widest = max((piece.mip.columns for piece in self.pieces), default=0)
         self.widest = int(team.maximum(np.array([widest]))[0])
 
@@ -109,13 +111,28 @@ class Bundles:
             return f"scenario {names[0]}"
         return f"the bundle of scenarios {', '.join(names[:5])}{', ...' * (len(names) > 5)}"
 
-    def solve(self, mip: Mip, starts: Iterable[Floats] = (), gap: float = 1e-5) -> Answer:
-        """Solve one subproblem, within `Team.work`."""
-        search = Search(mip, self.team.should_stop, starts, gap, light=True)
-        answer = search.advance(NODES)
-        for nodes in (10 * NODES, 100 * NODES):
-            if answer.x is None and answer.verdict == Verdict.OPEN:
-                answer = search.advance(nodes)
+    def solve(self, row: int, mip: Mip, starts: Iterable[Floats] = (), gap: float = GAP) -> Answer:
+        """Solve a variant of one of this rank's bundles, within `Team.work`."""
+        starts, answer = list(starts), Answer(Verdict.OPEN)
+        if row not in self._bare:
+            answer = self._search(self.pieces[row].mip, [], GAP, Effort.BARE, BARE_NODES)
+            self._bare[row] = answer.verdict == Verdict.SOLVED
+            if self._bare[row] and mip is self.pieces[row].mip and (starts, gap) == ([], GAP):
+                return answer
+        if self._bare[row]:
+            answer = self._search(mip, starts, gap, Effort.BARE, BARE_NODES)
+            if answer.verdict != Verdict.OPEN:
+                return answer
+            starts += [] if answer.x is None else [answer.x]
+        answer = self._search(mip, starts, gap, Effort.LIGHT, NODES)
+        if answer.x is None and answer.verdict == Verdict.OPEN:
+            answer = self._search(mip, starts, gap, Effort.FULL, 20 * NODES)
+        return answer
+
+    def _search(
+        self, mip: Mip, starts: list[Floats], gap: float, effort: Effort, nodes: int
+    ) -> Answer:
+        answer = Search(mip, self.team.should_stop, starts, gap, effort).finish(nodes)
         self.team.raise_if_stopped()
         return answer
 

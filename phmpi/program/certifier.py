@@ -36,6 +36,8 @@ class Progress:
     tried: tuple[str, ...] = ()
     bounds: tuple[float, ...] = ()  # the Lagrangian's value after each of the last turns
     next_settling: int = FIRST_SETTLING
+    misses: int = 0  # dives in a row that found nothing better
+    next_dive: int = 0
     stalled: bool = False
     exhausted: bool = False
 
@@ -85,6 +87,8 @@ class LagrangianCertifier:
     def _dive(self, best: Certificate, iterate: Iterate) -> Certificate:
         """Follow PH's solutions and the ascent's by turns, to a choice not yet tried."""
         bundles, now = self._bundles, self._progress
+        if now.turns < now.next_dive:
+            return best
         guides = [(self._dual.latest[:, : bundles.hedged], self._dual.multipliers)]
         if iterate.number > now.seen:
             second = bundles.has_integers and now.turns % 2
@@ -93,8 +97,14 @@ class LagrangianCertifier:
             guides = [(self._dual.hulls.points[:, 0, 1:], self._dual.multipliers)]
         for x, multipliers in guides:
             if not is_closed(best) and (choice := untried(bundles, x, now.tried)):
-                self._progress = replace(now, tried=(*now.tried, choice[1])[-REMEMBERED:])
                 plan = dive(bundles, x, "dive", multipliers, rank=choice[0])
+                misses = now.misses + 1 if best.improved(plan) is best else 0
+                self._progress = replace(
+                    now,
+                    tried=(*now.tried, choice[1])[-REMEMBERED:],
+                    misses=misses,
+                    next_dive=now.turns + misses * bundles.tree.stages,
+                )
                 if plan is not None:
                     self._dual = self._dual.knowing(bundles, bundles.split(plan))
                 return best.improved(plan)

@@ -95,9 +95,9 @@ def _solve_below(
         if stage < bundles.tree.stages - 1 and np.array_equal(wanted, current[row][:end]):
             return current[row]
         price = np.concatenate([np.zeros(end), prices[row, end:]])
-        answer = bundles.solve(piece.mip.fixed(which, wanted).priced(price))
+        answer = bundles.solve(row, piece.mip.fixed(which, wanted).priced(price))
         if answer.x is None and price.any():  # the multipliers may have made it unbounded
-            answer = bundles.solve(piece.mip.fixed(which, wanted))
+            answer = bundles.solve(row, piece.mip.fixed(which, wanted))
         return answer.x
 
     return bundles.team.work(solve, range(len(bundles.own)))

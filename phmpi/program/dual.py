@@ -67,7 +67,7 @@ class Dual:
         def solve(row: int) -> tuple[Floats, float, float]:
             mip = bundles.pieces[row].mip.priced(trial[row])
             last = self.latest[row, : mip.columns]
-            answer = bundles.solve(mip, [last])
+            answer = bundles.solve(row, mip, [last])
             if answer.x is not None:
                 return answer.x, answer.bound, mip.objective(answer.x)
             if answer.verdict == Verdict.UNBOUNDED:  # a far point stands in for the ray
@@ -76,7 +76,7 @@ class Dual:
                 lower, upper = mip.lower.copy(), mip.upper.copy()
                 lower[: len(centre)] = np.maximum(lower[: len(centre)], np.floor(centre) - reach)
                 upper[: len(centre)] = np.minimum(upper[: len(centre)], np.ceil(centre) + reach)
-                answer = bundles.solve(replace(mip, lower=lower, upper=upper))
+                answer = bundles.solve(row, replace(mip, lower=lower, upper=upper))
             return last if answer.x is None else answer.x, -math.inf, -math.inf
 
         answers = bundles.team.work(solve, range(len(bundles.own)))

@@ -69,7 +69,7 @@ def _solve_rest(bundles: Bundles, fixed: Bools, values: Floats, start: Plan | No
     def solve(_: int) -> Answer:
         assert whole is not None
         starts = [] if start is None else [bundles.point(start)[whole.columns]]
-        return Search(whole.mip, team.should_stop, starts, 1e-5).advance(DISPUTED_NODES)
+        return Search(whole.mip, team.should_stop, starts, 1e-5).finish(DISPUTED_NODES)
 
     (answer,) = team.map(solve, 1)
     if answer.x is None:

@@ -1,5 +1,7 @@
 """Weigh each hedged variable by its own scale, so that one rho suits any choice of units."""
 
+import math
+
 import numpy as np
 
 from phmpi.arrays import Floats
@@ -31,4 +33,5 @@ def first_rho(
     disagreement = bundles.averager.expectation(squares)[0]
     size = max(1e-6, abs(bound or objective or 1.0))
     gap = 0.05 * size if objective is None or bound is None else objective - bound
+    gap = min(gap, math.sqrt(max(0.0, gap) * 0.05 * size))  # a wide gap is mostly a poor plan
     return float(max(gap, 1e-6 * size) / max(disagreement, 1e-2))

@@ -16,7 +16,7 @@ GAP = 1e-4  # on a subproblem with PH's terms, from which no bound is taken
 
 def solve_alone(bundles: Bundles, row: int) -> Answer:
     """Solve one of this rank's bundles as if its future were known."""
-    answer = bundles.solve(bundles.pieces[row].mip)
+    answer = bundles.solve(row, bundles.pieces[row].mip)
     place = f"{bundles.source.name}: {bundles.label(row)}"
     if answer.verdict == Verdict.INFEASIBLE:
         raise Infeasible(f"{place} has no feasible solution, even on its own")
@@ -74,7 +74,7 @@ class Subproblems:
             starts.append(self._last[1][row])
             mip = mip.fixed(np.ones(sum(bundles.widths[: settled.stages]), bool), starts[-1])
         proximal = add_terms(mip, terms, last)
-        x = bundles.solve(proximal.mip, map(proximal.extend, starts), GAP).x
+        x = bundles.solve(row, proximal.mip, map(proximal.extend, starts), GAP).x
         if x is None:  # numerical trouble, or multipliers steeper than the last chord
             return next((start for start in starts if mip.admits(start)), None)
         return x[: mip.columns]

@@ -29,15 +29,15 @@ def extract(model: Model, leading: Sequence[Variable]) -> tuple[Mip, float]:
     variables = [known[pointer] for pointer in column]
 
     constraints = model.getConss()
-    starts, columns, values = [0], [], []
+    starts, columns, values = [0], list[int](), list[float]()
     for constraint in constraints:
         if (kind := constraint.getConshdlrName()) != "linear":
             raise InputError(
                 f"the constraint {constraint.name!r} is of the kind {kind!r}, "
                 "and only linear constraints are supported"
             )
-        columns += [column[variable.ptr()] for variable in model.getConsVars(constraint)]
-        values += model.getConsVals(constraint)
+        columns += [column[variable.ptr()] for variable in model.getConsVars(constraint) or ()]
+        values += model.getConsVals(constraint) or ()
         starts.append(len(values))
     shape = (len(constraints), len(variables))
     matrix = csr_array((np.array(values, float), np.array(columns, int), starts), shape)

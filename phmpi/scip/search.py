@@ -24,6 +24,14 @@ class Verdict(Enum):
     UNBOUNDED = auto()
 
 
+class Effort(Enum):
+    """How much SCIP does besides branching. Small subproblems repay little of it."""
+
+    BARE = auto()
+    LIGHT = auto()
+    FULL = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Answer:
     verdict: Verdict
@@ -40,10 +48,9 @@ class Search:
         should_stop: Callable[[], bool],
         starts: Iterable[Floats] = (),
         gap: float = 0.0,
-        light: bool = False,
+        effort: Effort = Effort.FULL,
     ) -> None:
-        """`light` spends less on presolving, cuts and heuristics: it suits small subproblems."""
-        self._mip, self._should_stop, self._gap, self._light = mip, should_stop, gap, light
+        self._mip, self._should_stop, self._gap, self._effort = mip, should_stop, gap, effort
         self._open, self._free = mip.reduced()
         self._starts = [start for start in starts if mip.admits(start)]
         self._model: Model | None = None
@@ -55,7 +62,8 @@ class Search:
         if not self._open.columns:
             return Answer(Verdict.SOLVED, self._mip.lower, self._open.offset)
         if self._model is None:
-            if not self._open.integer.any() and (answer := self._simplex(self._open)):
+            relax = self._effort != Effort.FULL or not self._open.integer.any()
+            if relax and (answer := self._simplex(self._open)):
                 return answer
             self._model = self._build(self._open)
         model = self._model
@@ -64,8 +72,16 @@ class Search:
             model.optimize()
         return self._read(model, nodes)
 
+    def finish(self, nodes: int) -> Answer:
+        """Search, and free SCIP's memory at once: the garbage collector would be slow to."""
+        answer = self.advance(nodes)
+        if self._model is not None:
+            self._model.freeProb()
+            self._model = None
+        return answer
+
     def _simplex(self, mip: Mip) -> Answer | None:
-        """Use SCIP's LP solver directly, which is much quicker. None leaves it to SCIP proper."""
+        """Solve the relaxation with SCIP's LP solver, and return the answer if that settles it."""
         lp = LP()
         huge = lp.infinity()
         lower, upper, lhs, rhs = (
@@ -84,8 +100,12 @@ class Search:
             except Exception:  # PySCIPOpt has no class for numerical trouble
                 return None
             if lp.isOptimal():
-                x = self._point(np.array(lp.getPrimal()))
-                return None if x is None else Answer(Verdict.SOLVED, x, self._mip.objective(x))
+                values = np.array(lp.getPrimal())
+                whole = (np.abs(values - np.rint(values))[mip.integer] <= 1e-9).all()
+                x = self._point(values) if whole else None
+                if x is None:
+                    return None
+                return Answer(Verdict.SOLVED, x, min(mip.objective(values), self._mip.objective(x)))
             if self._starts and lp.getPrimalRay() is not None:
                 return Answer(Verdict.UNBOUNDED)
             if lp.getNIterations() < PIVOTS:
@@ -97,11 +117,15 @@ class Search:
     def _build(self, mip: Mip) -> Model:
         model = new_model()
         make_interruptible(model, self._should_stop)
-        if self._light:
+        if self._effort != Effort.FULL:
+            bare = self._effort == Effort.BARE
+            extras = SCIP_PARAMSETTING.OFF if bare else SCIP_PARAMSETTING.FAST
             model.setPresolve(SCIP_PARAMSETTING.FAST)
-            model.setHeuristics(SCIP_PARAMSETTING.FAST)
-            model.setSeparating(SCIP_PARAMSETTING.FAST)
+            model.setHeuristics(extras)
+            model.setSeparating(extras)
             model.setParams({"separating/maxroundsroot": 5, "presolving/maxrestarts": 0})
+            if bare:
+                model.setParam("branching/pscost/priority", 100_000)
         model.setParams({"limits/gap": self._gap, "misc/usesymmetry": 0})
         lower, upper, lhs, rhs = (
             np.clip(side, -INFINITY, INFINITY).tolist()
@@ -132,7 +156,7 @@ class Search:
             return Answer(Verdict.UNBOUNDED)
         if status == "inforunbd":
             costless = replace(self._mip, cost=np.zeros(self._mip.columns))
-            any_point = Search(costless, self._should_stop, self._starts).advance(nodes)
+            any_point = Search(costless, self._should_stop, self._starts).finish(nodes)
             return Answer(any_point.verdict if any_point.x is None else Verdict.UNBOUNDED)
         if status == "unknown":  # stopped before it began
             return Answer(Verdict.OPEN, self._best([]))
@@ -159,4 +183,4 @@ class Search:
         if not mip.integer[self._free].any():
             return None
         # An integer that was only nearly whole can, times a large coefficient, break a row.
-        return Search(mip.fixed(mip.integer, x), self._should_stop).advance(1).x
+        return Search(mip.fixed(mip.integer, x), self._should_stop).finish(1).x

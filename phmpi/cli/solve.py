@@ -92,7 +92,7 @@ def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
 
     study = team.on_root(load)
     with _result_folder(args, args.input.stem, team) as folder:
-        job = make_job(study, args.method, team, args.rho)
+        job = make_job(study, args.method, team, args.rho, args.gap)
         outcome = _run(job, args, folder, team, log, save)
         if outcome.best.plan is not None:
             team.on_root(lambda: _report(folder, outcome.status, log))

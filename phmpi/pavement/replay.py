@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
+from phmpi.parallel.team import Team
 from phmpi.pavement.study import Policy, Study
+from phmpi.problem import Plan
 
 IRI_SLACK = 1e-9  # m/km by which rounding may pass a limit
 BUDGET_SLACK = 1e-11  # the same for a budget, as a share of it
@@ -130,3 +132,9 @@ def replay(study: Study, policy: Policy) -> float | None:
             return None
         total += step.probability * float(loss(study, step.year, step.end.iri).sum())
     return total
+
+
+def replayed(study: Study, team: Team, policy: Policy, source: str) -> Plan | None:
+    """Return the policy as a plan, with rank 0's objective, if it is feasible. Collective."""
+    objective = team.on_root(lambda: replay(study, policy))
+    return None if objective is None else Plan(objective, policy, source)

@@ -1,6 +1,7 @@
 """A small multiple-choice knapsack on SCIP: which swaps to make in a given selection."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Expr, Model
@@ -51,7 +52,7 @@ def best_swaps(group: Ints, cost: Floats, use: Floats, room: Floats, nodes: int)
             weights = zip(terms, (row / size).tolist(), strict=True)
             model.addCons(Expr({term: w for term, w in weights if w}) <= limit / size)
     edges = np.flatnonzero(np.diff(group, prepend=-1, append=-1)).tolist()
-    for first, end in zip(edges, edges[1:], strict=False):
+    for first, end in pairwise(edges):
         if end - first > 1:
             model.addCons(Expr(dict.fromkeys(terms[first:end], 1.0)) <= 1)
     if (room >= 0).all():

@@ -1,5 +1,7 @@
 """Search for the node prices that give the highest lower bound."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from phmpi.arrays import Floats
@@ -71,9 +73,7 @@ def raise_prices(
     norm = max(money * typical, 1e-6 * worth) / min(1.0, 10 * smoothing + 0.03)
     bounds = Bounds(np.zeros(len(price)), DEAREST * typical / unit)
     options = {"maxcor": 30, "ftol": 1e-13, "gtol": 0.0}
-    try:
+    with suppress(StopIteration):
         minimize(descend, price / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    except StopIteration:
-        pass
     evaluate(None)
     return team.broadcast(best_price)

@@ -59,6 +59,11 @@ def choose(
     return Choice(best, solves)
 
 
+def fits(options: Options, chosen: Ints) -> bool:
+    """Whether every chosen option exists and every budget is kept."""
+    return options.total(chosen) < np.inf and bool((_room(options, chosen) >= 0).all())
+
+
 def _round(options: Options, price: Floats, smoothing: float) -> Ints:
     """Round the smoothed choice so that it spends about the same."""
     share = options.shares(price, smoothing)
@@ -116,7 +121,7 @@ def _solve_core(options: Options, base: Ints, swaps: Ints, nodes: int) -> Ints |
             break
         chosen = base.copy()
         chosen[section[taken]] = option[taken]
-        if (_room(options, chosen) >= 0).all():
+        if fits(options, chosen):
             return chosen
     return None
 
@@ -134,6 +139,6 @@ def _room(options: Options, chosen: Ints) -> Floats:
 
 def _better(options: Options, known: Ints | None, trial: Ints | None) -> Ints | None:
     """Return `trial` if it fits and beats `known`."""
-    if trial is None or (_room(options, trial) < 0).any():
+    if trial is None or not fits(options, trial):
         return known
     return trial if known is None or options.total(trial) < options.total(known) else known

@@ -118,7 +118,10 @@ def build(
                             slot = (slot + 1) & (size - 1)
                             s = table[slot]
                         if s >= 0:
-                            low, high = min(low, states[into + s, 0]), max(high, states[into + s, 1])
+                            low, high = (
+                                min(low, states[into + s, 0]),
+                                max(high, states[into + s, 1]),
+                            )
                         elif made == room[layer]:
                             made, cell_size = -1, cell_size * 1.6
                             break

@@ -100,5 +100,9 @@ def _flatten(years: Sequence[Year], first: int, past: int, kept: Sequence[Ints])
             parts[name].append(values)
         number = (number[:, None] * year.outcomes + outcomes).ravel()
         reach = np.outer(reach, chance).ravel()
-        histories, layers, last_layers = histories + len(number), layers + len(parents), len(parents)
+        histories, layers, last_layers = (
+            histories + len(number),
+            layers + len(parents),
+            len(parents),
+        )
     return Shape(**{name: np.concatenate(values) for name, values in parts.items()})

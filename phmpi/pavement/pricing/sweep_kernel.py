@@ -4,6 +4,7 @@ The choice among treatments uses a smoothed minimum, min(a, b) − max(τ − |a
 concave and never above the true minimum, and it has a gradient where thousands of sections tie.
 """
 
+import numba
 import numpy as np
 
 from phmpi.arrays import Array, Floats, Ints
@@ -11,6 +12,13 @@ from phmpi.pavement.pricing.compiled import kernel
 from phmpi.pavement.pricing.lattice_kernel import NEVER
 
 unsigned = np.uint64  # an unsigned index has no wrap-around test, so its loop is vectorised
+
+
+@numba.njit
+def _smooth_min(a: float, b: float, tau: float, bend: float) -> float:
+    near = tau - abs(a - b)
+    near = near if near > 0 else 0.0
+    return (a if a < b else b) - near * near * bend
 
 
 @kernel("(I1,F1,I2,F1,I2,F3,F1,F1,F1,I2,I2,F1,U1,b1,F1,F2,F1,I1,F1,F1,F2)")
@@ -43,38 +51,48 @@ def sweep(
     for c in range(len(area)):
         kind, tau, total = origin[c, 0], smoothing[c], 0
         bend = 0.25 / tau if tau > 0 else 0.0
-        for h in range(len(history_layer)):
-            at[h] = total
-            total += count[c, history_layer[h]]
-        for i in range(total + 1):
+        for h in range(len(history_layer)):  # a last-year history has no states, and reads a zero
+            states = count[c, history_layer[h]]
+            at[h] = total if states else len(to_go) - 1
+            total += states
+        to_go[-1] = 0.0
+        for i in range(total):
             to_go[i] = mass[i] = 0.0
 
         for n in range(len(nodes) - 1, -1, -1):
             year, before = nodes[n, 0], nodes[n, 1]
             sources = count[c, history_layer[before]]
+            first, end = nodes[n, 2], nodes[n, 3]
+            for s in range(sources):
+                best[s] = NEVER
             for k in range(treatments):
                 charge = price[n] * cost[kind, year, k]
-                for s in range(sources):
-                    choice[s] = charge
-                for h in range(nodes[n, 2], nodes[n, 3]):
-                    arc = unsigned(offset[c, history_layer[h]] + k * sources)
-                    chance, into = history_chance[h], unsigned(at[h])
+                if end - first == 1 and n > 0:  # the usual case, in a single pass
+                    arc = unsigned(offset[c, history_layer[first]] + k * sources)
+                    into = unsigned(at[first])
                     if year == last_year:
                         for s in range(sources):
-                            choice[s] += chance * loss[arc + unsigned(s)]
-                    else:
-                        for s in range(sources):
-                            a = arc + unsigned(s)
-                            choice[s] += chance * (loss[a] + to_go[into + successor[a]])
+                            own = charge + loss[arc + unsigned(s)]
+                            best[s] = _smooth_min(best[s], own, tau, bend)
+                        continue
+                    for s in range(sources):
+                        choice[s] = to_go[into + successor[arc + unsigned(s)]]
+                    for s in range(sources):
+                        own = charge + loss[arc + unsigned(s)] + choice[s]
+                        best[s] = _smooth_min(best[s], own, tau, bend)
+                    continue
+                for s in range(sources):
+                    choice[s] = 0.0
+                for h in range(first, end):
+                    arc = unsigned(offset[c, history_layer[h]] + k * sources)
+                    chance, into = history_chance[h], unsigned(at[h])
+                    for s in range(sources):
+                        a = arc + unsigned(s)
+                        choice[s] += chance * (loss[a] + to_go[into + successor[a]])
                 if n == 0:
-                    ahead[c, k] = choice[0] - charge
-                if k == 0:
-                    for s in range(sources):
-                        best[s] = choice[s]
-                else:
-                    for s in range(sources):
-                        near = max(tau - abs(best[s] - choice[s]), 0.0)
-                        best[s] = min(best[s], choice[s]) - near * near * bend
+                    ahead[c, k] = choice[0]
+                for s in range(sources):
+                    best[s] = _smooth_min(best[s], charge + choice[s], tau, bend)
             chance, into = node_chance[n], unsigned(at[before])
             for s in range(sources):
                 to_go[into + unsigned(s)] += chance * best[s]
@@ -94,8 +112,7 @@ def sweep(
                     own = price[n] * cost[kind, year, k]
                     for h in range(nodes[n, 2], nodes[n, 3]):
                         a = unsigned(offset[c, history_layer[h]] + k * sources + s)
-                        later = to_go[unsigned(at[h]) + successor[a]] if year < last_year else 0.0
-                        own += history_chance[h] * (loss[a] + later)
+                        own += history_chance[h] * (loss[a] + to_go[unsigned(at[h]) + successor[a]])
                     near = max(tau - abs(least - own), 0.0)
                     if k == 0:
                         share[k], least = 1.0, own

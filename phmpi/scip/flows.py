@@ -1,0 +1,73 @@
+"""Trees of choices under shared budgets, solved exactly on SCIP."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from pyscipopt import Expr, Model, Variable
+from pyscipopt.scip import Term
+
+from phmpi.arrays import Floats, Ints
+from phmpi.scip.session import make_interruptible, new_model
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """A choice is open if its parent arc is taken, and an open choice takes exactly one arc."""
+
+    parent: Ints  # [choice]: an arc, or −1 if the choice is always open
+    choice: Ints  # [arc]
+    cost: Floats  # [arc]
+    row: Ints  # [arc], the budget that it draws on
+    spend: Floats  # [arc]
+    budget: Floats  # [row]
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    taken: Ints | None  # the arcs of the best solution
+    bound: float | None
+    finished: bool  # the gap was reached or, without a solution, none exists
+
+
+def solve_flows(
+    flows: Flows, nodes: int | None, gap: float, should_stop: Callable[[], bool]
+) -> Answer:
+    """Minimise the cost of the arcs taken."""
+    model = new_model()
+    make_interruptible(model, should_stop)
+    limits = {"limits/totalnodes": -1 if nodes is None else nodes, "limits/gap": gap}
+    model.setParams(limits | {"numerics/feastol": 1e-9})
+    scale = 1e3 / max(float(flows.cost.max(initial=0.0)), 1e-300)
+    arcs = [model.addVar("", "B", obj=cost * scale) for cost in flows.cost.tolist()]
+    for parent, members in zip(flows.parent, _groups(flows.choice, len(flows.parent)), strict=True):
+        if should_stop():
+            return Answer(None, None, False)
+        if parent < 0 and not len(members):
+            return Answer(None, None, True)
+        taken = Expr({Term(arcs[arc]): 1.0 for arc in members})
+        model.addCons(taken == 1 if parent < 0 else taken - arcs[parent] == 0)
+    for budget, members in zip(flows.budget, _groups(flows.row, len(flows.budget)), strict=True):
+        _add_budget(model, [arcs[arc] for arc in members], flows.spend[members], budget)
+    model.optimize()
+
+    finished = model.getStatus() in ("optimal", "gaplimit", "infeasible")
+    bound = model.getDualbound()
+    if not model.getNSols():
+        return Answer(None, None if abs(bound) >= 1e20 else bound / scale, finished)
+    best = model.getBestSol()
+    chosen = np.flatnonzero([model.getSolVal(best, arc) > 0.5 for arc in arcs])
+    return Answer(chosen, max(bound, 0.0) / scale, finished)
+
+
+def _groups(group: Ints, groups: int) -> list[Ints]:
+    """Return the members of each group."""
+    ends = np.bincount(group, minlength=groups).cumsum()
+    return np.split(np.argsort(group, kind="stable"), ends[:-1])
+
+
+def _add_budget(model: Model, arcs: list[Variable], spend: Floats, budget: float) -> None:
+    if spend.sum() > budget:
+        unit = max(budget, float(spend.max())) / 1e3
+        weights = zip(arcs, (spend / unit).tolist(), strict=True)
+        model.addCons(Expr({Term(arc): w for arc, w in weights if w}) <= budget / unit)

@@ -4,6 +4,7 @@ Run this once for each new format. A released version's fixtures are never made 
 for the files that users have on disk.
 """
 
+import json
 import shutil
 import subprocess
 import sys
@@ -13,13 +14,14 @@ from pathlib import Path
 from phmpi.run.layout import FORMAT
 
 DATA = Path(__file__).resolve().parents[1] / "tests" / "data"
-STOP_AFTER = {"ph": 3, "prices": 1}  # iterations
 
-for method, iterations in STOP_AFTER.items():
+for method in ("ph", "prices"):
     fixture = DATA / "checkpoints" / f"v{FORMAT}-{method}.h5"
     fixture.parent.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as out:
-        options = ["--method", method, "--max-iterations", str(iterations), "--out", out]
+        options = ["--method", method, "--max-iterations", "1", "--out", out]
         subprocess.run([sys.executable, "-m", "phmpi", DATA / "small.toml", *options], check=True)
-        shutil.copy(Path(out) / "checkpoint.h5", fixture)
+        if json.loads(Path(out, "summary.json").read_text())["status"] != "iteration_limit":
+            sys.exit(f"{method} finished in one iteration, so there is nothing left to resume")
+        shutil.copy(Path(out, "checkpoint.h5"), fixture)
     print(f"Wrote {fixture}")

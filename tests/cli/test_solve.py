@@ -1,0 +1,96 @@
+"""Real studies through `phmpi solve`: folders, resumes, kills and old checkpoints."""
+
+import csv
+import json
+import shutil
+
+import pytest
+
+from phmpi.cli.main import main
+from phmpi.pavement.input import load_study
+from phmpi.pavement.output.policy import read_policy
+from phmpi.pavement.replay import replay
+from tests.launch import ROOT, phmpi_cli, python
+
+SMALL_OPTIMUM = 3.829760  # proved by the extensive form
+
+
+@pytest.fixture(autouse=True)
+def no_reports_in_this_process(monkeypatch):
+    monkeypatch.setattr("phmpi.pavement.output.build_reports", lambda folder: None)
+
+
+def solve(*words):
+    return main(list(map(str, words)))
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def essence(folder):
+    rows = csv.DictReader((folder / "history.csv").read_text().splitlines())
+    return (folder / "policy.csv").read_text(), [row | {"seconds": None} for row in rows]
+
+
+def test_default_folders_never_overwrite(data, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for more in ([], [], ["--resume", "--max-iterations", 2]):
+        assert solve(data / "small.toml", "--max-iterations", 1, *more) == 0
+    found = {each.name: summary(each)["iterations"] for each in (tmp_path / "results").iterdir()}
+    assert found == {"small": 1, "small-2": 2}
+    assert solve(data / "small.toml", "--out", "results/small") == 2
+    assert "--resume" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["ph", "prices"])
+def test_a_resume_on_other_ranks_equals_an_unbroken_run(data, tmp_path, method):
+    words = (data / "small.toml", "--method", method, "--out")
+    assert solve(*words, tmp_path / "whole") == 0
+    assert solve(*words, tmp_path / "parts", "--max-iterations", 1) == 0
+    assert summary(tmp_path / "parts")["status"] == "iteration_limit"
+    done = phmpi_cli(*words, tmp_path / "parts", "--resume", ranks=3)
+    assert done.returncode == 0, done.stderr
+    assert essence(tmp_path / "parts") == essence(tmp_path / "whole")
+    assert (tmp_path / "parts" / "report.html").exists()
+
+
+def test_a_changed_study_is_refused_and_the_folder_kept(data, tmp_path, capsys):
+    study, out = tmp_path / "small.toml", tmp_path / "out"
+    shutil.copy(data / "small.csv", tmp_path)
+    shutil.copy(data / "small.toml", study)
+    assert solve(study, "--out", out, "--max-iterations", 1) == 0
+    files = {path: path.read_bytes() for path in out.iterdir()}
+    assert solve(study, "--out", out, "--resume", "--rho", 2) == 2
+    assert "rho" in capsys.readouterr().err.partition("changed")[2]
+    study.write_text(study.read_text().replace("target = 2.2", "target = 2.3"))
+    assert solve(study, "--out", out, "--resume") == 2
+    assert "target" in capsys.readouterr().err.partition("changed")[2]
+    assert {path: path.read_bytes() for path in out.iterdir()} == files
+
+
+def test_an_infeasible_study_exits_3_with_one_message(data, tmp_path):
+    done = phmpi_cli(data / "small_infeasible.toml", "--out", tmp_path, ranks=2)
+    assert done.returncode == 3
+    assert done.stderr == f"phmpi: infeasible: {summary(tmp_path)['message']}\n"
+
+
+@pytest.mark.parametrize("method", ["ph", "prices"])
+def test_a_version_1_checkpoint_still_resumes(data, tmp_path, method, capsys):
+    shutil.copy(data / "checkpoints" / f"v1-{method}.h5", tmp_path / "checkpoint.h5")
+    assert solve(data / "small.toml", "--method", method, "--out", tmp_path, "--resume") == 0
+    out, err = capsys.readouterr()
+    assert "Resuming after" in out and err == ""
+    study, result = load_study(data / "small.toml"), summary(tmp_path)
+    replayed = replay(study, read_policy(study, tmp_path / "policy.csv"))
+    assert replayed == pytest.approx(result["objective"])
+    assert result["bound"] - 1e-6 <= SMALL_OPTIMUM <= result["objective"] + 1e-6
+    assert result["status"] != "iteration_limit"
+
+
+def test_runs_survive_kill_9(data):
+    drill = ROOT / "scripts" / "drills" / "kill.py"
+    done = python(drill, "--study", data / "small.toml", "--kills", 2, timeout=600)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("same plan and history") == 2
+    assert "during a write" in done.stdout

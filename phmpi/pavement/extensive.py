@@ -113,7 +113,9 @@ def solve_exactly(
 
 def backup(study: Study, team: Team, best: Certificate) -> Certificate:
     """Give the extensive form a short try where prices are weak: few sections, or no plan."""
-    if not (is_tiny(study) or (best.plan is None and count_binaries(study) <= LAST_RESORT_BINARIES)):
+    if not (
+        is_tiny(study) or (best.plan is None and count_binaries(study) <= LAST_RESORT_BINARIES)
+    ):
         return best
     found, _ = solve_exactly(study, team, BACKUP_NODES)
     team.check_in()  # a solve that was cut short would not repeat

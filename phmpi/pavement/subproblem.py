@@ -5,6 +5,8 @@ linear: (x − x̂)² = x(1 − 2x̂) + x̂². A scenario's memory is its budget
 last treatments [year, section].
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from phmpi.arrays import Floats, Ints
@@ -20,11 +22,12 @@ from phmpi.problem import Iterate, Plan, Settled, Solution, Terms
 
 EFFORT = 4e6  # arcs in one scenario's lattices
 SEQUENCES = 6  # per section and round
+PATHS_KEPT = 4096
 SEARCH = Search(10_000, 12, 3)
 
 
 class PavementProblem:
-    patience = 4
+    patience = 2
 
     def __init__(self, pricer: Pricer, team: Team) -> None:
         self.pricer, self.team = pricer, team
@@ -32,6 +35,9 @@ class PavementProblem:
         self.tree = scenario_tree(study.years)
         self.memory_size = study.horizon * (1 + study.sections)
         self._outcomes = scenario_outcomes(study.years)
+        self._path = lru_cache(PATHS_KEPT)(
+            lambda year, scenario: path(study.years, year, self._outcomes[scenario])
+        )
         self._hedged_years = sum(bool(self.tree.shared(t).any()) for t in range(study.horizon))
 
     def rho_scale(self) -> tuple[Floats, ...]:
@@ -47,8 +53,9 @@ class PavementProblem:
     ) -> Solution | None:
         study, sections, first = self.study, self.pricer.sections, settled.stages
         known = [] if settled.plan is None else [self._along(settled.plan, scenario)]
-        price = self.pricer.price[path(study.years, 0, self._outcomes[scenario]).place]
-        if memory is not None:
+        if memory is None:
+            price = self.pricer.price[self._path(0, scenario).place]
+        else:
             price, last = self._recall(memory)
             known.append(last)
 
@@ -64,7 +71,7 @@ class PavementProblem:
             extra = np.zeros((study.horizon, study.sections, len(study.treatments)))
             linear = terms.multipliers + terms.rho * (0.5 - terms.consensus)
             extra.reshape(-1)[: len(linear)] = linear
-            shape = path(study.years, first, self._outcomes[scenario])
+            shape = self._path(first, scenario)
             lattices = Lattices(sections, sections.classes(start), shape, EFFORT)
             rest = plan_scenario(
                 lattices, start, price[first:], [each[first:] for each in known],

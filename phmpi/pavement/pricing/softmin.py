@@ -1,14 +1,17 @@
 """Exact prices for a few budgets over listed options, by Newton's method on a smoothed dual."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from phmpi.arrays import Floats, Ints
+from phmpi.pavement.pricing.compiled import kernel
 
 COOLING = 5.0
 NEWTON_STEPS = 20
-CLOSE = 1e-4  # share of a budget by which spending may miss it
+CLOSE = 2e-4  # share of a budget by which spending may miss it
+FAINT = 20.0  # an option this many units of smoothing behind the best gets no share
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,52 +33,87 @@ class Options:
 
     def shares(self, price: Floats, smoothing: float) -> Floats:
         """Return how each section would divide itself among its options."""
-        return self.smoothed(price, smoothing)[1]
+        priced = self.priced(price)
+        weight = np.exp(np.maximum((priced.min(axis=0) - priced) / (smoothing * self.size), -60))
+        return weight / weight.sum(axis=0)
 
-    def smoothed(self, price: Floats, smoothing: float) -> tuple[float, Floats]:
-        """Return the smoothed dual's value, and the shares."""
-        priced, warmth = self.priced(price), smoothing * self.size
-        least = priced.min(axis=0)
-        weight = np.exp(np.maximum((least - priced) / warmth, -60.0))
-        total = weight.sum(axis=0)
-        return float((least - warmth * np.log(total)).sum() - price @ self.budget), weight / total
+    def dual(self, price: Floats, smoothing: float) -> tuple[float, Floats, Floats]:
+        """Return the smoothed dual's value, its gradient (the overspend) and its curvature."""
+        rows = len(price)
+        excess, curvature = -self.budget, np.zeros((rows, rows))
+        warmth, mean = smoothing * self.size, np.empty(rows)
+        value = _moments(self.priced(price), self.spend, warmth, excess, curvature, mean)
+        return value - float(price @ self.budget), excess, curvature
+
+
+@kernel("(F2,F3,F1,F1,F2,F1)")
+def _moments(
+    priced: Floats, spend: Floats, warmth: Floats, total: Floats, curvature: Floats, mean: Floats
+) -> float:
+    """Add each section's mean spending to `total`, and its scaled covariance to `curvature`."""
+    rows, options, sections = spend.shape
+    value = 0.0
+    for i in range(sections):
+        best, least = 0, priced[0, i]
+        for j in range(1, options):
+            if priced[j, i] < least:
+                best, least = j, priced[j, i]
+        cutoff, weight = least + FAINT * warmth[i], 1.0
+        for j in range(options):
+            if j != best and priced[j, i] < cutoff:
+                weight += math.exp((least - priced[j, i]) / warmth[i])
+        value += least
+        for r in range(rows):
+            total[r] += spend[r, best, i]
+            mean[r] = 0.0
+        if weight == 1.0:
+            continue
+        value -= warmth[i] * math.log(weight)
+        for j in range(options):
+            if j != best and priced[j, i] < cutoff:
+                share = math.exp((least - priced[j, i]) / warmth[i]) / weight
+                for r in range(rows):
+                    more = share * (spend[r, j, i] - spend[r, best, i])
+                    mean[r] += more
+                    for q in range(rows):
+                        curvature[r, q] += more * (spend[q, j, i] - spend[q, best, i]) / warmth[i]
+        for r in range(rows):
+            total[r] += mean[r]
+            for q in range(rows):
+                curvature[r, q] -= mean[r] * mean[q] / warmth[i]
+    return value
 
 
 def balance(options: Options, price: Floats, first: float, last: float) -> Floats:
     """Return the prices that balance the budgets, cooling the smoothing from `first` to `last`."""
     smoothing = max(first, last)
+    span = options.size.sum() * len(price) / max(options.spend.max(axis=1).sum(), 1e-300)
     while True:
-        price = _climb(options, price, smoothing)
+        price = _climb(options, price, smoothing, min(8 * smoothing * span, options.dearest))
         if smoothing <= last:
             return price
         smoothing = max(smoothing / COOLING, last)
 
 
-def _climb(options: Options, price: Floats, smoothing: float) -> Floats:
-    """Take projected Newton steps, damped so that none moves a price by more than `reach`."""
-    spend, rows = options.spend, len(price)
-    coldness = 1 / (smoothing * options.size)
-    reach = 8 * smoothing * options.size.sum() / max(spend.max(axis=1).sum() / rows, 1e-300)
-    value, share = options.smoothed(price, smoothing)
+def _climb(options: Options, price: Floats, smoothing: float, reach: float) -> Floats:
+    """Take projected Newton steps, damped so that none moves a price much beyond `reach`."""
+    identity = np.eye(len(price))
+    value, excess, curvature = options.dual(price, smoothing)
     for _ in range(NEWTON_STEPS):
-        weighted = spend * share
-        mean = weighted.sum(axis=1)  # [row, section]
-        excess = mean.sum(axis=1) - options.budget
         free = np.where(excess > 0, price < options.dearest, price > 0)
-        if (np.abs(excess[free]) <= CLOSE * np.abs(options.budget[free])).all():
+        slope = excess * free
+        if (np.abs(slope) <= CLOSE * options.budget).all():
             break
-        second = (weighted * coldness).reshape(rows, -1) @ spend.reshape(rows, -1).T
-        curvature = (second - (mean * coldness) @ mean.T)[np.ix_(free, free)]
+        bend = curvature * free * free[:, None]
         while True:
-            damping = np.abs(excess[free]).max() / reach + 1e-12 * second.trace()
-            trial = price.copy()
-            trial[free] += np.linalg.solve(curvature + damping * np.eye(free.sum()), excess[free])
-            trial = trial.clip(0, options.dearest)
-            new_value, new_share = options.smoothed(trial, smoothing)
-            if new_value > value:
+            damping = np.abs(slope).max() / reach + 1e-12 * abs(bend.trace())
+            trial = price + np.linalg.solve(bend + damping * identity, slope)
+            trial = np.minimum(np.maximum(trial, 0.0), options.dearest)
+            after = options.dual(trial, smoothing)
+            if after[0] > value:
                 break
-            if np.abs(trial - price).max() <= 1e-9 * price.max(initial=1e-12 * options.dearest):
+            reach = min(reach, float(np.abs(trial - price).max())) / 4
+            if reach <= 1e-9 * price.max(initial=1e-12 * options.dearest):
                 return price
-            reach = np.abs(trial - price).max() / 4
-        price, value, share, reach = trial, new_value, new_share, reach * 4
+        price, (value, excess, curvature), reach = trial, after, reach * 4
     return price

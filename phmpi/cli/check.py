@@ -13,6 +13,7 @@ from phmpi.pavement.input.first_year import Need, first_year_needs
 from phmpi.pavement.input.messages import listing
 from phmpi.pavement.input.units import SCALE
 from phmpi.pavement.outcomes import count_scenarios
+from phmpi.pavement.output.wording import count
 from phmpi.pavement.study import Study
 
 FORMAT = 1
@@ -38,14 +39,12 @@ def _report(path: Path, as_json: bool) -> str:
     needs = first_year_needs(study)
     if as_json:
         return json.dumps(_facts(study, needs) | {"notes": notes}, indent=2)
-    tree = (
-        f"{_counted(study.horizon, 'year')}, {_counted(count_scenarios(study.years), 'scenario')}"
-    )
+    tree = f"{count(study.horizon, 'year')}, {count(count_scenarios(study.years), 'scenario')}"
     lines = [
         f"{path} is a valid study: {study.display.name}",
         *describe_network(study),
         f"Treatments  {listing(study.treatments)}",
-        f"Tree        {tree}, {_counted(_count_nodes(study), 'decision node')}",
+        f"Tree        {tree}, {count(_count_nodes(study), 'decision node')}",
         *_describe_first_year(study, needs),
         *(f"Note        {note}" for note in notes),
     ]
@@ -83,10 +82,6 @@ def _facts(study: Study, needs: list[Need]) -> dict[str, Any]:
     }
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _count_nodes(study: Study) -> int:
     return sum(count_scenarios(study.years[:t]) * year.views for t, year in enumerate(study.years))
 
@@ -104,7 +99,7 @@ def describe_network(study: Study) -> Iterator[str]:
         for where in (network.iri < shown.good_below, network.iri > shown.poor_above)
     )
     yield (
-        f"Network     {_counted(study.sections, 'section')}, {length:,.1f} {shown.length_unit},"
+        f"Network     {count(study.sections, 'section')}, {length:,.1f} {shown.length_unit},"
         f" {width:.1f} m wide on average"
     )
     yield (

@@ -11,13 +11,11 @@ __all__ = ["load_study"]
 def load_study(path: Path | str) -> Study:
     """Read a study file and the tables that it names, or raise `InputError`.
 
-    Whatever was skipped or had to be assumed, such as a code page, is logged as a warning.
+    Whatever had to be assumed, such as a code page, is logged as a warning.
     """
     from phmpi.pavement.input.build import read_study  # pydantic is slow to import
 
     study, notes = read_study(Path(path))
-    if skipped := len(study.network.skipped):
-        notes.append(f"bad rows skipped in the inventory: {skipped:,}; `phmpi check` lists them")
     for note in notes:
         logging.getLogger(__name__).warning("note: %s", note)
     return study

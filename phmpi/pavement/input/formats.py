@@ -24,7 +24,7 @@ UNREAD = {
 
 def open_table(folder: Path, source: TableFile, wanted: Wanted) -> Table:
     """Read the table that `source` names, relative to `folder`."""
-    path = _locate(folder, source.file)
+    path = folder / source.file.replace("\\", "/")  # a study may be written on Windows
     data = read_bytes(path)
     if path.suffix.lower() == ".toml":
         raise InputError(f"{path}: this is a study file, and a table is needed here")
@@ -45,9 +45,3 @@ def open_table(folder: Path, source: TableFile, wanted: Wanted) -> Table:
             f"{path} is not Unicode and is read as {guessed}; if names look wrong, set `encoding`"
         )
     return replace(table, decimal=source.decimal, guessed_encoding=guessed)
-
-
-def _locate(folder: Path, file: str) -> Path:
-    """Accept the backslashes of a study that was written on Windows."""
-    path = folder / file
-    return folder / file.replace("\\", "/") if "\\" in file and not path.exists() else path

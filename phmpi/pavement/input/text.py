@@ -22,17 +22,17 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, not a file")
-        with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"{path}: the file is over 1 GB; export only the rows that are needed")
+        if not path.is_file():
+            raise InputError(f"{path}: this is a pipe or a device, not a file")
+        return path.read_bytes()
     except FileNotFoundError:
         beside = (other.name for other in path.parent.glob("*"))
         raise InputError(f"{path}: no such file.{suggestion(path.name, beside)}") from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read: {cause}") from None
-    if len(data) > MOST_BYTES:
-        raise InputError(f"{path}: the file is over 1 GB; export only the rows and columns in use")
-    return data
 
 
 def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, str | None]:

@@ -53,7 +53,7 @@ def profile(study: Study, policy: Policy) -> Profile:
     for step in walk(study, policy):
         t, chance, iri = step.year, step.probability, step.end.iri
         objective += chance * float(loss(study, t, iri).sum())
-        rows[t].append((chance, float(weights @ iri), step.spent, step.budget))
+        rows[t].append((chance, float((weights * iri).sum()), step.spent, step.budget))
         condition[t + 1] += chance * np.bincount(condition_class(study, iri), length, 3)
         share[t] += chance * np.bincount(step.chosen, minlength=kinds) / study.sections
         if t + 1 == study.horizon:

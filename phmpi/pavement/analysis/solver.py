@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from phmpi.errors import Infeasible
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
 from phmpi.pavement.solve import best_method, make_job
 from phmpi.pavement.study import Policy, Study
+from phmpi.problem import Certificate
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
 
@@ -37,10 +39,21 @@ class Solver:
         outcome = run(make_job(study, method, self.team), options, self.team)
         if outcome.status == Status.INTERRUPTED:
             raise Stopped(Reason.SIGNAL)
-        plan, bound = outcome.best.plan, max(outcome.best.bound or 0.0, 0.0)  # no loss is negative
-        if plan is None:
-            return Solved(None, bound, None, outcome.status == Status.INFEASIBLE)
-        return Solved(plan.objective, min(bound, plan.objective), plan.decisions)
+        return _solved(outcome.best, outcome.status == Status.INFEASIBLE)
+
+    def decide(self, study: Study, goal: float) -> Solved:
+        """Work only until it is clear on which side of `goal` the optimum lies."""
+        method, best = make_job(study, "prices", self.team).method, Certificate()
+        try:
+            with self.team.limited(None):
+                while method.ending(gap_wanted=False) is None:
+                    best = method.step(best).best
+                    self.team.check_in()
+                    if (best.bound or 0.0) > goal or (best.plan and best.plan.objective <= goal):
+                        break
+        except Infeasible:
+            return _solved(Certificate(), infeasible=True)
+        return _solved(best, infeasible=False)
 
     def each(self, task: Callable[["Solver", int], T], count: int) -> list[T]:
         """Run tasks side by side, or one by one on all ranks if there are too few to go round."""
@@ -48,3 +61,10 @@ class Solver:
             return [task(self, i) for i in range(count)]
         alone = replace(self, team=self.team.alone())
         return self.team.map(lambda i: task(alone, i), count)
+
+
+def _solved(best: Certificate, infeasible: bool) -> Solved:
+    bound = max(best.bound or 0.0, 0.0)  # no loss is negative
+    if best.plan is None:
+        return Solved(None, bound, None, infeasible)
+    return Solved(best.plan.objective, min(bound, best.plan.objective), best.plan.decisions)

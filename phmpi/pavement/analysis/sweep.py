@@ -13,7 +13,6 @@ from phmpi.pavement.study import Study
 LEVELS = (0.5, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0)
 PRECISION = 0.005  # of a least budget, as a share of it
 SMALLEST = 1e-4  # scale; the search does not look between this and zero
-SHARPER = 0.2  # on the gap: a mean IRI changes far less with the budget than a distance does
 IRI_SLACK = 1e-9
 
 Level = dict[str, Any]
@@ -50,7 +49,7 @@ def sweep(
         levels = sorted([*levels, _level(study, 1.0, own)], key=lambda level: level["scale"])
     weights = mean_weights(study)
     goals = {"hold": float(weights @ study.network.iri), "target": float(weights @ study.target)}
-    search = _Search(study, levels, replace(solver, gap=solver.gap * SHARPER), say)
+    search = _Search(study, levels, solver, say)
     return {"levels": levels, "least_budget": {k: search.least(iri) for k, iri in goals.items()}}
 
 
@@ -96,13 +95,15 @@ class _Search:
     def least(self, goal: float) -> dict[str, Any]:
         """Return the least scale at which a plan was found that reaches `goal`, in m/km."""
         while (scale := self._next(goal)) is not None:
-            solved, sections = self.solver.solve(scaled(self.study, scale)), self.study.sections
+            sections = self.study.sections
+            solved = self.solver.decide(scaled(self.study, scale), (goal + IRI_SLACK) * sections)
             self.floor[scale] = np.inf if solved.infeasible else solved.bound / sections
-            result = "no plan"
             if solved.objective is not None:
                 mean = min(solved.objective / sections, self.reached.get(scale, np.inf))
-                self.reached[scale], result = mean, f"mean IRI {mean:.3f} m/km"
-            self.say(f"Seeking {goal:.3f} m/km: {scale:.1%} of the budget gives {result}")
+                self.reached[scale] = mean
+            verdict = "too little" if self.floor[scale] > goal + IRI_SLACK else "borderline"
+            verdict = "enough" if self._bracket(goal)[1] == scale else verdict
+            self.say(f"For a mean IRI of {goal:.2f} m/km, {scale:.1%} of the budget is {verdict}")
         low, high = self._bracket(goal)
         short = [scale for scale, floor in self.floor.items() if floor > goal + IRI_SLACK]
         proved = max(short, default=0.0)

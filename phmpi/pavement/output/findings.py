@@ -1,14 +1,13 @@
 """What the results say, in the sentences and tables that every output shares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from phmpi.pavement.analysis.profile import Profile
 from phmpi.pavement.outcomes import count_scenarios
-from phmpi.pavement.output.results import Results
+from phmpi.pavement.output.results import Record, Results
 from phmpi.pavement.output.wording import (
     BASELINES,
     RULES,
@@ -41,8 +40,10 @@ MEASURES = {
     "evpi": ("Value of foresight (EVPI)", "RP less WS"),
 }
 GOALS = {"hold": "to hold today's mean IRI", "target": "to reach the target mean IRI"}
-
-Record = Mapping[str, Any]
+SWEEP_NOTE = (
+    "A level scales every budget outcome in every year. The least budgets are for plans that aim "
+    "at mean IRI alone, so they can be lower than the levels suggest."
+)
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,8 @@ for (const table of document.querySelectorAll(".this-year")) {
   if (rows.length > FIRST && rows.length <= MOST_PRINTED) {
     byId("appendix").append(Object.assign(table.cloneNode(true), { id: `${table.id}-in-full` }));
     byId("appendix").hidden = false;
+    const note = { className: "on-paper", textContent: "The full list is at the end." };
+    byId(`${table.id}-pager`).append(Object.assign(document.createElement("span"), note));
   }
   paged(table, byId(`${table.id}-pager`), (row) => row.cells[0].textContent, (row) => row)(rows);
 }

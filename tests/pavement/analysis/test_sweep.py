@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phmpi.parallel.team import Team
+from phmpi.pavement.analysis.solver import Solver
+from phmpi.pavement.analysis.sweep import PRECISION, scaled, sweep
+from phmpi.pavement.analysis.value import average_study
+from phmpi.pavement.input import load_study
+from tests.pavement.analysis.oracle import optimum, scenarios
+
+
+@pytest.fixture
+def study(data):
+    return average_study(load_study(data / "small.toml"))
+
+
+def swept(study, scales):
+    return sweep(study, scales, Solver(Team(), 0.01), lambda line: None)
+
+
+def exact(study, scale):
+    return optimum(scaled(study, scale), scenarios(scaled(study, scale)))[0]
+
+
+def test_each_level_is_the_optimum_at_that_budget(study):
+    levels = swept(study, [1.5, 0.2, 1.0])["levels"]
+    assert [level["status"] for level in levels] == ["infeasible", "solved", "solved"]
+    for level in levels:
+        assert level["objective"] == pytest.approx(exact(study, level["scale"]))
+        assert level["mean_budget"] == pytest.approx(2.15e9 * level["scale"])
+
+
+@pytest.mark.parametrize("iri_max", [4.0, 9.0])
+def test_a_least_budget_is_enough_and_a_little_less_is_not(study, iri_max):
+    study = replace(study, iri_max=iri_max)
+    mean_iri = replace(study, target=np.zeros(6), weight=np.full(6, 1 / 6))
+    found = swept(study, [1.0])["least_budget"]
+    assert [goal["mean_iri"] for goal in found.values()] == pytest.approx([3.815, 2.2])
+    for goal in found.values():
+        low, high = goal["interval"]
+        assert goal["scale"] == high <= low / (1 - PRECISION)
+        assert exact(mean_iri, high) <= goal["mean_iri"] < (exact(mean_iri, low) or np.inf)
+        assert goal["set_by_rules"] == (exact(mean_iri, low) is None)
+
+
+def test_goals_that_need_no_money_or_that_no_money_buys(study):
+    years = tuple(replace(year, rate=year.rate * 0) for year in study.years)
+    study = replace(study, years=years, iri_max=9.0, iri_min=1.0, target=np.full(6, 0.5))
+    found = swept(study, [1.0])["least_budget"]
+    assert (found["hold"]["status"], found["hold"]["scale"]) == ("found", 0)
+    assert (found["target"]["status"], found["target"]["scale"]) == ("unreachable", None)

@@ -100,8 +100,8 @@ def solve(
 
 def _check(problem: Any, method: str, options: Options, rho: float | None, out: Any) -> None:
     if not isinstance(problem, Program | Study | str | os.PathLike):
-        kind = type(problem).__name__
-        raise InputError(f"solve takes a Program, a Study or a folder of SMPS files, not a {kind}")
+        given = type(problem).__name__
+        raise InputError(f"solve takes a Program, a Study or a folder of SMPS files, not a {given}")
     if isinstance(problem, str | os.PathLike) and Path(problem).is_file():
         raise InputError(f"{problem}: not a folder of SMPS files. Read a study with load_study.")
     if method not in ("ph", "ef", "prices"):
@@ -113,7 +113,7 @@ def _check(problem: Any, method: str, options: Options, rho: float | None, out: 
         ("checkpoint_every", options.checkpoint_every, Integral, 1, math.inf, "a count, 1 or more"),
         ("rho", rho, Real, sys.float_info.min, math.inf, "a number above 0"),
     ):
-        if value is not None and not (isinstance(value, kind) and least <= value < below):
+        if value is not None and not (issubclass(type(value), kind) and least <= value < below):
             raise InputError(f"{name} must be {wanted}, not {value!r}")
     if rho is not None and method != "ph":
         raise InputError(f"rho is the penalty of the method ph, and {method} has none")
@@ -132,9 +132,9 @@ def _values(source: Source, plan: Plan) -> Decisions:
 
 
 def _study_job(study: Study, method: Any, team: Team, rho: float | None) -> Job:
-    from phmpi.pavement import solve
+    from phmpi.pavement.solve import make_job as make_study_job
 
-    return solve.make_job(study, method, team, rho)
+    return make_study_job(study, method, team, rho)
 
 
 def _treatments(study: Study, plan: Plan) -> Decisions:

@@ -1,6 +1,6 @@
 """Time phmpi and mpi-sppy, one after the other, to a proven gap on a two-stage SMPS instance.
 
-    pip install '.[mpich,benchmark]' mip
+    pip install '.[mpich,benchmark]'
     python scripts/compare_sslp.py FOLDER --time-limit 90
 
 Both are timed from launch, and each solver has one thread. mpi-sppy runs PH with HiGHS at each
@@ -131,7 +131,7 @@ def main() -> None:
         names = ("phmpi", "pyscipopt", "mpi-sppy", "pyomo", "highspy", "mip")
         versions = ", ".join(f"{name} {version(name)}" for name in names)
     except PackageNotFoundError as missing:
-        parser.error(f"{missing.name} is not installed: pip install '.[mpich,benchmark]' mip")
+        parser.error(f"{missing.name} is not installed: pip install '.[mpich,benchmark]'")
 
     print(f"{folder.name} on {os.cpu_count()} cores; {versions}\n")
     print(f"| Solver | Time to a proven {args.gap:.2%} | Plan | Bound | Gap |\n" + "|---" * 5 + "|")

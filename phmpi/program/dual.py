@@ -15,10 +15,10 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.problem import Snapshot
 from phmpi.program.bundles import Bundles
-from phmpi.program.hull import Hulls, best_shares, mix
+from phmpi.program.hull import Hulls, best_shares, mix, priced
 from phmpi.scip.search import Verdict
 
-SWEEPS = 25  # over the hulls, between two rounds of SCIP solves
+SWEEPS, TRIES = 15, 3  # over the hulls, between two rounds of SCIP solves
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +46,31 @@ class Dual:
 
     def ascend(self, bundles: Bundles, weight: Floats) -> tuple["Dual", float | None]:
         """Take one step. Return the new state, and the bound at the trial if it has one."""
+        now = self
+        for tries_left in reversed(range(TRIES)):
+            now, trial, promise, foreseen = now._propose(bundles, weight)
+            if foreseen >= 0.2 * promise or not tries_left:
+                break
+            now = replace(now, rho=now.rho / 2)  # the sweeps crawl when rho is too large
+        now = replace(now, turn=self.turn + 1, promise=promise)
+        now, bound, value = now.trying(bundles, weight, trial)
+        kept = (value - self.value) / promise if promise > 0 else 0.0
+        factor = 2.0 if kept > 0.5 else 1.0 if kept > -1 else 0.7
+        return replace(now, rho=now.rho * factor), bound
+
+    def _propose(self, bundles: Bundles, weight: Floats) -> tuple["Dual", Floats, float, float]:
+        """Return the state, trial multipliers, and two estimates of the rise there.
+
+        The first is from above and the second is the hulls' own: they meet if the sweeps converged.
+        """
         hulls, consensus = self._hedge_hulls(bundles, weight)
         cost, x = hulls.points[:, 0, 0], hulls.points[:, 0, 1:]
         step = self.rho * weight * (x - consensus)
-        reach = cost + (self.multipliers * x + step * (x - consensus)).sum(axis=1)
-        promise = float(bundles.averager.expectation(reach[:, None])[0]) - self.value
-        now = replace(self, hulls=hulls, turn=self.turn + 1, promise=promise)
-        now, bound, value = now.trying(bundles, weight, self.multipliers + step)
-        kept = (value - self.value) / promise if promise > 0 else 0.0
-        factor = 2.0 if kept > 0.5 else 1.0 if kept > -1 else 0.7
-        return replace(now, rho=self.rho * factor), bound
+        trial = self.multipliers + step
+        above = cost + (self.multipliers * x + step * (x - consensus)).sum(axis=1)
+        least = [priced(hulls.filled(row), each).min() for row, each in enumerate(trial)]
+        rises = bundles.averager.expectation(np.column_stack([above, least])) - self.value
+        return replace(self, hulls=hulls), trial, float(rises[0]), float(rises[1])
 
     def trying(
         self, bundles: Bundles, weight: Floats, multipliers: Floats
@@ -92,9 +107,7 @@ class Dual:
         """Minimise the augmented Lagrangian over the hulls, by turns in x and in x̂."""
         rows = range(len(bundles.own))
         points = [self.hulls.filled(row) for row in rows]
-        costs = [
-            p[:, 0] + (p[:, 1:] * self.multipliers[r]).sum(axis=1) for r, p in enumerate(points)
-        ]
+        costs = [priced(points[row], self.multipliers[row]) for row in rows]
         root = np.sqrt(self.rho * weight) * bundles.shared
         consensus = ahead = bundles.node_means(self.hulls.points[:, 0, 1:])
         for sweep in range(SWEEPS):

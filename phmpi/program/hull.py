@@ -53,6 +53,10 @@ class Hulls:
         return self.points[row, self.used[row] >= 0]
 
 
+def priced(points: Floats, multipliers: Floats) -> Floats:
+    return points[:, 0] + (points[:, 1:] * multipliers).sum(axis=1)
+
+
 def mix(shares: Floats, points: Floats) -> Floats:
     return (shares[:, None] * points).sum(axis=0)
 

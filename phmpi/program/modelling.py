@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.program.source import Source, refuse_large_tree
@@ -38,7 +39,8 @@ class Tree:
                     "the tree: every scenario needs the same number of outcomes, at least one, "
                     f"but there are {paths[0]!r} and {path!r}"
                 )
-        node_of, names = [[0] * len(paths)], [("root",)]
+        node_of = [[0] * len(paths)]
+        names: list[tuple[str, ...]] = [("root",)]
         for seen in range(1, len(paths[0]) + 1):
             nodes: dict[tuple[Hashable, ...], int] = {}
             node_of.append([nodes.setdefault(path[:seen], len(nodes)) for path in paths])
@@ -153,7 +155,7 @@ def _repeated(names: Iterable[str]) -> list[str]:
     return [a for a, b in itertools.pairwise(sorted(names)) if a == b]
 
 
-def _probabilities(chances: Mapping[Any, float], place: str) -> Any:
+def _probabilities(chances: Mapping[Any, float], place: str) -> Floats:
     if not isinstance(chances, Mapping) or not chances:
         raise InputError(f"{place}: expected a dict with a probability for each outcome")
     for key, chance in chances.items():

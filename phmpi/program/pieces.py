@@ -46,8 +46,8 @@ def join(pieces: Sequence[Piece]) -> Piece:
     matrix = csr_array((values, np.concatenate(indices), starts), (len(starts) - 1, count))
     lhs, rhs = np.concatenate([m.lhs for m in mips]), np.concatenate([m.rhs for m in mips])
     rows = _distinct_rows(matrix, lhs, rhs)
-    whole = Mip(cost, offset, lower, upper, integer, matrix[rows], lhs[rows], rhs[rows])
-    return Piece(whole, columns, probability)
+    whole = Mip(cost, float(offset), lower, upper, integer, matrix[rows], lhs[rows], rhs[rows])
+    return Piece(whole, columns, float(probability))
 
 
 def _distinct_rows(matrix: csr_array, lhs: Floats, rhs: Floats) -> Ints:

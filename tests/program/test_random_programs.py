@@ -1,0 +1,71 @@
+"""Random programs against optima that another solver finds from another formulation."""
+
+import pytest
+
+import phmpi
+from phmpi.program import bundles, certifier, extensive
+from tests.program.random_programs import RandomProgram
+
+KINDS = ["BIC", "B", "C", "I", "BC"]
+
+
+def check(random, result):
+    """The plan is feasible and priced truly, and it and the bound enclose the optimum."""
+    optimum = random.optimum()
+    if optimum is None:
+        assert (result.status, result.objective, result.decisions) == ("infeasible", None, ())
+        return None
+    assert result.objective == pytest.approx(random.replay(result.decisions), abs=1e-6)
+    assert random.sign * (result.objective - optimum) >= -1e-4
+    assert random.sign * (result.bound - optimum) <= 1e-5
+    return optimum
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_extensive_form_is_exact(seed):
+    random = RandomProgram(seed, 2 + seed % 3, KINDS[seed % 5])
+    result = phmpi.solve(random.program, method="ef", verbose=False)
+    if (optimum := check(random, result)) is not None:
+        assert result.status == "converged"
+        assert result.objective == pytest.approx(optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_hedging_reaches_the_gap_or_proves_infeasibility(seed):
+    random = RandomProgram(seed, 3, KINDS[seed % 5], most_children=2)
+    result = phmpi.solve(random.program, gap=1e-4, verbose=False)
+    if check(random, result) is not None:
+        assert result.gap <= 1e-4
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_early_stop_has_a_plan_and_a_valid_bound(seed):
+    random = RandomProgram(seed, 4, KINDS[seed % 5], most_children=2, recourse=True)
+    result = phmpi.solve(random.program, max_iterations=3, verbose=False)
+    assert check(random, result) is not None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bundles_change_nothing_but_the_work(seed, monkeypatch):
+    monkeypatch.setattr(bundles, "FEWEST_BUNDLES", 3)
+    random = RandomProgram(seed, 4, "BC", recourse=True)
+    result = phmpi.solve(random.program, gap=0.01, verbose=False)
+    assert check(random, result) is not None
+    assert result.gap <= 0.01
+
+
+@pytest.mark.parametrize("seed", [2, 12, 27, 37])
+def test_linear_programs_need_no_extensive_form(seed, monkeypatch):
+    monkeypatch.setattr(extensive, "MOST_DISPUTED", 0)
+    monkeypatch.setattr(extensive, "MOST_EXTENSIVE", 0)
+    monkeypatch.setattr(certifier, "MOST_EXTENSIVE", 0)
+    random = RandomProgram(seed, 2 + seed % 3, "C", recourse=True)
+    result = phmpi.solve(random.program, gap=1e-3, verbose=False)
+    assert check(random, result) is not None
+    assert result.gap <= 1e-3
+
+
+def test_the_ascent_recovers_from_too_long_a_step():
+    random = RandomProgram(12, 2, "C")
+    result = phmpi.solve(random.program, verbose=False)
+    assert result.bound == pytest.approx(random.optimum(), rel=1e-4)

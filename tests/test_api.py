@@ -1,0 +1,218 @@
+"""The public API, and the examples in its manual."""
+
+import csv
+import re
+import shutil
+
+import pytest
+from pyscipopt import Model
+
+import phmpi
+from phmpi.run.cells import from_text
+from tests.launch import ROOT, python
+
+MANUAL = (ROOT / "docs" / "python-api.md").read_text()
+EXAMPLES = re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", MANUAL, re.S)
+COIN = phmpi.Tree({"heads": 0.5, "tails": 0.5})
+
+
+def newsvendor(side, name="order"):
+    model = Model()
+    order, sold = model.addVar(name), model.addVar("sold", ub={"heads": 10, "tails": 30}[side])
+    model.addCons(sold <= order)
+    model.setObjective(3 * sold - order + 1, "maximize")
+    return model, [[order], [sold]]
+
+
+def solve(build, tree=COIN, **settings):
+    return phmpi.solve(phmpi.Program(tree, build), verbose=False, **settings)
+
+
+@pytest.mark.parametrize(("example", "ranks"), [(0, None), (0, 2), (1, None)])
+def test_examples_print_what_the_manual_says(example, ranks, tmp_path):
+    code, printed = EXAMPLES[example]
+    done = python("-c", code, ranks=ranks, cwd=tmp_path)
+    assert (done.stdout, done.stderr, done.returncode) == (printed, "", 0)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_pavement_example_runs(data, tmp_path):
+    shutil.copy(data / "small.toml", tmp_path / "study.toml")
+    shutil.copy(data / "small.csv", tmp_path)
+    done = python("-c", EXAMPLES[2][0], cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    with (tmp_path / "results" / "policy.csv").open() as file:
+        treated = [row for row in csv.reader(file) if row[:2] == ["1", "b1d1"]]
+    assert f"year 1 under b1d1: {len(treated)} sections treated" in done.stdout
+    assert (tmp_path / "results" / "report.html").exists()
+
+
+def test_importing_the_package_loads_no_numpy():
+    done = python("-c", "import sys, phmpi; print('numpy' in sys.modules)")
+    assert done.stdout == "False\n"
+    assert all(getattr(phmpi, name) for name in phmpi.__all__)
+    assert not hasattr(phmpi, "absent")
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "ef"}, {"rho": 0.1}])
+def test_a_maximum_is_reported_in_the_users_sense(settings):
+    result = solve(newsvendor, **settings)
+    assert (result.status, result.objective) == ("converged", pytest.approx(31))
+    assert 31 - 1e-9 <= result.bound <= 31.01
+    assert result.decisions[0] == {"root": {"order": pytest.approx(30)}}
+    assert result.decisions[1]["heads"] == {"sold": pytest.approx(10)}
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e5])
+def test_units_need_no_tuning(unit):
+    def build(side):
+        model = Model()
+        order, sold = model.addVar("order"), model.addVar(ub={"heads": 10, "tails": 30}[side])
+        model.addCons(sold <= order * unit)
+        model.setObjective(3 * sold - order * unit + 1, "maximize")
+        return model, [order]
+
+    plain, scaled = solve(newsvendor), solve(build)
+    assert scaled.objective == pytest.approx(31)
+    assert scaled.iterations <= plain.iterations + 10
+
+
+def test_a_stage_without_decisions_and_a_lone_scenario():
+    def build(side):
+        model, stages = newsvendor(side)
+        return model, [[], stages]
+
+    assert solve(build).objective == pytest.approx(41)
+    assert solve(newsvendor, phmpi.Tree({"heads": 1})).objective == pytest.approx(21)
+
+
+def test_decisions_are_matched_by_name_in_any_container():
+    def build(side):
+        model = Model()
+        x, y = model.addMatrixVar((1, 2), "x", ub=1), model.addVar("y", ub=5)
+        model.setObjective(x[0, 0] - x[0, 1] - y)
+        return model, [[x, {"key": y}] if side == "heads" else (y, x)]
+
+    assert list(solve(build).decisions[0]["root"].values()) == [0, 1, 5]
+
+
+def test_a_plan_is_found_where_no_scenarios_own_choice_will_do():
+    def build(side):
+        model = Model()
+        x, y = model.addVar("x", "I", ub=6), model.addVar("y", "I")
+        model.addCons(x == (2 * y + 1 if side == "heads" else 3 * y))
+        model.setObjective(x)
+        return model, [[x]]
+
+    result = solve(build, max_iterations=2)
+    assert result.decisions[0]["root"] == {"x": 3}
+
+
+@pytest.mark.parametrize("method", ["ph", "ef"])
+def test_scenarios_that_suit_no_common_plan_are_infeasible(method):
+    def build(side):
+        model, stages = newsvendor(side)
+        model.addCons(stages[0][0] == len(side) + (side == "heads"))
+        return model, stages
+
+    result = solve(build, method=method)
+    assert (result.status, result.bound) == ("infeasible", None)
+    assert "suits every scenario" in result.message
+
+
+def test_an_infeasible_scenario_is_named():
+    def build(side):
+        model, stages = newsvendor(side)
+        model.addCons(stages[1][0] >= 20)
+        return model, stages
+
+    assert "scenario heads has no feasible solution" in solve(build).message
+
+
+def test_an_unbounded_scenario_is_named_and_left_to_the_extensive_form():
+    def build(side, loss=-3):
+        model = Model()
+        x = model.addVar("x")
+        model.setObjective({"heads": loss, "tails": 1}[side] * x, "maximize")
+        return model, [[x]]
+
+    with pytest.raises(phmpi.InputError, match="scenario tails is unbounded on its own"):
+        solve(build)
+    assert solve(build, method="ef").objective == 0
+    with pytest.raises(phmpi.InputError, match="the objective is unbounded"):
+        solve(lambda side: build(side, 0), method="ef")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda m, s: m.addCons(s[0][0] ** 2 <= 4, "disc"), "'disc' is of the kind 'nonlinear'"),
+        (lambda m, s: m.addConsSOS1(s[0] + s[1]), "SOS1"),
+        (lambda m, s: m.addConsIndicator(s[0][0] <= 1), "indicator"),
+        (lambda m, s: s[0].append(m.addVar("more")), "'more' is a stage 1 decision in only one"),
+        (lambda m, s: s[0].append(m.addVar("order")), "two decisions called 'order'"),
+        (lambda m, s: s[0].append(2 * s[0][0]), "not a variable"),
+        (lambda m, s: s[0].append("order"), "not a variable"),
+        (lambda m, s: s.append([]), "the tree has 2 stages"),
+        (lambda m, s: m.setMinimize(), "only one maximises"),
+        (lambda m, s: (m.hideOutput(), m.optimize()), "has been solved"),
+        (lambda m, s: {}["key"], r"raised KeyError\('key'\) \(.*test_api.py, line"),
+    ],
+)
+def test_a_faulty_scenario_is_refused_by_name(spoil, message):
+    def build(side):
+        model, stages = newsvendor(side)
+        if side == "tails":
+            spoil(model, stages)
+        return model, stages
+
+    with pytest.raises(phmpi.InputError, match=f"^scenario tails: .*{message}"):
+        solve(build)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: phmpi.Tree({}), "a probability for each"),
+        (lambda: phmpi.Tree({1: 0.5, 2: 0.4}), "sum to 0.9"),
+        (lambda: phmpi.Tree({1: 1, 2: 0}), "2 has the probability 0"),
+        (lambda: phmpi.Tree({1: float("nan")}), "nan"),
+        (lambda: phmpi.Tree({(1, 1): 0.5, (2,): 0.5}), "same number of outcomes"),
+        (lambda: phmpi.Tree({1: 0.5, "1": 0.5}), "both called '1'"),
+        (lambda: phmpi.Tree.independent(*[{0: 0.5, 1: 0.5}] * 60), "the limit is 100,000"),
+        (lambda: phmpi.Program(newsvendor, COIN), "takes a phmpi.Tree"),
+        (lambda: phmpi.solve(COIN), "not a Tree"),
+        (lambda: solve(lambda side: newsvendor(side)[0]), "must return"),
+        (lambda: solve(newsvendor, gap=5), "gap must be"),
+        (lambda: solve(newsvendor, time_limit="1"), "time_limit must be"),
+        (lambda: solve(newsvendor, method="prices"), "for pavement studies"),
+        (lambda: solve(newsvendor, method="ef", rho=1), "has none"),
+        (lambda: solve(newsvendor, resume=True), "need a folder"),
+    ],
+)
+def test_bad_arguments_are_explained(call, message):
+    with pytest.raises(phmpi.InputError, match=message):
+        call()
+
+
+def test_a_hopeless_extensive_form_is_refused_after_one_scenario():
+    built = []
+
+    def build(scenario):
+        built.append(scenario)
+        model = Model()
+        return model, [[model.addVar() for _ in range(1000)]]
+
+    with pytest.raises(phmpi.InputError, match="extensive form's limit"):
+        solve(build, phmpi.Tree(dict.fromkeys(range(10_000), 1e-4)), method="ef")
+    assert built == [0]
+
+
+def test_names_stay_text_in_the_policy(tmp_path):
+    name = '=1+1;"a",\nb'
+    tree = phmpi.Tree({"@up": 1.0})
+    solve(lambda _: newsvendor("heads", name), tree, out=tmp_path)
+    with (tmp_path / "policy.csv").open(newline="") as file:
+        rows = list(csv.reader(file))
+    assert rows[1:] == [["1", "root", "'" + name, "10"], ["2", "'@up", "sold", "10"]]
+    assert from_text(rows[1][2]) == name

@@ -23,7 +23,7 @@ from phmpi.run.method import Status, Step
 
 PARTS = 32  # batches of sections, which are dealt to the ranks
 SEARCH_EFFORT = 1e8  # arcs per sweep while searching for prices
-CLOSED = 1e-6  # a gap that leaves nothing to look for
+CLOSE_ENOUGH = 1e-3  # the gap that ends the rounds, unless the user gives one
 
 QUICK = Care(0.01, 8, 1e8, 1e8, Search(3_000, 8, 1))
 CAREFUL = Care(0.001, 15, 2e8, 4e9, Search(30_000, 16, 5))
@@ -42,10 +42,11 @@ class Round:
 ROUNDS = (
     Round(((0.1, 20, 2e-2), (0.02, 25, 5e-3)), 1e8, QUICK),
     Round(((0.004, 60, 2e-3),), 1e9),
-    Round(((0.001, 60, 1e-3),), 2e10, CAREFUL),
+    Round(((0.001, 100, 2e-3),), 1e9),
+    Round(((0.0003, 150, 2e-3),), 2e10, CAREFUL),
     Round(((0.0003, 100, 3e-4), (0.00005, 100, 3e-4)), 4e10, THOROUGH),
 )
-USUAL_ROUNDS = 3  # the rest run only to reach a given gap, or for want of any plan
+USUAL_ROUNDS = 4  # the rest run only to reach a given gap, or for want of any plan
 
 
 class Pricer:
@@ -65,7 +66,7 @@ class Pricer:
     @property
     def exhausted(self) -> bool:
         enough = USUAL_ROUNDS if self.planned and not self.gap_wanted else len(ROUNDS)
-        return self.closed or self.rounds >= enough
+        return self.rounds >= enough or (self.closed and not self.gap_wanted)
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
         this, team = ROUNDS[self.rounds], self.team
@@ -76,8 +77,6 @@ class Pricer:
             lattices = self._lattices(this.bound_effort, relaxed=True)
         bound = max(lower_bound(lattices, team, self.price), 0.0)
         self.rounds += 1
-        if self.rounds >= USUAL_ROUNDS:
-            self._search = None  # frees its memory
         if this.care is not None:
             best = best.improved(self.plan(this.care, "prices"))
         if best.plan is None and self.rounds == 1:
@@ -85,8 +84,10 @@ class Pricer:
         if self.rounds == USUAL_ROUNDS:
             best = backup(self.sections.study, team, best)
         best = best.improved(bound=bound)
-        self.closed = best.gap is not None and best.gap <= CLOSED
+        self.closed = best.gap is not None and best.gap <= CLOSE_ENOUGH
         self.planned = best.plan is not None
+        if self.exhausted:
+            self._search = None  # frees its memory
         return best
 
     def plan(

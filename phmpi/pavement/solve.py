@@ -51,7 +51,7 @@ def make_job(
 
 def _describe(study: Study) -> tuple[str, ...]:
     network = study.network
-    skipped = f" ({len(network.skipped):,} rows skipped)" if network.skipped else ""
+    skipped = f" (rows skipped: {len(network.skipped):,})" if network.skipped else ""
     return (
         f"{study.display.name}: {study.sections:,} sections{skipped}, "
         f"{network.length_km.sum():,.1f} km, mean IRI {network.iri.mean():.2f} m/km",

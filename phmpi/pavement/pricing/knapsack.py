@@ -17,6 +17,7 @@ from phmpi.scip.knapsack import best_swaps
 CANDIDATES = 160  # swaps that the local search considers
 MOST_AT_ONCE = 6
 MOST_MOVES = 60
+LARGEST = np.finfo(float).max
 
 
 @dataclass(frozen=True)
@@ -100,14 +101,21 @@ def _improve(options: Options, price: Floats, regret: Floats, chosen: Ints, trie
 
 
 def _swaps(regret: Floats, base: Ints, gap: float, most: int) -> Ints:
-    """Return the least regretted departures from `base`, as flat [option, section] places."""
+    """Return departures from `base`, as flat [option, section] places, in order of regret.
+
+    A few are those that shed most regret. The rest change it least, which among tied sections
+    gives small swaps in both directions.
+    """
     sections = np.arange(len(base))
     change = np.where(regret < gap, regret - regret[base, sections], np.inf)
     change[base, sections] = np.inf
-    flat = change.ravel()
-    limit = np.partition(flat, most)[most] if len(flat) > most else np.inf
-    near = np.flatnonzero(flat <= min(limit, np.finfo(float).max))
-    return near[np.argsort(flat[near], kind="stable")[:most]]
+    change = change.ravel()
+    size, relieving = np.abs(change), np.flatnonzero(change < 0)
+    size[relieving[np.argsort(change[relieving], kind="stable")[: most // 4]]] = -1.0
+    limit = np.partition(size, most)[most] if len(size) > most else np.inf
+    near = np.flatnonzero(size <= min(limit, LARGEST))
+    near = near[np.argsort(size[near], kind="stable")[:most]]
+    return near[np.argsort(change[near], kind="stable")]
 
 
 def _solve_core(options: Options, base: Ints, swaps: Ints, nodes: int) -> Ints | None:

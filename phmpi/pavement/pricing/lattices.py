@@ -13,6 +13,7 @@ from phmpi.pavement.pricing.shape import Shape
 
 IMPOSSIBLE = lattice_kernel.NEVER**0.5  # a value above this means that no policy obeys the rules
 NARROWEST, WIDEST = 128, 60_000  # states in a layer
+FEW_CLASSES = 200  # fewer than this get no wider lattices, and so finish sooner
 MOST_STATES = 2e7  # over the histories of one class
 BATCH_ARCS = 4e6
 KEPT_ARCS = 6e7  # a rank keeps this many between sweeps (10 bytes each), and rebuilds the rest
@@ -76,11 +77,11 @@ class Lattices:
         shape, memories = self.shape, self.sections.memories
         histories = np.bincount(shape.history_layer, minlength=len(reachable))
         floor = min(max(NARROWEST * min(memories, 4), 4 * memories), WIDEST)
-        width = float(WIDEST)
+        width, classes = float(WIDEST), max(len(self.classes), FEW_CLASSES)
         while True:
             room = np.minimum(reachable, max(int(width), floor))
             visits = self.treatments * (histories * room[shape.layers[:, 0]]).sum()
-            fits = visits * len(self.classes) <= effort and (histories * room).sum() <= MOST_STATES
+            fits = visits * classes <= effort and (histories * room).sum() <= MOST_STATES
             if fits or width <= floor:
                 return room
             width = min(width, room.max()) / 1.3

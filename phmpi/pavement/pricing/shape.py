@@ -25,7 +25,7 @@ class Shape:
     node_chance: Floats  # [node], given the history before it
     probability: Floats  # [node], given the start
     budget: Floats  # [node]
-    place: Ints  # [node]: its place among the nodes of the whole tree, year after year
+    place: Ints  # [node]: its place among the nodes of the whole tree, year after year; rising
 
     @property
     def first_year(self) -> int:
@@ -105,4 +105,8 @@ def _flatten(years: Sequence[Year], first: int, past: int, kept: Sequence[Ints])
             layers + len(parents),
             len(parents),
         )
-    return Shape(**{name: np.concatenate(values) for name, values in parts.items()})
+    joined = {name: np.concatenate(values) for name, values in parts.items()}
+    order = np.argsort(joined["place"])
+    for name in ("nodes", "node_chance", "probability", "budget", "place"):
+        joined[name] = joined[name][order]
+    return Shape(**joined)

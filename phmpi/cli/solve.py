@@ -72,7 +72,8 @@ def _solve_smps(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
     from phmpi.smps import make_job
 
     with _result_folder(args, args.input.resolve().name, team) as folder:
-        job = make_job(args.input, args.method, team, args.rho)
+        with log.if_slow("Reading the files and building the scenarios ..."):
+            job = make_job(args.input, args.method, team, args.rho)
         return _run(job, args, folder, team, log)
 
 
@@ -92,7 +93,8 @@ def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
 
     study = team.on_root(load)
     with _result_folder(args, args.input.stem, team) as folder:
-        job = make_job(study, args.method, team, args.rho, args.gap)
+        with log.if_slow("Preparing the study; the first run also compiles the solver ..."):
+            job = make_job(study, args.method, team, args.rho, args.gap)
         outcome = _run(job, args, folder, team, log, save)
         if outcome.best.plan is not None:
             team.on_root(lambda: _report(folder, outcome.status, log))

@@ -4,7 +4,8 @@ import shutil
 import textwrap
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -26,6 +27,7 @@ ENDINGS = {
 }
 RESUMABLE = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 ERASE_LINE = "\r\x1b[K"
+SLOW = 4.0  # seconds
 
 
 class Log:
@@ -40,8 +42,19 @@ class Log:
         self._ticker: threading.Thread | None = None
         self._latest = (0, 0.0, time.monotonic())  # iterations and seconds, and when that was
 
-    def begin(self, job: Job, state: State, ranks: int) -> None:
-        """Print the problem and the headings."""
+    @contextmanager
+    def if_slow(self, line: str) -> Iterator[None]:
+        """Print a line if the block is still running after a few seconds."""
+        timer = threading.Timer(SLOW, self.say, [line])
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+
+    def begin(self, job: Job, state: State, ranks: int, seconds: float) -> None:
+        """Print the problem and the headings. `seconds` is the whole run's time so far."""
         self._columns, self._sign = columns(job.method), job.sign
         method = METHODS.get(job.method.name, job.method.name)
         self.say(*job.description, f"Solving by {method} on {_count(ranks, 'rank')}.")
@@ -51,7 +64,7 @@ class Log:
         self.say("", " ".join(headings))
         if state.history:
             self._row(state.history[-1])
-        self._latest = (state.iterations, state.seconds, time.monotonic())
+        self._latest = (state.iterations, seconds, time.monotonic())
         if self._stream is not None and self._stream.isatty():
             self._finished.clear()
             self._ticker = threading.Thread(target=self._tick, daemon=True)

@@ -42,7 +42,7 @@ def run(
         loop = _Loop(job, options, team, log, started)
         if out is not None and prepare is not None:
             team.on_root(lambda: prepare(out))
-        log.begin(job, loop.state, team.size)
+        log.begin(job, loop.state, team.size, loop.now())
         status, message = loop.finish()
         state = loop.state
         if loop.checkpoints is not None and status != Status.INFEASIBLE:
@@ -76,7 +76,7 @@ class _Loop:
                 while (status := self._verdict()) is None:
                     self._checkpoint_if_due()
                     step = self.method.step(self.state.best)
-                    last, self.state = self.state, self.state.after(step, self.method, self._now())
+                    last, self.state = self.state, self.state.after(step, self.method, self.now())
                     self.log.step(last, self.state, step.notes)
             if self.state.seconds:  # as of the last step, so a finished run resumes unchanged
                 return status, message
@@ -87,7 +87,7 @@ class _Loop:
         except Infeasible as proof:
             status, message = Status.INFEASIBLE, str(proof)
             self.state = replace(self.state, best=Certificate())
-        self.state = replace(self.state, seconds=self._now())
+        self.state = replace(self.state, seconds=self.now())
         return status, message
 
     def _checkpoint_if_due(self) -> None:
@@ -121,7 +121,7 @@ class _Loop:
     def _elapsed(self) -> float:
         return time.monotonic() - self.started
 
-    def _now(self) -> float:
+    def now(self) -> float:
         """Return the whole run's seconds, on rank 0's clock."""
         return self.team.broadcast(self.earlier_seconds + self._elapsed())
 

@@ -162,3 +162,14 @@ def test_a_closed_log_does_not_end_the_run():
             raise BrokenPipeError
 
     assert solve(log=Log(Closed())).status == Status.CONVERGED
+
+
+def test_only_slow_work_is_announced(monkeypatch):
+    text = io.StringIO()
+    with Log(text).if_slow("quick"):
+        pass
+    monkeypatch.setattr("phmpi.run.log.SLOW", 0)
+    with Log(text).if_slow("slow"):
+        while not text.getvalue():
+            pass
+    assert text.getvalue() == "slow\n"

@@ -81,7 +81,7 @@ class Pricer:
             best = best.improved(self.plan(this.care, "prices"))
         if best.plan is None and self.rounds == 1:
             prove_infeasible(self.sections.study, team)
-        if self.rounds == USUAL_ROUNDS:
+        if self.rounds == 2:
             best = backup(self.sections.study, team, best)
         best = best.improved(bound=bound)
         self.closed = best.gap is not None and best.gap <= CLOSE_ENOUGH

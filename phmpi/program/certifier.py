@@ -14,8 +14,7 @@ from phmpi.program.source import MOST_EXTENSIVE
 from phmpi.program.subproblems import solutions
 
 CLOSED = 1e-6  # a gap that is as good as none
-FIRST_SETTLING = 3  # the turn at which disputes are first settled; then each time the turns double
-REMEMBERED = 200  # dives that are not made again
+FIRST_SETTLING = 2  # the turn at which disputes are first settled; then ever more rarely
 # The ascent ends once this many turns leave this share of the gap. It is given longer where the
 # extensive form is too large to take over.
 STALL, LAST_STALL = (10, 0.8), (40, 0.98)
@@ -33,7 +32,7 @@ class Progress:
 
     turns: int = 0
     seen: int = 0  # the last iteration whose solutions were taken in
-    tried: tuple[str, ...] = ()
+    tried: tuple[str, ...] = ()  # digests of the dives made
     bounds: tuple[float, ...] = ()  # the Lagrangian's value after each of the last turns
     next_settling: int = FIRST_SETTLING
     misses: int = 0  # dives in a row that found nothing better
@@ -86,33 +85,34 @@ class LagrangianCertifier:
 
     def _dive(self, best: Certificate, iterate: Iterate) -> Certificate:
         """Follow PH's solutions and the ascent's by turns, to a choice not yet tried."""
-        bundles, now = self._bundles, self._progress
-        if now.turns < now.next_dive:
+        bundles, dual, now = self._bundles, self._dual, self._progress
+        if now.turns < now.next_dive and not now.stalled:
             return best
-        guides = [(self._dual.latest[:, : bundles.hedged], self._dual.multipliers)]
-        if iterate.number > now.seen:
-            second = bundles.has_integers and now.turns % 2
-            guides.insert(int(second), (iterate.x, iterate.multipliers))
-        elif not bundles.has_integers:
-            guides = [(self._dual.hulls.points[:, 0, 1:], self._dual.multipliers)]
+        # Without integers, a mixture of solutions is a solution too.
+        own = dual.latest[:, : bundles.hedged] if bundles.has_integers else dual.mixtures
+        guides = [(own, dual.multipliers)]
+        if iterate.number > now.seen and not now.stalled:
+            guides.insert(len(now.tried) % 2, (iterate.x, iterate.multipliers))
+        rho = self._weight * dual.first_rho
         for x, multipliers in guides:
             if not is_closed(best) and (choice := untried(bundles, x, now.tried)):
-                plan = dive(bundles, x, "dive", multipliers, rank=choice[0])
+                plan = dive(bundles, x, "dive", (multipliers, rho), rank=choice[0])
                 misses = now.misses + 1 if best.improved(plan) is best else 0
                 self._progress = replace(
                     now,
-                    tried=(*now.tried, choice[1])[-REMEMBERED:],
+                    tried=(*now.tried, choice[1]),
                     misses=misses,
                     next_dive=now.turns + misses * bundles.tree.stages,
                 )
                 if plan is not None:
-                    self._dual = self._dual.knowing(bundles, bundles.split(plan))
+                    self._dual = dual.knowing(bundles, bundles.split(plan))
                 return best.improved(plan)
         return best
 
     def _settle(self, best: Certificate, iterate: Iterate) -> Certificate:
         bundles, now = self._bundles, self._progress
-        self._progress = replace(now, next_settling=max(FIRST_SETTLING, 2 * now.turns + 1))
+        wait = max(3, now.turns + 2 if bundles.has_integers else now.turns // 3)
+        self._progress = replace(now, next_settling=now.turns + wait)
         opinions = [solutions(bundles, rows) for rows in (iterate.memory, self._dual.latest)]
         return best.improved(settle_disputes(bundles, opinions, best.plan, Settled()))
 

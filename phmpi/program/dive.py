@@ -5,11 +5,14 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from phmpi.arrays import Bools, Floats
-from phmpi.problem import Plan, Settled
+from phmpi.arrays import Floats
+from phmpi.problem import Plan, Settled, Terms
 from phmpi.program.bundles import Bundles
+from phmpi.program.proximal import add_terms
+from phmpi.program.repair import repair
+from phmpi.scip.search import Verdict
 
-RETRIES = 3  # at one stage, each time following a bundle that the last choice made infeasible
+REPAIRS = 5  # of one stage, each time heeding one more bundle at each node
 
 
 def choose(bundles: Bundles, x: Sequence[Floats], stage: int, rank: int = 0) -> Floats:
@@ -52,52 +55,63 @@ def dive(
     bundles: Bundles,
     x: Floats,
     source: str,
-    multipliers: Floats | None = None,
+    penalty: tuple[Floats, Floats] | None = None,
     settled: Settled | None = None,
     rank: int = 0,
 ) -> Plan | None:
-    """Return a plan near the hedged vectors `x` that keeps the settled stages. Collective."""
+    """Return a plan near the hedged vectors `x` that keeps the settled stages. Collective.
+
+    `penalty` is the multipliers and each variable's rho, which hold the open stages together.
+    """
     values, first = np.zeros(bundles.columns), 0
     if settled is not None and settled.plan is not None:
         values, first = bundles.point(settled.plan), settled.stages
     last = bundles.tree.stages - 1
-    prices = np.zeros_like(x) if multipliers is None else multipliers
+    pull = []
+    if penalty is not None:
+        rows = zip(penalty[0], bundles.node_means(x), penalty[1] * bundles.shared, strict=True)
+        pull = [Terms(*row) for row in rows]
     current = list(x)
     for stage in range(min(first, last), last + 1):
         everyone = bundles.gather([each[: bundles.hedged] for each in current])
         columns = slice(*bundles.stage_start[stage : stage + 2])
         if stage >= first:
             values[columns] = choose(bundles, everyone, stage, rank).ravel()
-        for _ in range(RETRIES + 1):
-            found = _solve_below(bundles, values, stage, current, prices)
+        wanted, objecting, open_stages = values, set[int](), range(first, stage + 1)
+        for repairs in range(REPAIRS + 1):
+            found = _solve_below(bundles, values, stage, current, pull)
             failed = np.flatnonzero(bundles.gather([np.array(f is None) for f in found]))
-            if not len(failed) or stage < first:
+            if not len(failed):
                 break
-            for bundle in failed:
-                node = bundles.at_node(stage, bundles.tree.node_of[bundle, stage])
-                values[node] = everyone[bundle][bundles.averager.parts[stage]]
-        if len(failed):
-            return None
+            _, first_at_node = np.unique(bundles.tree.node_of[failed, stage], return_index=True)
+            objecting |= set(failed[first_at_node].tolist())
+            hopeless = stage < first or repairs == REPAIRS
+            if hopeless or (moved := repair(bundles, wanted, open_stages, objecting)) is None:
+                return None
+            values = moved
         current = [each for each in found if each is not None]
     return bundles.replay(bundles.assemble(current), source)
 
 
 def _solve_below(
-    bundles: Bundles, values: Floats, stage: int, current: list[Floats], prices: Floats
+    bundles: Bundles, values: Floats, stage: int, current: list[Floats], pull: list[Terms]
 ) -> list[Floats | None]:
     """Solve this rank's bundles with the stages down to `stage` fixed."""
     end = bundles.averager.parts[stage].stop
-    which: Bools = np.ones(end, bool)
+    below = np.arange(bundles.hedged) >= end
 
     def solve(row: int) -> Floats | None:
         piece = bundles.pieces[row]
         wanted = values[piece.columns[:end]]
         if stage < bundles.tree.stages - 1 and np.array_equal(wanted, current[row][:end]):
             return current[row]
-        price = np.concatenate([np.zeros(end), prices[row, end:]])
-        answer = bundles.solve(row, piece.mip.fixed(which, wanted).priced(price))
-        if answer.x is None and price.any():  # the multipliers may have made it unbounded
-            answer = bundles.solve(row, piece.mip.fixed(which, wanted))
-        return answer.x
+        mip = piece.mip.fixed(~below[:end], wanted)
+        if pull and below.any():
+            terms = pull[row]
+            terms = Terms(terms.multipliers * below, terms.consensus, terms.rho * below)
+            answer = bundles.solve(row, add_terms(mip, terms, current[row]).mip)
+            if answer.verdict != Verdict.UNBOUNDED:
+                return None if answer.x is None else answer.x[: mip.columns]
+        return bundles.solve(row, mip).x
 
     return bundles.team.work(solve, range(len(bundles.own)))

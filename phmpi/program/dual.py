@@ -19,6 +19,7 @@ from phmpi.program.hull import Hulls, best_shares, mix, priced
 from phmpi.scip.search import Verdict
 
 SWEEPS, TRIES = 15, 3  # over the hulls, between two rounds of SCIP solves
+NUMBERS = ("value", "rho", "first_rho", "turn", "promise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Dual:
     multipliers: Floats  # [own bundle, hedged variable]: the best so far
     value: float  # the Lagrangian there, going by the solutions found
     rho: float
+    first_rho: float
     hulls: Hulls
     latest: Floats  # [own bundle, Bundles.widest]: the solutions of the last round
     turn: int = 0
@@ -38,7 +40,12 @@ class Dual:
         first = _points(bundles, alone)
         value = float(bundles.averager.expectation(first[:, :1])[0])
         hulls = Hulls.start(first, bundles.tree.scenarios)
-        return Dual(np.zeros_like(first[:, 1:]), value, rho, hulls, _padded(bundles, alone))
+        return Dual(np.zeros_like(first[:, 1:]), value, rho, rho, hulls, _padded(bundles, alone))
+
+    @property
+    def mixtures(self) -> Floats:
+        """Where hedging over the hulls last ended: [own bundle, hedged variable]."""
+        return self.hulls.points[:, 0, 1:]
 
     def knowing(self, bundles: Bundles, solutions: Sequence[Floats]) -> "Dual":
         """Return the state with one more feasible solution of each bundle."""
@@ -86,7 +93,7 @@ class Dual:
             if answer.x is not None:
                 return answer.x, answer.bound, mip.objective(answer.x)
             if answer.verdict == Verdict.UNBOUNDED:  # a far point stands in for the ray
-                centre = self.hulls.points[row, 0, 1:]
+                centre = self.mixtures[row]
                 reach = np.ceil(10 * (np.abs(centre) + weight**-0.5))
                 lower, upper = mip.lower.copy(), mip.upper.copy()
                 lower[: len(centre)] = np.maximum(lower[: len(centre)], np.floor(centre) - reach)
@@ -109,7 +116,7 @@ class Dual:
         points = [self.hulls.filled(row) for row in rows]
         costs = [priced(points[row], self.multipliers[row]) for row in rows]
         root = np.sqrt(self.rho * weight) * bundles.shared
-        consensus = ahead = bundles.node_means(self.hulls.points[:, 0, 1:])
+        consensus = ahead = bundles.node_means(self.mixtures)
         for sweep in range(SWEEPS):
             offsets = (root[r] * (points[r][:, 1:] - ahead[r]) for r in rows)
             tasks = zip(costs, offsets, strict=True)
@@ -120,7 +127,7 @@ class Dual:
         return self.hulls.mixed(shares, self.turn), consensus
 
     def save(self) -> Snapshot:
-        values = {name: getattr(self, name) for name in ("value", "rho", "turn", "promise")}
+        values = {name: getattr(self, name) for name in NUMBERS}
         blocks = {
             "dual_multipliers": self.multipliers,
             "dual_latest": self.latest,

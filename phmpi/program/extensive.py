@@ -69,7 +69,8 @@ def _solve_rest(bundles: Bundles, fixed: Bools, values: Floats, start: Plan | No
     def solve(_: int) -> Answer:
         assert whole is not None
         starts = [] if start is None else [bundles.point(start)[whole.columns]]
-        return Search(whole.mip, team.should_stop, starts, 1e-5).finish(DISPUTED_NODES)
+        search = Search(whole.mip, team.should_stop, starts, 1e-5)
+        return search.finish(DISPUTED_NODES, team.alarm.deadline)
 
     (answer,) = team.map(solve, 1)
     if answer.x is None:
@@ -122,7 +123,7 @@ class Extensive:
                 self._search = Search(whole.mip, team.should_stop, starts, GAP)
             assert self._search is not None
             for step in range(self._searched, self.steps + 1):
-                answer = self._search.advance(_nodes(step))
+                answer = self._search.advance(_nodes(step), team.alarm.deadline)
             return answer, team.should_stop()
 
         answer, stopped = team.on_root(search)  # a stop keeps what was found so far

@@ -81,10 +81,13 @@ class Subproblems:
 
     def complete(self, iterate: Iterate, settled: Settled) -> Plan | None:
         bundles = self._bundles
-        plan = dive(bundles, iterate.x, "dive", iterate.multipliers, settled)
+        plan = dive(bundles, iterate.x, "dive", self._penalty(iterate), settled)
         opinions = [solutions(bundles, iterate.memory)]
         better = settle_disputes(bundles, opinions, plan or settled.plan, settled)
         return better if better and (not plan or better.objective < plan.objective) else plan
 
     def agreed_plan(self, iterate: Iterate) -> Plan | None:
-        return dive(self._bundles, iterate.x, "consensus", iterate.multipliers)
+        return dive(self._bundles, iterate.x, "consensus", self._penalty(iterate))
+
+    def _penalty(self, iterate: Iterate) -> tuple[Floats, Floats]:
+        return iterate.multipliers, iterate.rho * np.concatenate(self._scale)

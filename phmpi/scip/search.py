@@ -1,6 +1,7 @@
 """Solve a `Mip` with SCIP. Limits count nodes, never seconds, so an answer repeats exactly."""
 
 import math
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -55,8 +56,12 @@ class Search:
         self._starts = [start for start in starts if mip.admits(start)]
         self._model: Model | None = None
 
-    def advance(self, nodes: int) -> Answer:
-        """Search on until `nodes` nodes have been seen in all."""
+    def advance(self, nodes: int, deadline: float = math.inf) -> Answer:
+        """Search on until `nodes` nodes have been seen in all.
+
+        `deadline`, on `time.monotonic()`, is when `should_stop` will hold. SCIP does not ask
+        `should_stop` in the middle of an LP, but it does keep its own clock there.
+        """
         if self._open is None:
             return Answer(Verdict.INFEASIBLE)
         if not self._open.columns:
@@ -69,12 +74,15 @@ class Search:
         model = self._model
         if not self._should_stop():
             model.setParam("limits/totalnodes", nodes)
+            if deadline < math.inf:
+                left = max(0.0, deadline - time.monotonic()) + 0.5
+                model.setParam("limits/time", min(INFINITY, model.getSolvingTime() + left))
             model.optimize()
         return self._read(model, nodes)
 
-    def finish(self, nodes: int) -> Answer:
+    def finish(self, nodes: int, deadline: float = math.inf) -> Answer:
         """Search, and free SCIP's memory at once: the garbage collector would be slow to."""
-        answer = self.advance(nodes)
+        answer = self.advance(nodes, deadline)
         if self._model is not None:
             self._model.freeProb()
             self._model = None

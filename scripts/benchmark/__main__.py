@@ -1,133 +1,52 @@
-"""Measure the pavement methods, and print the tables of docs/benchmarks.md.
+"""Measure phmpi and its peers, and print the tables of docs/benchmarks.md.
 
     pip install '.[mpich,benchmark]'
-    python scripts/benchmark [PART ...] [--studies FILE ...] [--checker SCRIPT]
+    python scripts/benchmark [PART ...] [--studies FILE ...] [--smps FOLDER] [--checker SCRIPT]
 
-Run it on an idle machine. All parts together take about 45 minutes on two cores.
+Run it on an idle machine. All parts together take about an hour on two cores.
 """
 
 import argparse
-import math
 import os
-import re
-import subprocess
-import sys
 import tempfile
-from collections.abc import Iterable
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from estimate import estimate
-from studies import jittered, with_branch_years
-from timing import NUMBER, Run, time_peer, time_phmpi, time_sppy
+from pavements import estimates, networks, peers, scaling
+from programs import optima, sslp
+from timing import time_phmpi
 
 from phmpi.cli.solve import BUNDLED_STUDY
-from phmpi.pavement.input import load_study
 
-HERE = Path(__file__).resolve().parent
-GAPS = (0.01, 0.002)
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+PARTS = {part.__name__: part for part in (networks, peers, scaling, estimates, optima, sslp)}
+SMPS_PARTS = {"optima", "sslp"}
 
 
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
-
-
-def ours(args: argparse.Namespace, study: Path, method: str, ranks: int = 2) -> Run:
-    return time_phmpi(study, ranks, ["--method", method], args.checker)
-
-
-def figures(run: Run) -> Iterable[str]:
-    for gap in GAPS:
-        yield "no" if (when := run.time_to(gap)) is None else f"{when:.1f} s"
-    yield f"{run.seconds:.1f} s"
-    for value in (run.objective, run.bound):
-        yield f"{value:.3f}" if math.isfinite(value) else "none"
-    yield f"{run.gap:.3%}" if math.isfinite(run.gap) else "none"
-    yield f"{run.megabytes:,.0f} MB"
-
-
-FIGURES = ("To 1%", "To 0.2%", "Whole run", "Plan", "Bound", "Gap", "Peak per process")
-
-
-def networks(args: argparse.Namespace, scratch: Path) -> None:
-    """Each study by each method, and by prices again with no two sections alike."""
-    header("Study", "Method", *FIGURES, "Iterations", "PH consensus")
-    for study in args.studies:
-        runs = [(study, "prices"), (jittered(study, scratch), "prices")]
-        for file, method in runs + [(study, "ph")] * (load_study(study).sections <= args.ph_up_to):
-            run = ours(args, file, method)
-            consensus = run.summary.get("consensus_objective")
-            agreed = "" if consensus is None else f"{consensus:.3f}"
-            row(file.stem, method, *figures(run), run.summary["iterations"], agreed)
-
-
-def peers(args: argparse.Namespace, scratch: Path) -> None:
-    """The first study, side by side. Writing the peers' MPS file is not timed."""
-    study, file = args.studies[0], str(scratch / "extensive.mps")
-    header("Solver", *FIGURES)
-    for method in ("prices", "ph"):
-        row(f"phmpi {method}", *figures(ours(args, study, method)))
-    script = [sys.executable, "-u", str(HERE / "peer_extensive.py")]
-    subprocess.run([*script, "write", str(study), file], check=True)
-    progress = re.compile(f"progress {NUMBER} {NUMBER}")
-    for name in ("SCIP", "HiGHS"):
-        run = time_peer([*script, name.lower(), file], progress, min(GAPS), args.peer_limit)
-        row(f"extensive form, {name}", *figures(run))
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(HERE), os.getenv("PYTHONPATH"))))
-    factors = " ".join(str(year.outcomes) for year in load_study(study).years)
-    flags = ["--module-name", "peer_sppy", "--study", str(study), "--branching-factors", factors]
-    # Its subproblems would not finish at HiGHS's default gap. rho is near phmpi's own first value.
-    flags += ["--default-rho", "0.2", "--solver-options", "mip_rel_gap=0.01"]
-    row("mpi-sppy PH, HiGHS", *figures(time_sppy(flags, min(GAPS), args.peer_limit)))
-
-
-def scaling(args: argparse.Namespace, scratch: Path) -> None:
-    """The first study on one rank and two, with more sections, and with fewer scenarios."""
-    study = args.studies[0]
-    header("Study", "Method", "Ranks", "Whole run", "Gap", "Peak per process")
-    cases = [(study, method, ranks) for method in ("prices", "ph") for ranks in (1, 2)]
-    cases += [(jittered(study, scratch, copies), "prices", 2) for copies in (1, 10)]
-    cases += [(jittered(study, scratch, copies), "ph", 2) for copies in (1, 10)]
-    for years in (2, 3):
-        cases += [(with_branch_years(study, scratch, years), each, 2) for each in ("prices", "ph")]
-    for file, method, ranks in cases:
-        run = ours(args, file, method, ranks)
-        cells = (f"{run.seconds:.1f} s", f"{run.gap:.3%}", f"{run.megabytes:,.0f} MB")
-        row(file.stem, method, ranks, *cells)
-
-
-def estimates(args: argparse.Namespace, scratch: Path) -> None:
-    """The first study's solve on many ranks: an estimate, from a recording of one."""
-    counts = (2, 64, 256)
-    measured = ("One rank", "Not split", "Per scenario or leaf", "Allreduces")
-    header("Method", *measured, *(f"{ranks} ranks" for ranks in counts))
-    for method in ("prices", "ph"):
-        row(method, *estimate(args.studies[0], method, counts))
+def absolute(name: str) -> Path:
+    return Path(name).resolve()
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (networks, peers, scaling, estimates)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)} (default: all)")
-    add("--studies", nargs="+", type=lambda name: Path(name).resolve(), default=[BUNDLED_STUDY])
-    add("--checker", type=Path, help="a script that replays each result: SCRIPT STUDY RESULTS")
-    add("--peer-limit", type=float, default=400, help="seconds for each peer")
+    add("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(PARTS)} (default: all)")
+    add("--studies", nargs="+", type=absolute, default=[BUNDLED_STUDY])
+    add("--smps", type=absolute, help="instances, with a README.md whose table ends in the optima")
+    add("--checker", type=absolute, help="a script that replays each result: SCRIPT STUDY RESULTS")
+    add("--peer-limit", type=float, default=400, help="seconds for each peer on a study")
     add("--ph-up-to", type=int, default=5000, help="the most sections on which to run PH")
     args = parser.parse_args()
-    if unknown := set(args.parts) - set(parts):
+    if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    time_phmpi(BUNDLED_STUDY, 2, ["--method", "prices", "--max-iterations", "1"])  # compiles the kernels
+    if args.smps is None and SMPS_PARTS & set(args.parts):
+        parser.error("optima and sslp need --smps")
+    names = args.parts or [name for name in PARTS if args.smps or name not in SMPS_PARTS]
+    if set(names) - SMPS_PARTS:  # compile the kernels before anything is timed
+        time_phmpi(BUNDLED_STUDY, 2, ["--method", "prices", "--max-iterations", "1"])
     with tempfile.TemporaryDirectory() as scratch:
-        for name in args.parts or parts:
-            parts[name](args, Path(scratch))
+        for name in names:
+            PARTS[name](args, Path(scratch))
 
 
 if __name__ == "__main__":

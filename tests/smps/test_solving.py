@@ -55,12 +55,11 @@ def test_a_failure_gives_one_message_and_its_exit_code(tmp_path, files, code, me
     assert "Traceback" not in done.stderr
 
 
-def test_the_check_script_notices_a_wrong_optimum(tmp_path, request):
+def test_the_benchmark_notices_a_wrong_optimum(tmp_path, request):
     (tmp_path / "stock").mkdir()
     write(tmp_path / "stock")
-    (table := tmp_path / "optima.md").write_text("| Name | Optimum |\n|---|---|\n| stock | 5 |\n")
-    script = request.config.rootpath / "scripts" / "check_smps.py"
-    done = python(script, tmp_path, table, "--ranks", 1)
+    (tmp_path / "README.md").write_text("| Name | Optimum |\n|---|---|\n| stock | 5 |\n")
+    done = python(request.config.rootpath / "scripts" / "benchmark", "optima", "--smps", tmp_path)
     assert done.returncode == 1
     assert "| `stock` | 5 | 20.0000% |" in done.stdout
     assert "stock: ph: the bound passes the optimum" in done.stderr

@@ -1,0 +1,93 @@
+"""The parts of the benchmark that solve pavement studies."""
+
+import argparse
+import math
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from estimate import estimate
+from studies import jittered, with_branch_years
+from tables import header, row
+from timing import NUMBER, Run, time_peer, time_phmpi, time_sppy
+
+from phmpi.pavement.input import load_study
+
+HERE = Path(__file__).resolve().parent
+GAPS = (0.01, 0.002)
+
+
+def ours(args: argparse.Namespace, study: Path, method: str, ranks: int = 2) -> Run:
+    return time_phmpi(study, ranks, ["--method", method], args.checker)
+
+
+def figures(run: Run) -> Iterable[str]:
+    for gap in GAPS:
+        yield "no" if (when := run.time_to(gap)) is None else f"{when:.1f} s"
+    yield f"{run.seconds:.1f} s"
+    for value in (run.objective, run.bound):
+        yield f"{value:.3f}" if math.isfinite(value) else "none"
+    yield f"{run.gap:.3%}" if math.isfinite(run.gap) else "none"
+    yield f"{run.megabytes:,.0f} MB"
+
+
+FIGURES = ("To 1%", "To 0.2%", "Whole run", "Plan", "Bound", "Gap", "Peak per process")
+
+
+def networks(args: argparse.Namespace, scratch: Path) -> None:
+    """Each study by each method, and by prices again with no two sections alike."""
+    header("Study", "Method", *FIGURES, "Iterations", "PH consensus")
+    for study in args.studies:
+        runs = [(study, "prices"), (jittered(study, scratch), "prices")]
+        for file, method in runs + [(study, "ph")] * (load_study(study).sections <= args.ph_up_to):
+            run = ours(args, file, method)
+            consensus = run.summary.get("consensus_objective")
+            agreed = "" if consensus is None else f"{consensus:.3f}"
+            row(file.stem, method, *figures(run), run.summary["iterations"], agreed)
+
+
+def peers(args: argparse.Namespace, scratch: Path) -> None:
+    """The first study, side by side. Writing the peers' MPS file is not timed."""
+    study, file = args.studies[0], str(scratch / "extensive.mps")
+    header("Solver", *FIGURES)
+    for method in ("prices", "ph"):
+        row(f"phmpi {method}", *figures(ours(args, study, method)))
+    script = [sys.executable, "-u", str(HERE / "peer_extensive.py")]
+    subprocess.run([*script, "write", str(study), file], check=True)
+    progress = re.compile(f"progress {NUMBER} {NUMBER}")
+    for name in ("SCIP", "HiGHS"):
+        run = time_peer([*script, name.lower(), file], progress, min(GAPS), args.peer_limit)
+        row(f"extensive form, {name}", *figures(run))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(HERE), os.getenv("PYTHONPATH"))))
+    factors = " ".join(str(year.outcomes) for year in load_study(study).years)
+    flags = ["--module-name", "peer_sppy", "--study", str(study), "--branching-factors", factors]
+    # Its subproblems would not finish at HiGHS's default gap. rho is near phmpi's own first value.
+    flags += ["--default-rho", "0.2", "--solver-options", "mip_rel_gap=0.01"]
+    row("mpi-sppy PH, HiGHS", *figures(time_sppy(flags, min(GAPS), args.peer_limit)))
+
+
+def scaling(args: argparse.Namespace, scratch: Path) -> None:
+    """The first study on one rank and two, with more sections, and with fewer scenarios."""
+    study = args.studies[0]
+    header("Study", "Method", "Ranks", "Whole run", "Gap", "Peak per process")
+    cases = [(study, method, ranks) for method in ("prices", "ph") for ranks in (1, 2)]
+    cases += [(jittered(study, scratch, copies), "prices", 2) for copies in (1, 10)]
+    cases += [(jittered(study, scratch, copies), "ph", 2) for copies in (1, 10)]
+    for years in (2, 3):
+        cases += [(with_branch_years(study, scratch, years), each, 2) for each in ("prices", "ph")]
+    for file, method, ranks in cases:
+        run = ours(args, file, method, ranks)
+        cells = (f"{run.seconds:.1f} s", f"{run.gap:.3%}", f"{run.megabytes:,.0f} MB")
+        row(file.stem, method, ranks, *cells)
+
+
+def estimates(args: argparse.Namespace, scratch: Path) -> None:
+    """The first study's solve on many ranks: an estimate, from a recording of one."""
+    counts = (2, 64, 256)
+    measured = ("One rank", "Not split", "Per scenario or leaf", "Allreduces")
+    header("Method", *measured, *(f"{ranks} ranks" for ranks in counts))
+    for method in ("prices", "ph"):
+        row(method, *estimate(args.studies[0], method, counts))

@@ -41,7 +41,7 @@ def execute(args: argparse.Namespace, team: Team) -> int:
         record = sweep(study, args.levels, Solver(team, args.gap), log.say, own)
         followup.publish(results, SWEEP, record, team)
     followup.show(log, findings.sweep_table(study, record))
-    for sentence in (*findings.least_budgets(study, record), findings.SWEEP_NOTE):
+    for sentence in findings.least_budgets(study, record):
         log.say("", *textwrap.wrap(sentence, 98))
     log.say("", f"Wrote {folder / SWEEP} and {folder / 'report.html'}")
     return codes.DONE

@@ -70,13 +70,13 @@ def _level(study: Study, scale: float, solved: Solved) -> Level:
 
 
 class _Search:
-    """Bisects on the scale, with plans that minimise the final mean IRI under the study's rules."""
+    """Bisects on the scale, for the study's own plans and for plans that aim at mean IRI alone."""
 
     def __init__(
         self, study: Study, levels: Sequence[Level], solver: Solver, say: Callable[[str], None]
     ) -> None:
-        self.solver, self.say = solver, say
-        self.study = replace(
+        self.study, self.solver, self.say = study, solver, say
+        self.for_mean = replace(
             study,
             weight=mean_weights(study) * study.sections,
             target=np.zeros(study.sections),
@@ -84,46 +84,71 @@ class _Search:
             year_weight=np.eye(study.horizon)[-1],
             penalty=None if study.penalty is None else np.zeros(study.horizon),
         )
-        self.reached = {e["scale"]: e["mean_iri"] for e in levels if e["status"] == "solved"}
-        self.floor = {e["scale"]: np.inf for e in levels if e["status"] == "infeasible"}
+        # By scale: the final mean IRI of the plan found (inf without one), and a floor under all.
+        self.own: dict[float, float] = {}
+        self.aimed: dict[float, float] = {}
+        self.floor: dict[float, float] = {}
+        for level in levels:
+            self._note(level)
         self.hints = [level["scale"] for level in levels]
         dearest = study.network.area_m2 @ study.unit_cost.max(axis=2)
         needs = zip(dearest, study.years, strict=True)
         ratios = [cost / y.budget[y.budget > 0].min() for cost, y in needs if y.budget.any()]
-        self.ample = max([*ratios, SMALLEST])  # more money than this buys nothing
+        self.ample = float(max([*ratios, SMALLEST]))  # more money than this buys nothing
 
     def least(self, goal: float) -> dict[str, Any]:
-        """Return the least scale at which a plan was found that reaches `goal`, in m/km."""
-        while (scale := self._next(goal)) is not None:
-            sections = self.study.sections
-            solved = self.solver.decide(scaled(self.study, scale), (goal + IRI_SLACK) * sections)
-            self.floor[scale] = np.inf if solved.infeasible else solved.bound / sections
-            if solved.objective is not None:
-                mean = min(solved.objective / sections, self.reached.get(scale, np.inf))
-                self.reached[scale] = mean
-            verdict = "too little" if self.floor[scale] > goal + IRI_SLACK else "borderline"
-            verdict = "enough" if self._bracket(goal)[1] == scale else verdict
-            self.say(f"For a mean IRI of {goal:.2f} m/km, {scale:.1%} of the budget is {verdict}")
-        low, high = self._bracket(goal)
-        short = [scale for scale, floor in self.floor.items() if floor > goal + IRI_SLACK]
-        proved = max(short, default=0.0)
+        """Return the least scales at which a plan was found that reaches `goal`, in m/km."""
+        most = goal + IRI_SLACK
+        while (scale := self._next(*self._bracket(self.aimed, most, self.own))) is not None:
+            self._aim(scale, most)
+            self._tell(scale, goal, "a plan for mean IRI alone", self.aimed[scale])
+        while (scale := self._next(*self._bracket(self.own, most, {}))) is not None:
+            self._note(_level(self.study, scale, self.solver.solve(scaled(self.study, scale))))
+            self._tell(scale, goal, "the study's plan", self.own[scale])
+        low, high = self._bracket(self.own, most, {})
+        proved = max((scale for scale, floor in self.floor.items() if floor > most), default=0.0)
+        aimed = self._bracket(self.aimed, most, self.own)[1]
+        planned = {scale for scale, iri in [*self.own.items(), *self.aimed.items()] if iri < np.inf}
+        missed = "unreachable" if proved >= self.ample else "not_reached"
         return {
             "mean_iri": goal,
-            "status": "no_plan" if high is None and proved < self.ample else
-                      "unreachable" if high is None else "found",
-            "scale": high,
-            "mean_budget": None if high is None else high * mean_budget(self.study),
-            "interval": [proved, high],
-            "set_by_rules": high is not None and low is not None and low not in self.reached,
-        }  # fmt: skip
+            "status": missed if high is None else "found",
+            **self._money(high),
+            "tried_below": low,
+            "set_by_rules": None not in (low, high) and low not in planned,
+            "any_plan": {**self._money(aimed), "interval": [proved, aimed]},
+        }
 
-    def _bracket(self, goal: float) -> tuple[float | None, float | None]:
-        """Return the highest scale tried that fails, below the lowest that succeeds."""
-        high = min((s for s, iri in self.reached.items() if iri <= goal + IRI_SLACK), default=None)
-        return max((s for s in self.floor if high is None or s < high), default=None), high
+    def _money(self, scale: float | None) -> dict[str, float | None]:
+        return {"scale": scale, "mean_budget": scale and scale * mean_budget(self.study)}
 
-    def _next(self, goal: float) -> float | None:
-        low, high = self._bracket(goal)
+    def _note(self, level: Level) -> None:
+        self.own[level["scale"]] = np.inf if level["mean_iri"] is None else level["mean_iri"]
+        if level["status"] == "infeasible":
+            self.floor[level["scale"]] = np.inf
+
+    def _aim(self, scale: float, most: float) -> None:
+        sections = self.study.sections
+        solved = self.solver.decide(scaled(self.for_mean, scale), most * sections)
+        self.aimed[scale] = np.inf if solved.objective is None else solved.objective / sections
+        self.floor[scale] = np.inf if solved.infeasible else solved.bound / sections
+
+    def _tell(self, scale: float, goal: float, plan: str, reached: float) -> None:
+        verdict = "reaches" if reached <= goal + IRI_SLACK else "misses"
+        result = "no plan is found" if reached == np.inf else f"{plan} {verdict} {goal:.2f} m/km"
+        self.say(f"At {scale:.1%} of the budget, {result}")
+
+    def _bracket(
+        self, tried: dict[float, float], most: float, spare: dict[float, float]
+    ) -> tuple[float | None, float | None]:
+        """Return the highest scale that fails, below the lowest at which any plan succeeds."""
+        plans = [*tried.items(), *spare.items()]
+        high = min((scale for scale, iri in plans if iri <= most), default=None)
+        failed = [*tried, *(scale for scale, floor in self.floor.items() if floor > most)]
+        return max((s for s in failed if high is None or s < high), default=None), high
+
+    def _next(self, low: float | None, high: float | None) -> float | None:
+        """Return the scale to try next, or None once the bracket is narrow or cannot be found."""
         if high is None:
             return None if low is not None and low >= self.ample else self.ample
         if high == 0 or (low is not None and (high - low <= PRECISION * high or high <= SMALLEST)):

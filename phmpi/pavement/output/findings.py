@@ -1,5 +1,6 @@
 """What the results say, in the sentences and tables that every output shares."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -40,10 +41,6 @@ MEASURES = {
     "evpi": ("Value of foresight (EVPI)", "RP less WS"),
 }
 GOALS = {"hold": "to hold today's mean IRI", "target": "to reach the target mean IRI"}
-SWEEP_NOTE = (
-    "A level scales every budget outcome in every year. The least budgets are for plans that aim "
-    "at mean IRI alone, so they can be lower than the levels suggest."
-)
 
 
 @dataclass(frozen=True)
@@ -209,19 +206,28 @@ def sweep_table(study: Study, sweep: Record) -> Table:
 
 def least_budgets(study: Study, sweep: Record) -> list[str]:
     """Say what it takes to hold today's condition, and to reach the target."""
-    words, sentences = Wording(study), []
+    words, paragraphs = Wording(study), []
+
+    def money(least: Record) -> str:
+        share = percent(math.ceil(least["scale"] * 1e3 - 1e-9) / 1e3)
+        return f"{words.money(least['mean_budget'])} a year, {share} of the study's budget"
+
     for key, aim in GOALS.items():
         goal = sweep["least_budget"][key]
         aim = f"{aim} of {words.iri(goal['mean_iri'])} after year {study.horizon}"
-        if goal["scale"] is None:
-            verdict = "is enough" if goal["status"] == "unreachable" else "was found"
-            sentences.append(f"No budget {verdict} {aim} within the rules.")
+        aimed, short = goal["any_plan"], math.floor(goal["any_plan"]["interval"][0] * 1e3) / 1e3
+        if goal["status"] == "unreachable":
+            paragraphs.append(f"No budget is enough {aim} within the rules.")
             continue
-        text = f"The least budget {aim} is {words.money(goal['mean_budget'])} a year"
-        text += f", {percent(goal['scale'])} of the study's"
-        if goal["interval"][0] > 0:
-            text += f"; {percent(np.floor(goal['interval'][0] * 1e3) / 1e3)} is proven too little"
+        if goal["scale"] is None:
+            text = f"At no budget does the study's objective lead it {aim}."
+        else:
+            text = f"The least budget {aim} is {money(goal)}."
         if goal["set_by_rules"]:
-            text += ". The rules set this figure: with less, no plan was found that obeys them"
-        sentences.append(text + ".")
-    return sentences
+            text += " The rules set this figure: with less, no plan was found that obeys them."
+        if aimed["scale"] is not None and aimed["scale"] < 0.99 * (goal["scale"] or math.inf):
+            text += f" A plan that cared only for the mean could do it on {money(aimed)}."
+        if short:
+            text += f" It is proven that no plan can do it on {percent(short)}."
+        paragraphs.append(text)
+    return paragraphs

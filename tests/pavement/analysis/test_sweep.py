@@ -8,7 +8,7 @@ from phmpi.pavement.analysis.solver import Solver
 from phmpi.pavement.analysis.sweep import PRECISION, scaled, sweep
 from phmpi.pavement.analysis.value import average_study
 from phmpi.pavement.input import load_study
-from tests.pavement.analysis.oracle import optimum, scenarios
+from tests.pavement.analysis.oracle import iri_path, optimum, scenarios
 
 
 @pytest.fixture
@@ -24,6 +24,14 @@ def exact(study, scale):
     return optimum(scaled(study, scale), scenarios(scaled(study, scale)))[0]
 
 
+def own_mean(study, scale):
+    """Return the final mean IRI of the study's optimal plan."""
+    _, work = optimum(scaled(study, scale), scenarios(scaled(study, scale)))
+    if work is None:
+        return np.inf
+    return np.mean([iri_path(study, i, work[:, i], [0.055] * 2)[-1] for i in range(6)])
+
+
 def test_each_level_is_the_optimum_at_that_budget(study):
     levels = swept(study, [1.5, 0.2, 1.0])["levels"]
     assert [level["status"] for level in levels] == ["infeasible", "solved", "solved"]
@@ -34,15 +42,18 @@ def test_each_level_is_the_optimum_at_that_budget(study):
 
 @pytest.mark.parametrize("iri_max", [4.0, 9.0])
 def test_a_least_budget_is_enough_and_a_little_less_is_not(study, iri_max):
-    study = replace(study, iri_max=iri_max)
+    study = replace(study, iri_max=iri_max, target=np.full(6, 2.3))
     mean_iri = replace(study, target=np.zeros(6), weight=np.full(6, 1 / 6))
     found = swept(study, [1.0])["least_budget"]
-    assert [goal["mean_iri"] for goal in found.values()] == pytest.approx([3.815, 2.2])
+    assert [goal["mean_iri"] for goal in found.values()] == pytest.approx([3.815, 2.3])
     for goal in found.values():
-        low, high = goal["interval"]
-        assert goal["scale"] == high <= low / (1 - PRECISION)
+        low, high = goal["any_plan"]["interval"]
+        assert goal["any_plan"]["scale"] == high <= low / (1 - PRECISION)
         assert exact(mean_iri, high) <= goal["mean_iri"] < (exact(mean_iri, low) or np.inf)
-        assert goal["set_by_rules"] == (exact(mean_iri, low) is None)
+        low, high = goal["tried_below"], goal["scale"]
+        assert goal["any_plan"]["scale"] <= high <= low / (1 - PRECISION)
+        assert own_mean(study, high) <= goal["mean_iri"] < own_mean(study, low)
+        assert goal["set_by_rules"] == (exact(study, low) is None)
 
 
 def test_goals_that_need_no_money_or_that_no_money_buys(study):
@@ -51,3 +62,9 @@ def test_goals_that_need_no_money_or_that_no_money_buys(study):
     found = swept(study, [1.0])["least_budget"]
     assert (found["hold"]["status"], found["hold"]["scale"]) == ("found", 0)
     assert (found["target"]["status"], found["target"]["scale"]) == ("unreachable", None)
+
+
+def test_a_mean_that_the_objective_does_not_seek_is_priced_apart(study):
+    found = swept(replace(study, target=np.full(6, 3.95), iri_max=9.0), [1.0])["least_budget"]
+    assert (found["hold"]["status"], found["hold"]["scale"]) == ("not_reached", None)
+    assert 0 < found["hold"]["any_plan"]["scale"] < 1

@@ -2,11 +2,10 @@
 
 import json
 
-from phmpi.pavement.solve import make_job
-
 from phmpi.parallel.team import Team
 from phmpi.pavement.input import load_study
 from phmpi.pavement.output import build_reports, save_study
+from phmpi.pavement.solve import make_job
 from phmpi.run.loop import run
 from phmpi.run.method import Options
 

@@ -7,7 +7,7 @@ const number = (value, places = 0) =>
   value.toLocaleString("en-US", { minimumFractionDigits: places, maximumFractionDigits: places });
 
 async function draw(place, { data, layout }, config = {}) {
-  const axis = { fixedrange: true, automargin: true, gridcolor: "#e6eaee", zeroline: false };
+  const axis = { fixedrange: true, automargin: true, ticklabelstandoff: 4, gridcolor: "#e6eaee", zeroline: false };
   const styled = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: "#1c2733" },
     margin: { l: 10, r: 14, t: 10, b: 10 },

@@ -73,7 +73,7 @@ def solve(
     log = Log(sys.stdout) if verbose else None
     with claimed(folder, resume, team):
         if isinstance(problem, Study):
-            job, read = _study_job(problem, method, team, rho), partial(_treatments, problem)
+            job, read = _study_job(problem, method, team, rho, gap), partial(_treatments, problem)
             prepare: Callable[[Path], None] | None = partial(_save_study, problem)
         else:
             if isinstance(problem, Program):
@@ -131,10 +131,10 @@ def _values(source: Source, plan: Plan) -> Decisions:
     )
 
 
-def _study_job(study: Study, method: Any, team: Team, rho: float | None) -> Job:
+def _study_job(study: Study, method: Any, team: Team, rho: float | None, gap: float | None) -> Job:
     from phmpi.pavement.solve import make_job as make_study_job
 
-    return make_study_job(study, method, team, rho)
+    return make_study_job(study, method, team, rho, gap)
 
 
 def _treatments(study: Study, plan: Plan) -> Decisions:

@@ -49,7 +49,7 @@ def solved_folder(args: argparse.Namespace, team: Team, log: Log) -> Iterator[Re
         if results.policy is None or results.summary["status"] == Status.INTERRUPTED:
             method = results.summary.get("method", best_method(study))
             options = Options(folder, None if method == "ef" else args.gap, resume=True)
-            job = make_job(study, method, team)
+            job = make_job(study, method, team, gap=options.gap)
             outcome = run(job, options, team, log, prepare=lambda out: save_study(study, out))
             if outcome.status == Status.INTERRUPTED:
                 raise Stopped(Reason.SIGNAL)

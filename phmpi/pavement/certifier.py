@@ -22,12 +22,11 @@ from phmpi.problem import Certificate, Iterate, Plan, Snapshot
 from phmpi.run.method import Status, Step
 
 PARTS = 32  # batches of sections, which are dealt to the ranks
-SEARCH_EFFORT = 1e8  # arcs per sweep while searching for prices
 CLOSE_ENOUGH = 1e-3  # the gap that ends the rounds, unless the user gives one
 
 QUICK = Care(0.01, 8, 1e8, 1e8, Search(3_000, 8, 1))
-CAREFUL = Care(0.001, 15, 2e8, 4e9, Search(30_000, 16, 5))
-THOROUGH = Care(0.0003, 30, 4e8, 1e10, Search(500_000, 32, 200))
+CAREFUL = Care(0.0005, 25, 4e8, 4e9, Search(30_000, 16, 5))
+THOROUGH = Care(0.0002, 40, 8e8, 1e10, Search(500_000, 32, 200))
 
 
 @dataclass(frozen=True)
@@ -35,16 +34,17 @@ class Round:
     """Better prices, the bound that they give, and perhaps a descent."""
 
     climbs: tuple[tuple[float, int, float], ...]  # smoothing, sweeps, tolerance
+    search_effort: float  # arcs that one sweep may visit
     bound_effort: float
     care: Care | None = None
 
 
 ROUNDS = (
-    Round(((0.1, 20, 2e-2), (0.02, 25, 5e-3)), 1e8, QUICK),
-    Round(((0.004, 60, 2e-3),), 1e9),
-    Round(((0.001, 100, 2e-3),), 1e9),
-    Round(((0.0003, 150, 2e-3),), 2e10, CAREFUL),
-    Round(((0.0003, 100, 3e-4), (0.00005, 100, 3e-4)), 4e10, THOROUGH),
+    Round(((0.1, 20, 2e-2), (0.02, 25, 5e-3)), 1e8, 1e8, QUICK),
+    Round(((0.004, 60, 2e-3),), 1e8, 1e9),
+    Round(((0.001, 120, 2e-3),), 4e8, 2e9),
+    Round(((0.0003, 120, 2e-3),), 4e8, 2e10, CAREFUL),
+    Round(((0.0003, 100, 3e-4), (0.00005, 100, 3e-4)), 8e8, 4e10, THOROUGH),
 )
 USUAL_ROUNDS = 4  # the rest run only to reach a given gap, or for want of any plan
 
@@ -70,7 +70,10 @@ class Pricer:
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
         this, team = ROUNDS[self.rounds], self.team
-        lattices = self._search = self._search or self._lattices(SEARCH_EFFORT, relaxed=False)
+        lattices = self._lattices(this.search_effort, relaxed=False)
+        if self._search is not None and (self._search.room == lattices.room).all():
+            lattices = self._search  # already built
+        self._search = lattices
         for climb in this.climbs:
             self.price = raise_prices(lattices, team, self.price, self._shape.budget, *climb)
         if not lattices.exact:

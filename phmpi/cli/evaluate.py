@@ -95,4 +95,4 @@ def _describe(words: Wording, breach: Breach) -> str:
     }[breach.rule]
     section = "" if breach.section is None else f", section {breach.section}"
     chance = f"probability {percent(breach.probability)}"
-    return f"year {breach.year}{section}, {chance}: at node {breach.node}, {what}"
+    return f"year {breach.year}{section}, {chance}: at worst ({breach.node}), {what}"

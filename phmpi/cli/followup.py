@@ -9,12 +9,13 @@ from phmpi.cli import values
 from phmpi.errors import InputError
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
+from phmpi.pavement.analysis.solver import gap_for
 from phmpi.pavement.output import build_reports, save_study
 from phmpi.pavement.output.findings import Table
 from phmpi.pavement.output.results import Record, Results, read_results, write_record
 from phmpi.pavement.output.store import STUDY, digest, read_study
 from phmpi.pavement.replay import replay
-from phmpi.pavement.solve import best_method, make_job
+from phmpi.pavement.solve import make_job
 from phmpi.pavement.study import Study
 from phmpi.run.folder import claimed, claimed_in_series, holds_results
 from phmpi.run.log import Log
@@ -47,8 +48,8 @@ def solved_folder(args: argparse.Namespace, team: Team, log: Log) -> Iterator[Re
     with _claim(args, team) as folder:
         results = team.on_root(lambda: _earlier(study, folder, args.study))
         if results.policy is None or results.summary["status"] == Status.INTERRUPTED:
-            method = results.summary.get("method", best_method(study))
-            options = Options(folder, None if method == "ef" else args.gap, resume=True)
+            method = results.summary.get("method", "prices")
+            options = Options(folder, gap_for(study, args.gap), resume=True)
             job = make_job(study, method, team, gap=options.gap)
             outcome = run(job, options, team, log, prepare=lambda out: save_study(study, out))
             if outcome.status == Status.INTERRUPTED:

@@ -7,7 +7,7 @@ import numpy as np
 
 from phmpi.arrays import Bools
 from phmpi.parallel.team import Team
-from phmpi.pavement.extensive import backup
+from phmpi.pavement.extensive import backup, is_tiny
 from phmpi.pavement.pricing.descent import descend
 from phmpi.pavement.pricing.diagnosis import prove_infeasible
 from phmpi.pavement.pricing.dual import lower_bound, raise_prices
@@ -87,7 +87,8 @@ class Pricer:
         if self.rounds == 2:
             best = backup(self.sections.study, team, best)
         best = best.improved(bound=bound)
-        self.closed = best.gap is not None and best.gap <= CLOSE_ENOUGH
+        awaits_exact = self.rounds < 2 and is_tiny(self.sections.study)
+        self.closed = best.gap is not None and best.gap <= CLOSE_ENOUGH and not awaits_exact
         self.planned = best.plan is not None
         if self.exhausted:
             self._search = None  # frees its memory

@@ -21,9 +21,9 @@ from phmpi.run.method import Status, Step
 from phmpi.scip.flows import Flows, solve_flows
 
 MOST_BINARIES = 500_000
-TINY_SECTIONS, TINY_BINARIES = 12, 20_000  # SCIP can be expected to settle these in seconds
+TINY_SECTIONS, TINY_BINARIES = 12, 20_000  # SCIP often settles these in seconds
 LAST_RESORT_BINARIES = 50_000
-BACKUP_NODES = 2_000
+BACKUP_PIVOTS = 60_000
 
 
 def count_binaries(study: Study) -> float:
@@ -90,13 +90,13 @@ def formulate(study: Study) -> Form:
 
 
 def solve_exactly(
-    study: Study, team: Team, nodes: int | None = None, gap: float = 0.0
+    study: Study, team: Team, pivots: float = np.inf, gap: float = 0.0
 ) -> tuple[Certificate, bool]:
     """Solve on rank 0. Return what was found, and whether it is proved optimal. Collective."""
 
     def solve() -> tuple[Policy | None, float | None, bool]:
         form = formulate(study)
-        answer = solve_flows(form.flows, nodes, gap, team.should_stop)
+        answer = solve_flows(form.flows, pivots, gap, team.should_stop)
         policy = None if answer.taken is None else form.policy(study, answer.taken)
         return policy, answer.bound, answer.finished
 
@@ -117,7 +117,7 @@ def backup(study: Study, team: Team, best: Certificate) -> Certificate:
         is_tiny(study) or (best.plan is None and count_binaries(study) <= LAST_RESORT_BINARIES)
     ):
         return best
-    found, _ = solve_exactly(study, team, BACKUP_NODES)
+    found, _ = solve_exactly(study, team, BACKUP_PIVOTS)
     team.check_in()  # a solve that was cut short would not repeat
     return best.improved(found.plan, found.bound)
 

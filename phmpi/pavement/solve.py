@@ -11,7 +11,7 @@ from phmpi.hedging.loop import Hedging
 from phmpi.parallel.team import Team
 from phmpi.pavement.capacity import check_capacity
 from phmpi.pavement.certifier import Pricer
-from phmpi.pavement.extensive import Extensive, is_tiny
+from phmpi.pavement.extensive import Extensive
 from phmpi.pavement.outcomes import count_scenarios
 from phmpi.pavement.output.policy import write_policy
 from phmpi.pavement.pricing.compiled import load_kernels
@@ -21,11 +21,6 @@ from phmpi.pavement.study import Study
 from phmpi.pavement.subproblem import PavementProblem
 from phmpi.problem import Plan
 from phmpi.run.method import Job, Method
-
-
-def best_method(study: Study) -> str:
-    """Return "ef" where the exact answer comes in seconds, and otherwise "prices"."""
-    return "ef" if is_tiny(study) else "prices"
 
 
 def make_job(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from pyscipopt import Expr, Model, Variable
+from pyscipopt import SCIP_STAGE, Expr, Model, Variable
 from pyscipopt.scip import Term
 
 from phmpi.arrays import Floats, Ints
@@ -30,14 +30,17 @@ class Answer:
     finished: bool  # the gap was reached or, without a solution, none exists
 
 
-def solve_flows(
-    flows: Flows, nodes: int | None, gap: float, should_stop: Callable[[], bool]
-) -> Answer:
-    """Minimise the cost of the arcs taken."""
+def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[], bool]) -> Answer:
+    """Minimise the cost of the arcs taken, giving up after about `pivots` simplex iterations."""
     model = new_model()
-    make_interruptible(model, should_stop)
-    limits = {"limits/totalnodes": -1 if nodes is None else nodes, "limits/gap": gap}
-    model.setParams(limits | {"numerics/feastol": 1e-9})
+
+    def spent() -> bool:
+        if model.getStage() != SCIP_STAGE.SOLVING:
+            return False
+        return bool(model.getNLPIterations() + model.getNStrongbranchLPIterations() > pivots)
+
+    make_interruptible(model, lambda: should_stop() or spent())
+    model.setParams({"limits/gap": gap, "numerics/feastol": 1e-9})
     scale = 1e3 / max(float(flows.cost.max(initial=0.0)), 1e-300)
     arcs = [model.addVar("", "B", obj=cost * scale) for cost in flows.cost.tolist()]
     for parent, members in zip(flows.parent, _groups(flows.choice, len(flows.parent)), strict=True):

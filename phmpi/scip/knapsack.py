@@ -48,7 +48,9 @@ def best_swaps(group: Ints, cost: Floats, use: Floats, room: Floats, nodes: int)
     terms = [Term(swap) for swap in swaps]
     for row, limit in zip(use.T, room, strict=True):
         if np.maximum(row, 0).sum() > limit:
-            size = max(np.abs(row).max(), 1e-300)
+            if np.minimum(row, 0).sum() > limit:
+                return None
+            size = np.abs(row).max()
             weights = zip(terms, (row / size).tolist(), strict=True)
             model.addCons(Expr({term: w for term, w in weights if w}) <= limit / size)
     edges = np.flatnonzero(np.diff(group, prepend=-1, append=-1)).tolist()

@@ -27,7 +27,9 @@ def test_a_programme_that_breaks_rules_exits_3_and_says_where(data, tmp_path):
     assert done.returncode == 3
     assert "Breaks the budget (budget) with probability 50%" in done.stdout
     assert "spends 251.5 million more than 1.9 billion" in done.stdout
-    assert "year 1, section S004, probability 100%: at node b1d2, IRI reaches 4.3854" in done.stdout
+    assert (
+        "year 1, section S004, probability 100%: at worst (b1d2), IRI reaches 4.3854" in done.stdout
+    )
 
 
 @pytest.mark.parametrize("command", ["evaluate", "report"])

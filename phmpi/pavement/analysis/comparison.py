@@ -6,7 +6,7 @@ from typing import Any
 from phmpi.pavement.analysis import baselines
 from phmpi.pavement.analysis.audit import audit
 from phmpi.pavement.analysis.profile import profile
-from phmpi.pavement.analysis.solver import Solver
+from phmpi.pavement.analysis.solver import EXACT, Solver
 from phmpi.pavement.analysis.value import (
     Estimate,
     FirstYearTrial,
@@ -14,8 +14,8 @@ from phmpi.pavement.analysis.value import (
     try_first_year,
     wait_and_see,
 )
+from phmpi.pavement.extensive import is_tiny
 from phmpi.pavement.outcomes import count_scenarios
-from phmpi.pavement.solve import best_method
 from phmpi.pavement.study import Policy, Study
 
 RULES = {
@@ -23,7 +23,6 @@ RULES = {
     "worst_first": baselines.worst_first,
     "do_nothing": None,
 }
-EXACT = 1e-9
 
 
 def compare(
@@ -33,7 +32,7 @@ def compare(
     team, scenarios = solver.team, count_scenarios(study.years)
     ours, replayed = team.on_root(lambda: (profile(study, policy), audit(study, policy)))
     rp = Estimate(ours.objective, min(max(bound or 0.0, 0.0), ours.objective), ours.objective)
-    if best_method(study) == "ef" and rp.high - rp.low > EXACT:
+    if is_tiny(study) and rp.high - rp.low > EXACT:
         rp = Estimate.of(solver.solve(study)) or rp
 
     say("Following today's practice")

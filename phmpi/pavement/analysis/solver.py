@@ -7,13 +7,21 @@ from typing import TypeVar
 from phmpi.errors import Infeasible
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
-from phmpi.pavement.solve import best_method, make_job
+from phmpi.pavement.certifier import CLOSE_ENOUGH
+from phmpi.pavement.extensive import is_tiny
+from phmpi.pavement.solve import make_job
 from phmpi.pavement.study import Policy, Study
 from phmpi.problem import Certificate
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
 
 T = TypeVar("T")
+EXACT = 1e-9
+
+
+def gap_for(study: Study, gap: float) -> float:
+    """Return the gap to aim at: none for a tiny study, which gets a try of the extensive form."""
+    return EXACT if is_tiny(study) else gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +36,16 @@ class Solved:
 
 @dataclass(frozen=True)
 class Solver:
-    """Tiny studies are solved exactly, and others to `gap`. Every call is collective."""
+    """Solves by node prices, to `gap` or until the rounds end. Every call is collective."""
 
     team: Team
     gap: float
 
     def solve(self, study: Study) -> Solved:
-        method = best_method(study)
-        options = Options(gap=None if method == "ef" else self.gap)
-        outcome = run(make_job(study, method, self.team), options, self.team)
+        gap = gap_for(study, self.gap)
+        # The thorough last round is too slow to run on hundreds of variants unasked.
+        job = make_job(study, "prices", self.team, gap=gap if self.gap < CLOSE_ENOUGH else None)
+        outcome = run(job, Options(gap=gap), self.team)
         if outcome.status == Status.INTERRUPTED:
             raise Stopped(Reason.SIGNAL)
         return _solved(outcome.best, outcome.status == Status.INFEASIBLE)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from phmpi.parallel.team import Team
+from phmpi.pavement import extensive
 from phmpi.pavement.analysis import baselines, comparison, solver
 from phmpi.pavement.analysis.value import average_study, try_first_year
 from phmpi.pavement.input import load_study
@@ -66,8 +67,8 @@ def test_every_figure_matches_exact_solves(data, name):
 def test_inexact_solves_give_intervals_that_hold_the_exact_figures(data, monkeypatch):
     study = load_study(data / "small.toml")
     exact = analyse(study)
-    for module in (solver, comparison):
-        monkeypatch.setattr(module, "best_method", lambda study: "prices")
+    for module in (solver, comparison, extensive):
+        monkeypatch.setattr(module, "is_tiny", lambda study: False)
     rough = analyse(study)
     assert rough["intervals"]["rp"][0] < rough["intervals"]["rp"][1]
     for key in ("rp", "ev", "ws", "evpi"):

@@ -42,7 +42,7 @@ def test_each_level_is_the_optimum_at_that_budget(study):
 
 @pytest.mark.parametrize("iri_max", [4.0, 9.0])
 def test_a_least_budget_is_enough_and_a_little_less_is_not(study, iri_max):
-    study = replace(study, iri_max=iri_max, target=np.full(6, 2.3))
+    study = replace(study, iri_max=iri_max, target=np.full(6, 2.3), excess_only=True)
     mean_iri = replace(study, target=np.zeros(6), weight=np.full(6, 1 / 6))
     found = swept(study, [1.0])["least_budget"]
     assert [goal["mean_iri"] for goal in found.values()] == pytest.approx([3.815, 2.3])

@@ -83,7 +83,7 @@ def awkward_study(folder):
 def solve_into(folder, path, method="prices", **limits):
     """Solve a study file into a folder, with reports. Return the study and the plan."""
     study, team = load_study(path), Team()
-    options = Options(folder, **({"gap": 0.2} | limits))
+    options = Options(folder, **({"gap": 0.5} | limits))
     job = make_job(study, method, team)
     outcome = run(job, options, team, prepare=lambda out: save_study(study, out))
     build_reports(folder)

@@ -31,13 +31,19 @@ def fail(team: Team, message: str, code: int) -> int:
         if time.monotonic() - start > patience:
             _say(message)
             time.sleep(0.2)  # the launcher drops output that is under way when it aborts
-            team.comm.Abort(code)
+            _abort(code)
         time.sleep(0.01)
     if team.rank == min(codes):
         _say(message)
     for notice in notices:
         team.wait(notice, listen=False)
     return codes[min(codes)]
+
+
+def _abort(code: int) -> None:
+    from mpi4py import MPI
+
+    MPI.COMM_WORLD.Abort(code)  # on a copy, MPICH has each rank exit, and their codes race
 
 
 def _say(message: str) -> None:

@@ -8,7 +8,7 @@ from phmpi.arrays import Floats
 from phmpi.hedging.penalty import Residuals, first_rho, next_rho
 
 TOLERANCE = 1e-5  # on Eq. 22
-PROGRESS = 0.9  # the criterion must fall to this share of its record to count as progress
+PROGRESS = 0.85  # the criterion must fall to this share of its record to count as progress
 REMEMBERED = 20  # iterates among which a cycle is looked for
 
 

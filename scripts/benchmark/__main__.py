@@ -34,7 +34,7 @@ def main() -> None:
     add("--studies", nargs="+", type=absolute, default=[BUNDLED_STUDY])
     add("--smps", type=absolute, help="instances, with a README.md whose table ends in the optima")
     add("--checker", type=absolute, help="a script that replays each result: SCRIPT STUDY RESULTS")
-    add("--peer-limit", type=float, default=400, help="seconds for each peer on a study")
+    add("--peer-limit", type=float, default=500, help="seconds for each peer on a study")
     add("--ph-up-to", type=int, default=5000, help="the most sections on which to run PH")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):

@@ -5,6 +5,7 @@ Nothing here imports numpy before `main` has pinned its threads and caught the s
 
 import argparse
 import difflib
+import gc
 import os
 import signal
 import sys
@@ -60,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         for number, handler in zip(caught, before, strict=True):
             # As a program, all that is left is to exit: a late signal must not change the code.
             signal.signal(number, signal.SIG_IGN if argv is None else handler)
+        if argv is None:
+            gc.freeze()  # or Python spends half a second on Numba's objects as it shuts down
 
 
 def _run(command: str, words: list[str], started: float, early_signals: list[int]) -> int:

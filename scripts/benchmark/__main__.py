@@ -3,7 +3,7 @@
     pip install '.[mpich,benchmark]'
     python scripts/benchmark [PART ...] [--studies FILE ...] [--smps FOLDER] [--checker SCRIPT]
 
-Run it on an idle machine. All parts together take about an hour on two cores.
+Run it on an idle machine. All parts together take about 90 minutes on two cores.
 """
 
 import argparse
@@ -13,13 +13,15 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from pavements import estimates, networks, peers, scaling
+from pavements import estimates, networks, peers, scaling, speedup
 from programs import optima, sslp
 from timing import time_phmpi
 
 from phmpi.cli.solve import BUNDLED_STUDY
 
-PARTS = {part.__name__: part for part in (networks, peers, scaling, estimates, optima, sslp)}
+PARTS = {
+    part.__name__: part for part in (networks, peers, scaling, speedup, estimates, optima, sslp)
+}
 SMPS_PARTS = {"optima", "sslp"}
 
 

@@ -55,7 +55,7 @@ def estimate(study_file: Path, method: str, rank_counts: tuple[int, ...]) -> lis
         f"{total:.1f} s",
         f"{serial:.1f} s",
         f"{1e3 * np.mean(tasks):.0f} ms",
-        f"{len(team.messages):,}, up to {max(team.messages) / 1e6:.2f} MB",
+        f"{len(team.messages):,}, up to {max(team.messages) / 1e3:,.0f} kB",
     ]
     for ranks in rank_counts:
         work = sum(max(sum(phase[r::ranks]) for r in range(ranks)) for phase in team.phases)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from statistics import median
 
 from estimate import estimate
 from studies import jittered, with_branch_years
@@ -18,6 +19,7 @@ from phmpi.pavement.input import load_study
 
 HERE = Path(__file__).resolve().parent
 GAPS = (0.01, 0.002)
+PAIRS = 5
 
 
 def ours(args: argparse.Namespace, study: Path, method: str, ranks: int = 2) -> Run:
@@ -70,18 +72,27 @@ def peers(args: argparse.Namespace, scratch: Path) -> None:
 
 
 def scaling(args: argparse.Namespace, scratch: Path) -> None:
-    """The first study on one rank and two, with more sections, and with fewer scenarios."""
+    """The first study with more sections, and with fewer scenarios."""
     study = args.studies[0]
-    header("Study", "Method", "Ranks", "Whole run", "Gap", "Peak per process")
-    cases = [(study, method, ranks) for method in ("prices", "ph") for ranks in (1, 2)]
-    cases += [(jittered(study, scratch, copies), "prices", 2) for copies in (1, 10)]
-    cases += [(jittered(study, scratch, copies), "ph", 2) for copies in (1, 10)]
-    for years in (2, 3):
-        cases += [(with_branch_years(study, scratch, years), each, 2) for each in ("prices", "ph")]
-    for file, method, ranks in cases:
-        run = ours(args, file, method, ranks)
-        cells = (f"{run.seconds:.1f} s", f"{run.gap:.3%}", f"{run.megabytes:,.0f} MB")
-        row(file.stem, method, ranks, *cells)
+    header("Study", "Method", "Whole run", "Gap", "Peak per process")
+    files = [jittered(study, scratch, copies) for copies in (1, 10)]
+    files += [with_branch_years(study, scratch, years) for years in (2, 3)]
+    for method in ("prices", "ph"):
+        for file in files:
+            run = ours(args, file, method)
+            cells = (f"{run.seconds:.1f} s", f"{run.gap:.3%}", f"{run.megabytes:,.0f} MB")
+            row(file.stem, method, *cells)
+
+
+def speedup(args: argparse.Namespace, scratch: Path) -> None:
+    """The first study on one rank and on two, in turn, so that a drift in speed touches both."""
+    header("Method", "1 rank", "2 ranks", "Ratio", "Least and greatest ratio")
+    for method in ("prices", "ph"):
+        runs = [ours(args, args.studies[0], method, ranks) for ranks in (1, 2) * PAIRS]
+        one, two = ([run.seconds for run in runs[first::2]] for first in (0, 1))
+        ratios = [alone / shared for alone, shared in zip(one, two, strict=True)]
+        cells = (f"{median(one):.1f} s", f"{median(two):.1f} s", f"{median(ratios):.2f}")
+        row(method, *cells, f"{min(ratios):.2f}, {max(ratios):.2f}")
 
 
 def estimates(args: argparse.Namespace, scratch: Path) -> None:

@@ -13,7 +13,7 @@ from statistics import median
 from estimate import estimate
 from studies import jittered, with_branch_years
 from tables import header, row
-from timing import NUMBER, Run, time_peer, time_phmpi, time_sppy
+from timing import NUMBER, Run, python_on, time_peer, time_phmpi, time_sppy
 
 from phmpi.pavement.input import load_study
 
@@ -86,13 +86,20 @@ def scaling(args: argparse.Namespace, scratch: Path) -> None:
 
 def speedup(args: argparse.Namespace, scratch: Path) -> None:
     """The first study on one rank and on two, in turn, so that a drift in speed touches both."""
-    header("Method", "1 rank", "2 ranks", "Ratio", "Least and greatest ratio")
-    for method in ("prices", "ph"):
-        runs = [ours(args, args.studies[0], method, ranks) for ranks in (1, 2) * PAIRS]
-        one, two = ([run.seconds for run in runs[first::2]] for first in (0, 1))
-        ratios = [alone / shared for alone, shared in zip(one, two, strict=True)]
-        cells = (f"{median(one):.1f} s", f"{median(two):.1f} s", f"{median(ratios):.2f}")
-        row(method, *cells, f"{min(ratios):.2f}, {max(ratios):.2f}")
+
+    def seconds(job: str, ranks: int) -> float:
+        if job == "control":
+            return float(subprocess.check_output([*python_on(ranks), str(HERE / "control.py")]))
+        return ours(args, args.studies[0], job, ranks).seconds
+
+    pairs: dict[str, list[tuple[float, float]]] = {"prices": [], "ph": [], "control": []}
+    for job in list(pairs) * PAIRS:
+        pairs[job].append((seconds(job, 1), seconds(job, 2)))
+    header("Job", "1 rank", "2 ranks", "Ratio", "Least and greatest ratio")
+    for job, times in pairs.items():
+        ratios = [alone / shared for alone, shared in times]
+        cells = (f"{median(column):.1f} s" for column in zip(*times, strict=True))
+        row(job, *cells, f"{median(ratios):.2f}", f"{min(ratios):.2f}, {max(ratios):.2f}")
 
 
 def estimates(args: argparse.Namespace, scratch: Path) -> None:

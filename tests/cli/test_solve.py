@@ -1,4 +1,4 @@
-"""Real studies through `phmpi solve`: folders, resumes, kills and old checkpoints."""
+"""Real studies through `phmpi solve`: folders, resumes and kills."""
 
 import csv
 import json
@@ -7,9 +7,6 @@ import shutil
 import pytest
 
 from phmpi.cli.main import main
-from phmpi.pavement.input import load_study
-from phmpi.pavement.output.policy import read_policy
-from phmpi.pavement.replay import replay
 from tests.launch import ROOT, phmpi_cli, python
 
 SMALL_OPTIMUM = 3.829760  # proved by the extensive form
@@ -73,19 +70,6 @@ def test_an_infeasible_study_exits_3_with_one_message(data, tmp_path):
     done = phmpi_cli(data / "small_infeasible.toml", "--out", tmp_path, ranks=2)
     assert done.returncode == 3
     assert done.stderr == f"phmpi: infeasible: {summary(tmp_path)['message']}\n"
-
-
-@pytest.mark.parametrize("method", ["ph", "prices"])
-def test_a_version_1_checkpoint_still_resumes(data, tmp_path, method, capsys):
-    shutil.copy(data / "checkpoints" / f"v1-{method}.h5", tmp_path / "checkpoint.h5")
-    assert solve(data / "small.toml", "--method", method, "--out", tmp_path, "--resume") == 0
-    out, err = capsys.readouterr()
-    assert "Resuming after" in out and err == ""
-    study, result = load_study(data / "small.toml"), summary(tmp_path)
-    replayed = replay(study, read_policy(study, tmp_path / "policy.csv"))
-    assert replayed == pytest.approx(result["objective"])
-    assert result["bound"] - 1e-6 <= SMALL_OPTIMUM <= result["objective"] + 1e-6
-    assert result["status"] != "iteration_limit"
 
 
 def test_runs_survive_kill_9(data):

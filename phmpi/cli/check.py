@@ -10,11 +10,11 @@ from typing import Any
 from phmpi.cli import codes
 from phmpi.parallel.team import Team
 from phmpi.pavement.input.first_year import Need, first_year_needs
-from phmpi.pavement.input.messages import listing
 from phmpi.pavement.input.units import SCALE
 from phmpi.pavement.outcomes import count_scenarios
 from phmpi.pavement.output.wording import count
 from phmpi.pavement.study import Study
+from phmpi.tables.messages import listing
 
 FORMAT = 1
 MOST_LISTED = 10

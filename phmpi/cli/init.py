@@ -10,8 +10,8 @@ from phmpi.cli import codes
 from phmpi.cli.check import describe_network
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement.input.messages import NeedsSetting, toml_value
 from phmpi.pavement.input.units import SCALE
+from phmpi.tables.messages import NeedsSetting, toml_value
 
 FLAGS = {"columns.iri": "iri_column", "units.iri": "iri_unit", "units.length": "length_unit"}
 TEXT_KEYS = ("columns", "sheet", "encoding", "decimal")

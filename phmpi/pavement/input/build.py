@@ -14,6 +14,7 @@ from phmpi.pavement.input.schema import Factor, Override, StudyKeys
 from phmpi.pavement.input.studyfile import read_keys
 from phmpi.pavement.outcomes import Year, make_years
 from phmpi.pavement.study import Display, Study
+from phmpi.tables.messages import NeedsSetting
 
 MOST_CHOICES = 100_000_000  # sections × years × treatments: 0.8 GB of unit costs
 
@@ -21,8 +22,11 @@ MOST_CHOICES = 100_000_000  # sections × years × treatments: 0.8 GB of unit co
 def read_study(path: Path) -> tuple[Study, list[str]]:
     """Return the study, and notes on what was assumed in reading it."""
     keys, notes = read_keys(path)
-    inventory = read_inventory(path.parent, keys.network, keys.weight == "traffic")
-    study = build_study(path, keys, inventory)
+    try:
+        inventory = read_inventory(path.parent, keys.network, keys.weight == "traffic")
+        study = build_study(path, keys, inventory)
+    except NeedsSetting as doubt:
+        raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
     return study, list(dict.fromkeys(notes + inventory.table.notes))
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phmpi.pavement.input.messages import quoted
 from phmpi.pavement.input.schema import StudyKeys
-from phmpi.pavement.input.table import fold
 from phmpi.pavement.input.units import MOST_IRI
 from phmpi.pavement.study import MOST_SCENARIOS, MOST_TREATMENTS, MOST_YEARS
+from phmpi.tables.messages import quoted
+from phmpi.tables.table import fold
 
 
 def faults(keys: StudyKeys) -> Iterator[str]:

@@ -9,10 +9,10 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.pavement.input import headers
-from phmpi.pavement.input.messages import NeedsSetting, listing, quoted, toml_key
 from phmpi.pavement.input.schema import NetworkKeys
-from phmpi.pavement.input.table import Table, as_text, fold
 from phmpi.pavement.input.units import MOST_IRI, SCALE
+from phmpi.tables.messages import NeedsSetting, listing, quoted, toml_key
+from phmpi.tables.table import Table, as_text, fold
 
 IRI_DIVIDE = 18.0  # a network's median IRI is below this in m/km, and above it in in/mi
 LONGEST_MEDIAN_KM = 50.0

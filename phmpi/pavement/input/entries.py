@@ -10,13 +10,13 @@ import numpy as np
 
 from phmpi.arrays import Ints
 from phmpi.errors import InputError
-from phmpi.pavement.input.formats import open_table
 from phmpi.pavement.input.headers import words
 from phmpi.pavement.input.inventory import Inventory
-from phmpi.pavement.input.messages import NeedsSetting, listing, quoted, suggestion
 from phmpi.pavement.input.schema import Entry, StudyKeys, TableFile
 from phmpi.pavement.input.studyfile import validate
-from phmpi.pavement.input.table import Table, as_text, fold, squeeze, trim
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
+from phmpi.tables.table import Table, as_text, fold, squeeze, trim
 
 E = TypeVar("E", bound=Entry)
 

@@ -8,12 +8,12 @@ from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.pavement.input import headers
 from phmpi.pavement.input.doubts import IRI_DIVIDE, LONGEST_MEDIAN_KM
-from phmpi.pavement.input.geojson import line_lengths
 from phmpi.pavement.input.inventory import has_lines
-from phmpi.pavement.input.messages import NeedsSetting, listing, quoted
 from phmpi.pavement.input.schema import NetworkKeys
-from phmpi.pavement.input.table import Table, as_text, fold
 from phmpi.pavement.input.units import SCALE
+from phmpi.tables.geojson import line_lengths
+from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.table import Table, as_text, fold
 
 WIDEST_MEDIAN_M = 18.0  # above this, widths are in feet
 

@@ -2,7 +2,7 @@
 
 import re
 
-from phmpi.pavement.input.table import fold, squeeze
+from phmpi.tables.table import fold, squeeze
 
 UNIT = "(km|kms|m|mi|ft|miles?|feet|met(er|re)s?|kilomet(er|re)s?)"
 PLACE = "(distance|dist|point|pt|measure|meas|mp|milepost|milepoint|chainage|ch|station|rp|post)"

@@ -10,14 +10,14 @@ import numpy as np
 from phmpi.arrays import Bools, Floats
 from phmpi.errors import InputError
 from phmpi.pavement.input import doubts, headers
-from phmpi.pavement.input.formats import open_table
-from phmpi.pavement.input.geojson import line_lengths
-from phmpi.pavement.input.messages import NeedsSetting, quoted
-from phmpi.pavement.input.numerals import is_blank
 from phmpi.pavement.input.schema import NetworkKeys
-from phmpi.pavement.input.table import Table, as_text, fold, squeeze
 from phmpi.pavement.input.units import MOST_IRI, SCALE
 from phmpi.pavement.study import MOST_SECTIONS, Network, SkippedRow
+from phmpi.tables.formats import open_table
+from phmpi.tables.geojson import line_lengths
+from phmpi.tables.messages import NeedsSetting, quoted
+from phmpi.tables.numerals import is_blank
+from phmpi.tables.table import Table, as_text, fold, squeeze
 
 USUAL_HEADERS = {"id": "section", "iri": "iri", "length": "length_km", "width": "width_m"}
 TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|average|mean):?")

@@ -10,11 +10,11 @@ from phmpi.arrays import Array, Floats, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.input.entries import Selection
 from phmpi.pavement.input.inventory import Inventory
-from phmpi.pavement.input.messages import quoted
-from phmpi.pavement.input.numerals import is_blank
 from phmpi.pavement.input.schema import FromColumn, Override, StudyKeys
-from phmpi.pavement.input.table import as_text
 from phmpi.pavement.input.units import MOST_IRI, SCALE
+from phmpi.tables.messages import quoted
+from phmpi.tables.numerals import is_blank
+from phmpi.tables.table import as_text
 
 MOST = {
     "cost": 1e30,

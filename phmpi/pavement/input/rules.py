@@ -8,8 +8,8 @@ import numpy as np
 from phmpi.arrays import Bools, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.input.entries import Selection, Selector
-from phmpi.pavement.input.messages import quoted
 from phmpi.pavement.input.schema import Entry, StudyKeys
+from phmpi.tables.messages import quoted
 
 Commitments = dict[tuple[int, int], Selection[Entry]]  # by (section, year)
 

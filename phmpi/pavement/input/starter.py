@@ -14,15 +14,15 @@ from phmpi.errors import InputError
 from phmpi.pavement.input import headers
 from phmpi.pavement.input.build import build_study
 from phmpi.pavement.input.first_year import lawful_costs
-from phmpi.pavement.input.formats import open_table
 from phmpi.pavement.input.guess import guess_network
 from phmpi.pavement.input.inventory import Inventory, make_inventory, select_rows
-from phmpi.pavement.input.messages import toml_value
 from phmpi.pavement.input.schema import NetworkKeys
 from phmpi.pavement.input.studyfile import parse_keys, validate
-from phmpi.pavement.input.table import squeeze
 from phmpi.pavement.replay import advance, spending, today
 from phmpi.pavement.study import Network, Study
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import toml_value
+from phmpi.tables.table import squeeze
 
 USUAL_WIDTH_M = 7.3  # two lanes
 ROOM = 1.25  # the low budget over the dearest year of forced work, and the high over the low

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from phmpi.errors import InputError
 from phmpi.pavement.input import schema
 from phmpi.pavement.input.consistency import faults
-from phmpi.pavement.input.messages import NeedsSetting, quoted, suggestion, toml_key, toml_value
-from phmpi.pavement.input.text import decode, read_bytes
+from phmpi.tables.messages import NeedsSetting, quoted, suggestion, toml_key, toml_value
+from phmpi.tables.text import decode, read_bytes
 
 K = TypeVar("K", bound=schema.Keys)
 

@@ -9,11 +9,8 @@ import numpy as np
 from openpyxl.utils.escape import unescape
 
 from phmpi.errors import InputError
-from phmpi.pavement.input.formats import open_table
 from phmpi.pavement.input.headers import sureness
-from phmpi.pavement.input.messages import NeedsSetting, listing, quoted, suggestion
 from phmpi.pavement.input.schema import TableFile
-from phmpi.pavement.input.table import Table, fold, squeeze
 from phmpi.pavement.outcomes import scenario_tree
 from phmpi.pavement.output import workbook
 from phmpi.pavement.output.policy import read_policy
@@ -21,6 +18,9 @@ from phmpi.pavement.output.results import read_results
 from phmpi.pavement.output.store import digest
 from phmpi.pavement.study import Policy, Study
 from phmpi.run.cells import from_text
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
+from phmpi.tables.table import Table, fold, squeeze
 
 HEADERS = {
     "year": "(plan|programme|program|fiscal|budget|work|treatment|project)?(year|yr)|fy",

@@ -1,6 +1,6 @@
 """A tiny synthetic study, and ways to write it with changes."""
 
-from phmpi.pavement.input.messages import toml_key, toml_value
+from phmpi.tables.messages import toml_key, toml_value
 
 TABLE = """\
 section,length_km,width_m,iri,surface,traffic,price

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from phmpi.errors import InputError
-from phmpi.pavement.input import numerals
+from phmpi.tables import numerals
 from tests.pavement.input.samples import IDS, TABLE
 
 EUROPEAN = TABLE.replace(",", ";").replace(".", ",")

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from phmpi.errors import InputError
-from phmpi.pavement.input.messages import NeedsSetting, suggestion
+from phmpi.tables.messages import NeedsSetting, suggestion
 
 MOST_BYTES = 1 << 30
 MARKS = (

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from phmpi.errors import InputError
-from phmpi.pavement.input.table import (
+from phmpi.tables.table import (
     HEADER_WITHIN,
     Row,
     Table,

@@ -13,9 +13,9 @@ import numpy as np
 
 from phmpi.arrays import Bools, Floats
 from phmpi.errors import InputError
-from phmpi.pavement.input import numerals
-from phmpi.pavement.input.messages import NeedsSetting, listing, quoted, suggestion
-from phmpi.pavement.input.numerals import Cell
+from phmpi.tables import numerals
+from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
+from phmpi.tables.numerals import Cell
 
 HEADER_WITHIN = 100  # rows from the top
 UNIT_CELL = re.compile(r"[(\[]?(m/km|mm/m|in/mi(le)?|km|mi(les)?|ft|feet|m|(m|ft|yd)2)[)\]]?")

@@ -3,14 +3,14 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 from phmpi.errors import InputError
-from phmpi.pavement.input.delimited import read_delimited
-from phmpi.pavement.input.geojson import read_geojson
-from phmpi.pavement.input.schema import TableFile
-from phmpi.pavement.input.table import Table, Wanted
-from phmpi.pavement.input.text import decode, read_bytes
-from phmpi.pavement.input.workbook import read_workbook
+from phmpi.tables.delimited import read_delimited
+from phmpi.tables.geojson import read_geojson
+from phmpi.tables.table import Table, Wanted
+from phmpi.tables.text import decode, read_bytes
+from phmpi.tables.workbook import read_workbook
 
 UNREAD = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
@@ -22,7 +22,20 @@ UNREAD = {
 }
 
 
-def open_table(folder: Path, source: TableFile, wanted: Wanted) -> Table:
+class Source(Protocol):
+    """A file's name, and what the user has said of how to read it."""
+
+    @property
+    def file(self) -> str: ...
+    @property
+    def sheet(self) -> str | None: ...
+    @property
+    def encoding(self) -> str | None: ...
+    @property
+    def decimal(self) -> str | None: ...
+
+
+def open_table(folder: Path, source: Source, wanted: Wanted) -> Table:
     """Read the table that `source` names, relative to `folder`."""
     path = folder / source.file.replace("\\", "/")  # a study may be written on Windows
     data = read_bytes(path)

@@ -9,8 +9,8 @@ import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
-from phmpi.pavement.input.numerals import Cell
-from phmpi.pavement.input.table import Row, Table, trim
+from phmpi.tables.numerals import Cell
+from phmpi.tables.table import Row, Table, trim
 
 EARTH_RADIUS_M = 6_371_008.8
 NESTING = {

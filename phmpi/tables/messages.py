@@ -8,14 +8,18 @@ from phmpi.errors import InputError
 
 
 class NeedsSetting(InputError):
-    """An inventory that can be read once one key of `[network]` settles a doubt."""
+    """A table that can be read once one setting settles a doubt."""
 
     def __init__(self, cause: str, key: str, example: object) -> None:
         super().__init__(cause, key, example)
         self.cause, self.key, self.example = cause, key, example
 
     def __str__(self) -> str:
-        return f"{self.cause}. Under [network], set {self.key} = {toml_value(self.example)}"
+        return f"{self.cause}. Set {self.setting}"
+
+    @property
+    def setting(self) -> str:
+        return f"{self.key} = {toml_value(self.example)}"
 
 
 def toml_value(value: object) -> str:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from phmpi.errors import InputError
-from phmpi.pavement.input.messages import NeedsSetting, listing, quoted
-from phmpi.pavement.input.numerals import Cell
-from phmpi.pavement.input.table import (
+from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.numerals import Cell
+from phmpi.tables.table import (
     HEADER_WITHIN,
     Row,
     Table,

@@ -7,9 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from phmpi.cli import codes
 from phmpi.parallel.team import Team
-from phmpi.pavement.input.first_year import Need, first_year_needs
+from phmpi.pavement.analysis.profile import condition_class
+from phmpi.pavement.input.first_year import Need, first_year_needs, remedy
 from phmpi.pavement.input.units import SCALE
 from phmpi.pavement.outcomes import count_scenarios
 from phmpi.pavement.output.wording import count
@@ -26,16 +29,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    text = team.on_root(lambda: _report(args.study, args.json))
+    from phmpi.pavement.capacity import check_capacity
+    from phmpi.pavement.pricing.sections import Sections
+
+    study, notes = team.on_root(lambda: _read(args.study))
+    check_capacity(study, "ph", team)  # these two refuse whatever a plain `solve` would
+    Sections(study)
+    text = team.on_root(lambda: _report(args.study, study, notes, args.json))
     if team.is_root:
         print(text)
     return codes.DONE
 
 
-def _report(path: Path, as_json: bool) -> str:
+def _read(path: Path) -> tuple[Study, list[str]]:
     from phmpi.pavement.input.build import read_study
 
-    study, notes = read_study(path)
+    return read_study(path)
+
+
+def _report(path: Path, study: Study, notes: list[str], as_json: bool) -> str:
     needs = first_year_needs(study)
     if as_json:
         return json.dumps(_facts(study, needs) | {"notes": notes}, indent=2)
@@ -94,10 +106,8 @@ def describe_network(study: Study) -> Iterator[str]:
     iri = network.iri / SCALE["iri"][shown.iri_unit]
     digits = 2 if shown.iri_unit == "m/km" else 0
     metric = "" if shown.iri_unit == "m/km" else f" ({network.iri.mean():.2f} m/km)"
-    good, poor = (
-        network.length_km[where].sum() / network.length_km.sum()
-        for where in (network.iri < shown.good_below, network.iri > shown.poor_above)
-    )
+    rated = condition_class(study, network.iri)
+    good, fair, poor = np.bincount(rated, network.length_km, 3) / network.length_km.sum()
     yield (
         f"Network     {count(study.sections, 'section')}, {length:,.1f} {shown.length_unit},"
         f" {width:.1f} m wide on average"
@@ -105,7 +115,7 @@ def describe_network(study: Study) -> Iterator[str]:
     yield (
         f"IRI         mean {iri.mean():.{digits}f} {shown.iri_unit}{metric},"
         f" from {iri.min():.{digits}f} to {iri.max():.{digits}f};"
-        f" by length {good:.0%} good, {abs(1 - good - poor):.0%} fair, {poor:.0%} poor"
+        f" by length {good:.0%} good, {fair:.0%} fair, {poor:.0%} poor"
     )
     if network.skipped:
         yield f"Skipped     {len(network.skipped):,} of {len(network.skipped) + len(iri):,} rows"
@@ -136,6 +146,4 @@ def _describe_first_year(study: Study, needs: list[Need]) -> Iterator[str]:
                 + ("" if need.met else "  INFEASIBLE")
             )
     if not all(need.met for need in needs):
-        remedy = "Allow more treatments" if stuck else "Raise the budget"
-        soft = ", raise iri.max, or make it a soft limit with iri.penalty"
-        yield f"            No plan exists. {remedy}{soft if study.penalty is None else ''}."
+        yield f"            No plan exists. {remedy(study)}"

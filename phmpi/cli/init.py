@@ -11,6 +11,7 @@ from phmpi.cli.check import describe_network
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.input.units import SCALE
+from phmpi.tables.limits import within_memory
 from phmpi.tables.messages import NeedsSetting, toml_value
 
 FLAGS = {"columns.iri": "iri_column", "units.iri": "iri_unit", "units.length": "length_unit"}
@@ -45,7 +46,8 @@ def _write(args: argparse.Namespace) -> str:
 
     out = args.out or Path(f"{args.network.stem}.toml")
     try:
-        starter = make_starter(args.network, out, _settings(args))
+        with within_memory(args.network):
+            starter = make_starter(args.network, out, _settings(args))
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Add {_as_flag(doubt.key, doubt.example)}") from None
     _create(out, starter.text)

@@ -17,6 +17,11 @@ MOST_YEARS = 40
 MOST_SCENARIOS = 65_536
 MOST_TREATMENTS = 100
 
+IN_PER_MI = 1 / 63.36  # m/km
+GOOD_BELOW = 95 * IN_PER_MI
+POOR_ABOVE = 170 * IN_PER_MI
+ON_THRESHOLD = 1e-9  # m/km; an IRI this near a threshold of condition is on it
+
 
 @dataclass(frozen=True)
 class SkippedRow:
@@ -46,8 +51,13 @@ class Display:
     currency: str = ""
     iri_unit: str = "m/km"  # or "in/mi"
     length_unit: str = "km"  # or "m", "mi"
-    good_below: float = 1.50  # m/km
-    poor_above: float = 2.68  # m/km
+    good_below: float = GOOD_BELOW  # m/km
+    poor_above: float = POOR_ABOVE  # m/km
+
+    @property
+    def fair_range(self) -> tuple[float, float]:
+        """The least and the most IRI that are rated fair. Both thresholds are."""
+        return self.good_below - ON_THRESHOLD, self.poor_above + ON_THRESHOLD
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,21 @@
 """Read CSV and its kin, finding the separator from the header."""
 
 import csv
-import io
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
 from phmpi.errors import InputError
+from phmpi.tables.limits import check_shape
 from phmpi.tables.table import (
     HEADER_WITHIN,
     Row,
     Table,
     Wanted,
+    gather,
     header_rank,
     split_header,
     trim,
@@ -31,21 +34,27 @@ def read_delimited(path: Path, text: str, wanted: Wanted) -> Table:
             pass
         return best
 
+    # A spreadsheet saves its formatted but empty rows too, as separators alone.
+    end = text.find("\n", len(text.rstrip("\n " + DELIMITERS)))
+    text = text if end < 0 else text[: end + 1]
+    check_shape(path, text.count("\n"))
     delimiter = max(DELIMITERS, key=rank)
-    table = split_header(path, list(_rows(path, text, delimiter)), wanted)
-    for i, row in enumerate(table.rows):
+    table = split_header(path, gather(path, _rows(path, text, delimiter)), wanted)
+    for i, row in enumerate(table.rows if '"' in text else ()):
         if any(_swallows_rows(str(cell), delimiter, len(table.header)) for cell in row.cells):
             raise InputError(f'{table.place(i)}: a quote (") opens here and is not closed')
     return replace(table, delimiter=delimiter)
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = (found[0] for found in re.finditer(r".*\n|.+", text))
+    clean = lru_cache(1 << 16)(lambda cell: _unwrap(trim(cell)))  # equal cells share one string
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     limit = csv.field_size_limit(len(text) + 1)  # a GIS export may hold long outlines
     try:
         for raw in reader:
-            cells = [_unwrap(trim(cell)) for cell in raw]
+            cells = list(map(clean, raw))
             if any(cells):
                 yield Row(line, cells)
             line = reader.line_num + 1

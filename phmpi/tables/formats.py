@@ -8,6 +8,7 @@ from typing import Protocol
 from phmpi.errors import InputError
 from phmpi.tables.delimited import read_delimited
 from phmpi.tables.geojson import read_geojson
+from phmpi.tables.limits import within_memory
 from phmpi.tables.table import Table, Wanted
 from phmpi.tables.text import decode, read_bytes
 from phmpi.tables.workbook import read_workbook
@@ -38,6 +39,11 @@ class Source(Protocol):
 def open_table(folder: Path, source: Source, wanted: Wanted) -> Table:
     """Read the table that `source` names, relative to `folder`."""
     path = folder / source.file.replace("\\", "/")  # a study may be written on Windows
+    with within_memory(path):
+        return _read(path, source, wanted)
+
+
+def _read(path: Path, source: Source, wanted: Wanted) -> Table:
     data = read_bytes(path)
     if path.suffix.lower() == ".toml":
         raise InputError(f"{path}: this is a study file, and a table is needed here")
@@ -49,6 +55,7 @@ def open_table(folder: Path, source: Source, wanted: Wanted) -> Table:
     if source.sheet is not None:
         raise InputError(f"{path}: a sheet is named, but this file is not an xlsx workbook")
     text, guessed = decode(path, data, source.encoding)
+    del data
     if path.suffix.lower().endswith("json") or re.match(r"\s*\{\s*\"", text):
         table = read_geojson(path, text)
     else:

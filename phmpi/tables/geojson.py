@@ -9,6 +9,7 @@ import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
+from phmpi.tables.limits import check_shape
 from phmpi.tables.numerals import Cell
 from phmpi.tables.table import Row, Table, trim
 
@@ -25,6 +26,7 @@ NESTING = {
 
 def read_geojson(path: Path, text: str) -> Table:
     features = _features(path, text)
+    check_shape(path, len(features))
     records = []
     for number, feature in enumerate(features, 1):
         record = (feature.get("properties") or {}) if isinstance(feature, dict) else None
@@ -33,6 +35,7 @@ def read_geojson(path: Path, text: str) -> Table:
         own_id = {"id": feature["id"]} if "id" in feature and "id" not in record else {}
         records.append({trim(key): value for key, value in record.items()} | own_id)
     header = list(dict.fromkeys(key for record in records for key in record))
+    check_shape(path, len(records), len(header))
     shapes = [_drawable(feature.get("geometry")) for feature in features]
     rows = [
         Row(number, [_cell(record.get(key)) for key in header], shape)
@@ -95,7 +98,7 @@ def _degrees(coordinates: Any, nesting: int) -> list[Any]:
     longitude, latitude = coordinates[:2]
     if not (abs(longitude) <= 180 and abs(latitude) <= 90):
         raise ValueError
-    return [longitude, latitude]
+    return coordinates if len(coordinates) == 2 else [longitude, latitude]
 
 
 def _length(geometry: dict[str, Any] | None) -> float:

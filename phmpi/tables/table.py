@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
@@ -14,11 +14,14 @@ import numpy as np
 from phmpi.arrays import Bools, Floats
 from phmpi.errors import InputError
 from phmpi.tables import numerals
+from phmpi.tables.limits import check_shape
 from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
 from phmpi.tables.numerals import Cell
 
 HEADER_WITHIN = 100  # rows from the top
-UNIT_CELL = re.compile(r"[(\[]?(m/km|mm/m|in/mi(le)?|km|mi(les)?|ft|feet|m|(m|ft|yd)2)[)\]]?")
+UNIT = r"m/km|mm/m|in/mi(le)?|km|mi(les)?|ft|feet|m|(m|ft|yd)2|sq ?(m|ft|yd)|years?|yrs?"
+MONEY = r"[$€£]|usd|cad|aud|eur|gbp"
+UNIT_CELL = re.compile(rf"[(\[]?({UNIT}|{MONEY}|({MONEY})? ?(/|per) ?({UNIT}|s[fy]))[)\]]?")
 
 Wanted = Callable[[str], bool]  # is this a header that the reader is looking for?
 
@@ -39,7 +42,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Row]
     line_word: str = "line"  # or "row", "feature"
-    units: Sequence[Cell] = ()  # a row of units below the header, if there is one
+    units: Row | None = None  # a row of units below the header, if there is one
     sheet: str | None = None
     delimiter: str | None = None
     decimal: str | None = None  # the decimal mark, if the user has named it
@@ -51,7 +54,7 @@ class Table:
         return str(self.path) + (f", sheet {quoted(self.sheet)}" if self.sheet else "")
 
     def caption(self, column: int) -> str:
-        return f"{self.header[column]} {self.units[column] if self.units else ''}".strip()
+        return f"{self.header[column]} {self.units.cells[column] if self.units else ''}".strip()
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.line_word} {self.rows[row].line}"
@@ -179,6 +182,16 @@ def header_rank(row: Row, wanted: Wanted) -> tuple[int, int]:
     return sum(map(wanted, names)), len(names)
 
 
+def gather(path: Path, rows: Iterable[Row]) -> list[Row]:
+    """List a file's rows, stopping as soon as they are too many."""
+    grid, cells = [], 0
+    for row in rows:
+        grid.append(row)
+        cells += len(row.cells)
+        check_shape(path, len(grid), cells // len(grid))
+    return grid
+
+
 def split_header(path: Path, grid: Sequence[Row], wanted: Wanted) -> Table:
     """Find the header among a grid's non-empty rows, and drop any title above it."""
     if not grid:
@@ -186,9 +199,13 @@ def split_header(path: Path, grid: Sequence[Row], wanted: Wanted) -> Table:
     top = max(range(min(len(grid), HEADER_WITHIN)), key=lambda i: header_rank(grid[i], wanted))
     header = [as_text(cell) for cell in grid[top].cells]
     width = len(header)
+    check_shape(path, len(grid), width)
     rows = []
     for row in grid[top + 1 :]:
         if row.cells == grid[top].cells:  # repeated on each page, or by joining files
+            continue
+        if len(row.cells) == width:
+            rows.append(row)
             continue
         fault = ""
         if any(cell != "" for cell in row.cells[width:]):
@@ -199,7 +216,7 @@ def split_header(path: Path, grid: Sequence[Row], wanted: Wanted) -> Table:
         cells = [*row.cells[:width], *[""] * (width - len(row.cells))]
         rows.append(Row(row.line, cells, fault=fault))
     if rows and _is_units(rows[0]):
-        return Table(path, header, rows[1:], units=rows[0].cells)
+        return Table(path, header, rows[1:], units=rows[0])
     return Table(path, header, rows)
 
 

@@ -2,12 +2,13 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from phmpi.errors import InputError
+from phmpi.tables.limits import MOST_BYTES, check_bytes
 from phmpi.tables.messages import NeedsSetting, suggestion
 
-MOST_BYTES = 1 << 30
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,8 +23,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, not a file")
-        if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"{path}: the file is over 1 GB; export only the rows that are needed")
+        check_bytes(path, "the file", path.stat().st_size, MOST_BYTES)
         if not path.is_file():
             raise InputError(f"{path}: this is a pipe or a device, not a file")
         return path.read_bytes()
@@ -60,9 +60,10 @@ def _unicode_form(data: bytes) -> str | None:
     head = data[:4096]
     if head.count(0) > len(head) / 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    text = data.decode("utf-8", "surrogateescape")
-    if text.isascii():
+    with suppress(UnicodeError):
+        data.decode("utf-8")
         return "utf-8"
+    text = data.decode("utf-8", "surrogateescape")
     # Mostly UTF-8 is damaged UTF-8: a code page would garble all the sound letters.
     damaged = len(re.findall("[\udc80-\udcff]", text))
     return "utf-8" if 2 * damaged <= len(re.findall("[^\0-\x7f]", text)) else None

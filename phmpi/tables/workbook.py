@@ -1,6 +1,5 @@
 """Read one sheet of an xlsx workbook."""
 
-import io
 import re
 import warnings
 from collections.abc import Iterator
@@ -10,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from phmpi.errors import InputError
+from phmpi.tables.archive import without_empty_rows
+from phmpi.tables.limits import check_shape
 from phmpi.tables.messages import NeedsSetting, listing, quoted
 from phmpi.tables.numerals import Cell
 from phmpi.tables.table import (
@@ -18,6 +19,7 @@ from phmpi.tables.table import (
     Table,
     Wanted,
     fold,
+    gather,
     header_rank,
     split_header,
     trim,
@@ -30,16 +32,18 @@ def read_workbook(path: Path, data: bytes, sheet: str | None, wanted: Wanted) ->
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            archive = without_empty_rows(path, data)
+            book = openpyxl.load_workbook(archive, read_only=True, data_only=True)
             chosen = _choose(path, book.worksheets, sheet, wanted)
-            grid = list(_rows(chosen))
-    except InputError:
+            grid = gather(path, _rows(path, chosen))
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(
             f"{path}: this is not a readable xlsx workbook ({error}); save it as xlsx or CSV"
         ) from None
     width = max((len(row.cells) for row in grid), default=0)
+    check_shape(path, len(grid), width)
     grid = [Row(row.line, [*row.cells, *[""] * (width - len(row.cells))]) for row in grid]
     return replace(split_header(path, grid, wanted), line_word="row", sheet=chosen.title)
 
@@ -54,7 +58,10 @@ def _choose(path: Path, sheets: list[Any], name: str | None, wanted: Wanted) -> 
         raise InputError(f"{path} has no sheet {quoted(name)}. Its sheets are {titles}")
     shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
     ranks = [
-        max((header_rank(row, wanted) for row in islice(_rows(s), HEADER_WITHIN)), default=(0, 0))
+        max(
+            (header_rank(row, wanted) for row in islice(_rows(path, s), HEADER_WITHIN)),
+            default=(0, 0),
+        )
         for s in shown
     ]
     best = max(ranks)
@@ -65,9 +72,12 @@ def _choose(path: Path, sheets: list[Any], name: str | None, wanted: Wanted) -> 
     return shown[ranks.index(best)]
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(path: Path, sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers record a wrong size
     for line, raw in enumerate(sheet.iter_rows(), 1):
+        if not raw:
+            check_shape(path, line)
+            continue
         cells = [_value(cell) for cell in raw]
         while cells and cells[-1] == "":
             cells.pop()

@@ -39,7 +39,8 @@ def mean_weights(study: Study) -> Floats:
 
 def condition_class(study: Study, iri: Floats) -> Ints:
     """Return 0 for good, 1 for fair and 2 for poor."""
-    return (iri >= study.display.good_below).astype(np.intp) + (iri > study.display.poor_above)
+    least, most = study.display.fair_range
+    return (iri >= least).astype(np.intp) + (iri > most)
 
 
 def profile(study: Study, policy: Policy) -> Profile:

@@ -7,6 +7,7 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.pavement.input.entries import Selector
+from phmpi.pavement.input.first_year import too_smooth
 from phmpi.pavement.input.inventory import Inventory, read_inventory
 from phmpi.pavement.input.parameters import resolve_parameters
 from phmpi.pavement.input.rules import gap_years, resolve_allowed
@@ -14,7 +15,8 @@ from phmpi.pavement.input.schema import Factor, Override, StudyKeys
 from phmpi.pavement.input.studyfile import read_keys
 from phmpi.pavement.outcomes import Year, make_years
 from phmpi.pavement.study import Display, Study
-from phmpi.tables.messages import NeedsSetting
+from phmpi.tables.limits import within_memory
+from phmpi.tables.messages import NeedsSetting, listing
 
 MOST_CHOICES = 100_000_000  # sections × years × treatments: 0.8 GB of unit costs
 
@@ -23,10 +25,16 @@ def read_study(path: Path) -> tuple[Study, list[str]]:
     """Return the study, and notes on what was assumed in reading it."""
     keys, notes = read_keys(path)
     try:
-        inventory = read_inventory(path.parent, keys.network, keys.weight == "traffic")
-        study = build_study(path, keys, inventory)
+        with within_memory(path):
+            inventory = read_inventory(path.parent, keys.network, keys.weight == "traffic")
+            study = build_study(path, keys, inventory)
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
+    if len(smooth := too_smooth(study)):
+        notes.append(
+            f"{path}: iri.min ({study.iri_min:g} m/km) forces work on sections that are smoother"
+            f" than it, only to make them rougher: {listing(study.network.ids[i] for i in smooth)}"
+        )
     return study, list(dict.fromkeys(notes + inventory.table.notes))
 
 

@@ -1,7 +1,7 @@
 """Stop at an inventory that would be read without error, but wrongly."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -16,6 +16,7 @@ from phmpi.tables.table import Table, as_text, fold
 
 IRI_DIVIDE = 18.0  # a network's median IRI is below this in m/km, and above it in in/mi
 LONGEST_MEDIAN_KM = 50.0
+FEWEST_LENGTHS = 5  # different ones, for two lists of lengths to be the same roads
 NINES = re.compile(r"9+\.9+|99+")
 
 
@@ -88,6 +89,7 @@ def check_codes(table: Table, role: str, column: int, values: Floats) -> None:
 def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) -> None:
     """Refuse a table that lists its sections once for each survey, or for each measure."""
     settled = {table.find(name) for name in keys.where} | set(columns.values())
+    surest = max(1, *map(headers.survey_sureness, table.header))
     for column, header in enumerate(table.header):
         if column in settled or not header:
             continue
@@ -100,16 +102,40 @@ def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) 
                 kinds = listing(sorted(map(as_text, distinct)))
                 cause = f"{table.name}: the rows hold several measures: {quoted(header)} is {kinds}"
                 raise NeedsSetting(cause, key, "IRI")
-        elif headers.is_survey_date(header):
+        elif headers.survey_sureness(header) == surest:
             texts = table.texts(column)
             years = [found[0] if (found := re.search(r"(19|20)\d\d", t)) else t for t in texts]
-            if any(_repeats(places, years) for places in _places(table, columns)):
+            if _is_stacked(table, columns, years):
                 raise NeedsSetting(
                     f"{table.name}: the same sections appear for several surveys, as"
                     f" {quoted(header)} is {listing(sorted(set(years)))}; keep one of them",
                     key,
                     _latest(texts, years),
                 )
+
+
+def _is_stacked(table: Table, columns: Mapping[str, int], years: list[str]) -> bool:
+    if ways := _places(table, columns):
+        return any(_repeats(places, years) for places in ways)
+    if "length" not in columns:
+        return False
+    # Roads share lengths by chance. Only a long list that comes again shows a second survey.
+    routes = [j for j, text in enumerate(table.header) if headers.sureness("route", text)]
+    lengths: dict[str, Counter[object]] = defaultdict(Counter)
+    for year, row in zip(years, table.rows, strict=True):
+        lengths[year][tuple(row.cells[j] for j in (columns["length"], *routes))] += 1
+    if len(lengths) < 2:
+        return False
+    first, second = sorted(lengths.values(), key=Counter.total, reverse=True)[:2]
+    shared = first & second
+    telling = len(shared) >= (2 if routes else FEWEST_LENGTHS)
+    if telling and shared.total() >= 0.95 * first.total():
+        return True
+    table.notes.append(
+        f"{table.name}: the rows are of several years, and nothing says where each lies, so every"
+        " row is taken as a section of its own"
+    )
+    return False
 
 
 def _places(table: Table, columns: Mapping[str, int]) -> list[list[object]]:
@@ -125,8 +151,6 @@ def _places(table: Table, columns: Mapping[str, int]) -> list[list[object]]:
         ways.append([str(row.geometry) for row in table.rows])
     exact = named("id", 2) + named("start")  # not row numbers, such as OBJECTID
     exact += [columns[role] for role in ("start", "end") if role in columns]
-    if not exact and "length" in columns and not ways:
-        exact = [columns["length"]]
     if exact:
         exact += named("route")
         ways.append([tuple(row.cells[j] for j in exact) for row in table.rows])

@@ -1,7 +1,7 @@
 """Commitments, exclusions and overrides, inline or from a table, as places in the arrays."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -10,13 +10,14 @@ import numpy as np
 
 from phmpi.arrays import Ints
 from phmpi.errors import InputError
-from phmpi.pavement.input.headers import words
+from phmpi.pavement.input.headers import stated_unit, words
 from phmpi.pavement.input.inventory import Inventory
+from phmpi.pavement.input.listing import Layout, Listing, Names, year_number
 from phmpi.pavement.input.schema import Entry, StudyKeys, TableFile
 from phmpi.pavement.input.studyfile import validate
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
-from phmpi.tables.table import Table, as_text, fold, squeeze, trim
+from phmpi.tables.table import as_text, fold, trim
 
 E = TypeVar("E", bound=Entry)
 
@@ -55,17 +56,11 @@ class Selector:
                 raise InputError(f"{doubt.cause}. In {key}[{number}], set {doubt.key}") from None
 
     def _read(self, source: TableFile, model: type[E]) -> Iterator[tuple[E, str]]:
-        names = [name for name in model.model_fields if name != "where"]
-        wanted = {squeeze(name) for name in names}
-        table = open_table(self.path.parent, source, lambda header: squeeze(header) in wanted)
-        found = {name: j for name in names if (j := table.find(name)) is not None}
-        if "section" not in found:
-            as_in_inventory = table.find(self.keys.network.columns.id or "section")
-            if as_in_inventory is None:
-                raise InputError(table.lacks("section"))
-            found["section"] = as_in_inventory
-        _refuse_near_misses(table, found, names)
-        values = {name: _values(table, name, column) for name, column in found.items()}
+        roles = [name for name in model.model_fields if name not in ("section", "where")]
+        layout = Layout(["section"], roles, self._names(), self.keys.network.columns.id or "")
+        found = layout.read(open_table(self.path.parent, source, layout.wanted))
+        _check_units(found)
+        table, values = found.table, {role: _values(found, role) for role in found.columns}
         for i, row in enumerate(table.rows):
             raw = {name: column[i] for name, column in values.items() if column[i] != ""}
             if row.fault or "section" not in raw:
@@ -75,6 +70,16 @@ class Selector:
                 del raw["section"]
             yield validate(model, raw, table.place(i)), table.place(i)
         self.inventory.table.notes.extend(table.notes)
+
+    def _names(self) -> dict[str, Names]:
+        def is_section(cell: str) -> bool:
+            return cell == "*" or cell in self.section_number or cell in self.inventory.left_out
+
+        treatments = [treatment.name for treatment in self.keys.treatments]
+        return {
+            "section": Names(self.inventory.network.ids, is_section),
+            "treatment": Names(treatments, lambda cell: fold(cell) in self.treatment_number),
+        }
 
     def _resolve(self, entry: E, place: str) -> Selection[E]:
         if entry.section is None:
@@ -114,22 +119,31 @@ class Selector:
         return self.treatment_number[fold(name)]
 
 
-def _refuse_near_misses(table: Table, found: dict[str, int], names: Sequence[str]) -> None:
-    """A column that is left out means "all", so a mistyped header must not pass for a remark."""
-    absent = [name for name in names if name not in found]
-    for column, header in enumerate(table.header):
-        if column in found.values():
-            continue
-        within = [name for name in absent if name in words(header)]
-        if near := suggestion(within[0] if within else header, absent, 0.75):
-            raise InputError(f"{table.name}: the column {quoted(header)} is not known.{near}")
+def _check_units(found: Listing) -> None:
+    """Refuse a figure whose header, or the cell below it, names a unit other than the study's."""
+    for role, column in found.columns.items():
+        caption = found.table.caption(column)
+        if role == "cost":
+            per_length = {"km", "mi", "mile", "ft", "yd"} & set(words(caption))
+            wrong = per_length or stated_unit("area", caption) not in (None, "m2")
+        else:
+            wrong = role in ("improvement", "target") and stated_unit("iri", caption) == "in/mi"
+        if wrong:
+            unit = "per m²" if role == "cost" else "in m/km"
+            raise InputError(
+                f"{found.table.name}: the column {quoted(caption)} is in another unit;"
+                f" give the {role} {unit}"
+            )
 
 
-def _values(table: Table, name: str, column: int) -> list[Any]:
-    texts = table.texts(column)
-    if name in TEXT_COLUMNS:
+def _values(found: Listing, role: str) -> list[Any]:
+    texts = found.texts(role)
+    if role in TEXT_COLUMNS:
         return texts
+    if role == "year":
+        return [text if (year := year_number(text)) is None else year for text in texts]
+    numbers = found.table.numbers(found.columns[role]).tolist()
     return [
         text if math.isnan(number) else int(number) if number.is_integer() else number
-        for text, number in zip(texts, table.numbers(column).tolist(), strict=True)
+        for text, number in zip(texts, numbers, strict=True)
     ]

@@ -1,6 +1,6 @@
 """The least that the first year can cost, which is exact: sections share only the budget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,49 @@ def first_year_needs(study: Study) -> list[Need]:
             )
         )
     return needs
+
+
+def too_smooth(study: Study) -> Ints:
+    """Return the sections that would end the first year below `iri_min` if left alone."""
+    start, nothing = today(study), np.zeros(study.sections, np.int8)
+    end = advance(study, start, nothing, study.years[0].rate.min())
+    return np.flatnonzero(breaches(study, 0, start, nothing, end)["iri_min"])
+
+
+def without_iri_min(study: Study) -> Study:
+    """Return the study with a minimum that no run of treatments can reach."""
+    return replace(study, iri_min=-1 - study.horizon * float(study.improvement.max()))
+
+
+def without_iri_max(study: Study) -> Study:
+    return replace(study, penalty=np.zeros(study.horizon))
+
+
+def remedy(study: Study) -> str:
+    """Say what to change in a study whose first year cannot be met, by lifting rules in turn."""
+    free = np.broadcast_to(True, study.allowed.shape)
+    any_iri = np.broadcast_to([-np.inf, np.inf], study.eligible_iri.shape)
+    lifted = {
+        "lower iri.min": without_iri_min(study),
+        "raise iri.max or make it a soft limit with iri.penalty": without_iri_max(study),
+        "ease the commitments, exclusions or column rules": replace(study, allowed=free),
+        "widen eligible_iri": replace(study, eligible_iri=any_iri),
+    }
+    now = _shortfall(study)
+    left = {change: _shortfall(other) for change, other in lifted.items()}
+    cures = [change for change, short in left.items() if short == (0, 0)]
+    changes = cures or [change for change, short in left.items() if short < now]
+    if "lower iri.min" in cures:  # money spent on making roads rougher is no remedy
+        return f"The cause is iri.min ({study.iri_min:g} m/km): {', or '.join(changes)}."
+    text = ", or ".join(["allow more treatments" if now[0] else "raise the budget", *changes])
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _shortfall(study: Study) -> tuple[int, float]:
+    """Return how many sections no treatment suits, and the money that the others lack."""
+    needs = first_year_needs(study)
+    lacking = sum(max(need.least - need.budget, 0.0) for need in needs if not need.met)
+    return sum(len(need.stuck) for need in needs), lacking
 
 
 def lawful_costs(study: Study, year: int, cases: list[tuple[Condition, float]]) -> Floats:

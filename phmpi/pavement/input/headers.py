@@ -36,6 +36,12 @@ ABOUT_IRI = {"limit", "target", "threshold", "rating", "class", "category", "cod
 ABOUT_IRI |= {"score", "std", "sd", "stdev", "change", "delta", "previous", "prev", "predicted"}
 MEAN = {"avg", "average", "mean", "ave", "mri"}
 SIDES = {"left", "right", "l", "r", "lwp", "rwp", "lt", "rt"}
+DATE = "year|date|^yr|yr$|jahr|année|annee|año|fecha"
+SURVEY = "surv|insp|test|meas|collect|record|data|report|rated|cond|iri"
+OTHER_EVENTS = (  # in the life of a road
+    "buil[dt]|blt|const|cnst|^(orig|last|re)?cons?$|rehab|surf|overlay|ovl|treat|work|improv"
+    "|^(last)?impr?$|paved|paving|laid|seal|open|install|maint|repair|renew|^bau|adt"
+)
 UNIT_WORDS = {
     "iri": {"in/mi": r"\bin(ch|ches)? ?(per )?mi(le)?\b", "m/km": r"\b(m ?(per )?km|mm m)\b"},
     "length": {
@@ -86,10 +92,15 @@ def stated_unit(measure: str, header: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def is_survey_date(header: str) -> bool:
+def survey_sureness(header: str) -> int:
+    """Return 2 if a header names the date of a survey, 1 if it may, and 0 if it does not."""
     text = squeeze(header)
-    dated = re.search("year|date|^yr|yr$|jahr|année|annee|año|fecha|^survey|^period", text)
-    return bool(dated) and not re.search("built|const|rehab|resurf|overlay|treat|work|adt", text)
+    if not re.search(f"{DATE}|^survey|^period", text):
+        return 0
+    rest = re.sub(f"{DATE}|fiscal|calendar|period|of|the|\\d", "", text)
+    if re.search(OTHER_EVENTS, rest):
+        return 0
+    return 2 if not rest or re.search(SURVEY, rest) else 1
 
 
 def _iri_sureness(header: str) -> int:

@@ -1,6 +1,5 @@
 """Turn an inventory's rows into the sections of a network."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,11 +16,10 @@ from phmpi.tables.formats import open_table
 from phmpi.tables.geojson import line_lengths
 from phmpi.tables.messages import NeedsSetting, quoted
 from phmpi.tables.numerals import is_blank
-from phmpi.tables.table import Table, as_text, fold, squeeze
+from phmpi.tables.table import Table, as_text, squeeze
+from phmpi.tables.totals import note_passed_over, totals_and_remarks
 
 USUAL_HEADERS = {"id": "section", "iri": "iri", "length": "length_km", "width": "width_m"}
-TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|average|mean):?")
-REMARK = re.compile(r"^[#(*]|: |\S \S+ \S")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,16 +82,9 @@ def select_rows(table: Table, keys: NetworkKeys) -> Bools:
     """Return the rows that pass `where`, less the totals and remarks of a report."""
     if not table.rows:
         raise InputError(f"{table.name}: there are no rows below the header")
-    chosen = table.matching(keys.where, "network.where")
-    at_end = True
-    for i in reversed(range(0 if table.line_word == "feature" else len(table.rows))):
-        filled = [as_text(cell) for cell in table.rows[i].cells if cell != ""] or [""]
-        remark = at_end and len(filled) == 1 and REMARK.search(filled[0])
-        if remark or TOTALS.fullmatch(fold(filled[0])):
-            chosen[i] = False
-            table.notes.append(f"{table.place(i)} is taken for a total or a remark, not a section")
-        else:
-            at_end = False
+    passed = totals_and_remarks(table)
+    note_passed_over(table, passed)
+    chosen = table.matching(keys.where, "network.where") & ~passed
     if not chosen.any():
         raise InputError(f"{table.name}: no row is a section that meets all of network.where")
     return chosen

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from phmpi.pavement.input.units import MOST_IRI
+from phmpi.pavement.study import GOOD_BELOW, POOR_ABOVE
 
 FORMAT = 1
 T = TypeVar("T")
@@ -136,8 +137,8 @@ class IriKeys(Keys):
     min: Iri
     max: Amount
     penalty: Amount | None = None
-    good_below: Iri = 1.50
-    poor_above: Iri = 2.68
+    good_below: Iri = GOOD_BELOW
+    poor_above: Iri = POOR_ABOVE
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

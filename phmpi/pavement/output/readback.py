@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from openpyxl.utils.escape import unescape
 
 from phmpi.errors import InputError
-from phmpi.pavement.input.headers import sureness
+from phmpi.pavement.input.listing import Layout, Listing, Names, year_number
 from phmpi.pavement.input.schema import TableFile
 from phmpi.pavement.outcomes import scenario_tree
 from phmpi.pavement.output import workbook
@@ -22,12 +23,6 @@ from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
 from phmpi.tables.table import Table, fold, squeeze
 
-HEADERS = {
-    "year": "(plan|programme|program|fiscal|budget|work|treatment|project)?(year|yr)|fy",
-    "section": "",  # as in an inventory
-    "treatment": "(treatment|work|action|activity)(name|type)?|typeofwork",
-    "node": "node",
-}
 FIRST_CALENDAR_YEAR = 1900
 
 Entry = tuple[int, int, str, str, str]  # a table's row, the year from 1, node, section, treatment
@@ -48,9 +43,12 @@ def read_plan(
             table = _year_sheet(path, t, nodes)
             plan.add(table, _grid_entries(table, t, nodes))
         return plan.policy(), []
-    table = _open(path, sheet, lambda header: any(_names(role, header) for role in HEADERS))
-    notes = [note.partition(";")[0] for note in table.notes]
-    plan.add(table, _list_entries(table, plan, first_year, notes))
+    names = {"section": plan.sections.as_names(), "treatment": plan.treatments.as_names()}
+    layout = Layout(["year", "section", "treatment"], ["node"], names)
+    table = _open(path, sheet, layout.wanted)
+    notes = [note.partition(";")[0] for note in table.notes]  # less advice on a study's keys
+    found = layout.read(replace(table, notes=notes))
+    plan.add(found.table, _list_entries(found, plan, first_year, notes))
     return plan.policy(), notes
 
 
@@ -89,6 +87,9 @@ class _Names:
                 if (i := found.get(form(text))) is not None:
                     return i
         return None
+
+    def as_names(self) -> Names:
+        return Names(self.names, lambda cell: bool(cell) and self.find(cell) is not None)
 
     def lacks(self, cell: str) -> str:
         hint = suggestion(cell, self.names[:20_000], 0.8)
@@ -177,51 +178,19 @@ def _grid_entries(table: Table, year: int, nodes: Sequence[str]) -> Iterator[Ent
                 yield row, year, node, sections[row], treatment
 
 
-def _names(role: str, header: str) -> int:
-    """Return 0 unless a header names this role, and otherwise more the surer it does."""
-    if role == "section":
-        return sureness("id", header)
-    return 2 * (squeeze(header) == role) or bool(re.fullmatch(HEADERS[role], squeeze(header)))
-
-
-def _column(table: Table, role: str, names: _Names | None, notes: list[str]) -> list[str]:
-    """Return a role's cells, by the header or else from the one column of the study's names."""
-    ranks = [_names(role, header) for header in table.header]
-    found = [j for j, rank in enumerate(ranks) if rank and rank == max(ranks)]
-    if len(found) != 1 and names is not None and table.rows:
-        found = [
-            j
-            for j in found or range(len(ranks))
-            if not _names("year", table.header[j])
-            and any(cells := set(table.texts(j)))
-            and all(names.find(cell) is not None for cell in cells if cell)
-        ]
-        if len(found) == 1:
-            notes.append(f"{role}s are read from the column {quoted(table.header[found[0]])}")
-    if len(found) == 1:
-        return table.texts(found[0])
-    if role == "node" and not found:
-        return [""] * len(table.rows)
-    raise InputError(
-        f"{table.name}: cannot tell which column holds the {role}. Call it {quoted(role)}; "
-        f"the columns are {listing(filter(None, table.header), 20)}"
-    )
-
-
 def _list_entries(
-    table: Table, plan: _Plan, first_year: int | None, notes: list[str]
+    found: Listing, plan: _Plan, first_year: int | None, notes: list[str]
 ) -> Iterator[Entry]:
-    roles = {"year": None, "node": None, "section": plan.sections, "treatment": plan.treatments}
-    columns = [_column(table, role, names, notes) for role, names in roles.items()]
+    table, columns = found.table, map(found.texts, ("year", "node", "section", "treatment"))
     entries = []
     for row, (year, node, section, treatment) in enumerate(zip(*columns, strict=True)):
         if table.rows[row].fault:
             raise InputError(f"{table.place(row)}: {table.rows[row].fault}")
-        if not treatment:  # no work, or a row of totals
+        if not treatment:
             continue
-        if not (match := re.fullmatch(r"(?:year|yr|fy|y)? ?(\d{1,4})(?:[.,]0+)?", fold(year))):
+        if (number := year_number(year)) is None:
             raise InputError(f"{table.place(row)}: {quoted(year)} is not a year, such as 1 or 2030")
-        entries.append((row, int(match[1]), node, section, treatment))
+        entries.append((row, number, node, section, treatment))
     if blank := len(table.rows) - len(entries):
         notes.append(f"rows that name no treatment are passed over: {blank:,}")
     earliest = min((entry[1] for entry in entries), default=1)

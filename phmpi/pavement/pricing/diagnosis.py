@@ -11,6 +11,7 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import Infeasible
 from phmpi.parallel.team import Team
+from phmpi.pavement.input.first_year import too_smooth, without_iri_max, without_iri_min
 from phmpi.pavement.outcomes import scenario_tree
 from phmpi.pavement.pricing.dual import lower_bound, raise_prices
 from phmpi.pavement.pricing.lattices import IMPOSSIBLE, Lattices
@@ -33,22 +34,44 @@ def prove_infeasible(study: Study, team: Team) -> None:
 
 
 def advice(study: Study, team: Team) -> str:
-    """Return budgets that would do, if there are any, and the way round a hard IRI limit."""
-    lattices = _lattices(study, study.horizon, relaxed=False)
-    shape, text = lattices.shape, ""
-    total = lattices.total(team, np.power(0.01, shape.nodes[:, 0]), 0.0, follow=True)
-    if total[-1] < IMPOSSIBLE / 2 * lattices.classes.area.min():
-        needed = np.zeros(study.horizon)
-        np.maximum.at(needed, shape.nodes[:, 0], total[:-1] / shape.probability)
+    """Return budgets that would do, if there are any, and the IRI limits that force the work."""
+    needed, exact = _forced_budgets(study, team)
+    without_min, _ = _forced_budgets(without_iri_min(study), team)
+    lowest = np.array([year.budget.min() for year in study.years]) * (1 + BUDGET_SLACK)
+    lines = []
+    if without_min.sum() < needed.sum() * (1 - 1e-9):
+        smooth = np.bincount(too_smooth(study), minlength=study.sections).astype(np.float64)
+        cause = "The cause" if (without_min <= lowest).all() else "One cause"
+        effect = "rules out treatments that would leave a section smoother than that"
+        if smooth.any():
+            effect = f"forces work that makes {_names(study, smooth)} rougher"
+        lines.append(f"{cause} is iri.min ({study.iri_min:g} m/km), which {effect}. Lower it.")
+    if np.isfinite(needed).all():
         budgets = "; ".join(f"year {t}: {_money(each)}" for t, each in enumerate(needed, 1))
-        about = "These" if lattices.exact else "About these"
-        text = f"\n{about} budgets, in every outcome, would pay for all forced work: {budgets}."
-    if study.penalty is None:
-        text += (
-            "\nIf the IRI maximum is a goal and not a rule, set `penalty` under [iri]: sections "
-            "may then pass it, at that cost per m/km."
+        about = "These" if exact else "About these"
+        lines.append(
+            f"{about} budgets, in every outcome, would pay for all forced work: {budgets}."
         )
-    return text
+    if study.penalty is None:
+        without_max, _ = _forced_budgets(without_iri_max(study), team)
+        if without_max.sum() < needed.sum() * (1 - 1e-9):
+            lines.append(
+                "If the IRI maximum is a goal and not a rule, set `penalty` under [iri]: sections "
+                "may then pass it, at that cost per m/km."
+            )
+    return "".join(f"\n{line}" for line in lines)
+
+
+def _forced_budgets(study: Study, team: Team) -> tuple[Floats, bool]:
+    """Return yearly budgets that pay for the forced work, or inf, and whether they are exact."""
+    lattices = _lattices(study, study.horizon, relaxed=False)
+    shape = lattices.shape
+    total = lattices.total(team, np.power(0.01, shape.nodes[:, 0]), 0.0, follow=True)
+    if total[-1] >= IMPOSSIBLE / 2 * lattices.classes.area.min():
+        return np.full(study.horizon, np.inf), lattices.exact
+    needed = np.zeros(study.horizon)
+    np.maximum.at(needed, shape.nodes[:, 0], total[:-1] / shape.probability)
+    return needed, lattices.exact
 
 
 def _lattices(study: Study, horizon: int, relaxed: bool) -> Lattices:

@@ -84,7 +84,7 @@ def test_the_profile_matches_a_replay_by_hand(data):
     assert found.mean_iri.least[1:] == pytest.approx(means.min(axis=0))
     assert found.mean_iri.most[1:] == pytest.approx(means.max(axis=0))
     assert found.condition[1:, 0] == pytest.approx(chance @ (length @ (iri < 1.5)))
-    assert found.condition[1:, 2] == pytest.approx(chance @ (length @ (iri > 2.68)))
+    assert found.condition[1:, 2] == pytest.approx(chance @ (length @ (iri > 170 / 63.36)))
     assert found.treatment_share[:, 2] == pytest.approx(chance @ (work == 2).mean(axis=2))
     spent = study.unit_cost[0, 0][work] @ study.network.area_m2 * 1.05 ** np.arange(3)
     assert found.spent.expected == pytest.approx(chance @ spent)

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from phmpi.pavement.input.first_year import first_year_needs
+from phmpi.pavement.input.first_year import first_year_needs, remedy
 
 IRI, AREA, COST = [3.2, 2.5, 3.9], [15000, 18000, 3500], [0, 5, 20]
 
@@ -35,3 +35,20 @@ def test_the_least_budget_is_that_of_the_cheapest_lawful_programme(load, seed):
         ]
         assert (None if len(need.stuck) else need.least) == min(costs, default=None)
         assert need.met == (min(costs, default=math.inf) <= 250e3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "named", "not_named"),
+    [
+        ({"iri": {"min": 3.0, "max": 9}, "rebuild": {"reset": 3.5}}, "is iri.min", "budget"),
+        ({}, "iri.max", "iri.min"),
+        (
+            {"iri": {"max": 9}, "commitments": {"section": "B", "year": 1, "treatment": "seal"}},
+            "commitments",
+            "iri.m",
+        ),
+    ],
+)
+def test_the_remedy_names_the_rule_that_forces_the_work(load, changes, named, not_named):
+    text = remedy(load(budget={"values": [100]}, **changes))
+    assert named in text and not_named not in text

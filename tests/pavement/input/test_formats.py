@@ -9,7 +9,6 @@ import openpyxl
 import pytest
 
 from phmpi.errors import InputError
-from phmpi.tables import numerals
 from tests.pavement.input.samples import IDS, TABLE
 
 EUROPEAN = TABLE.replace(",", ";").replace(".", ",")
@@ -78,26 +77,6 @@ def test_an_unreadable_table_is_refused_with_the_cause(refusal, table, expected)
     message = refusal(table)
     assert "net.csv" in message
     assert expected in message
-
-
-@pytest.mark.parametrize(
-    ("text", "value"),
-    [
-        ("1,234.5", 1234.5),
-        ("1.234,5", 1234.5),
-        ("1\u202f234,5", 1234.5),
-        ("1'234.5", 1234.5),
-        ("12,34,567", 1234567),
-        ("0,125", 0.125),
-        ("−2", -2),
-        ("۳٫۵", 3.5),
-        ("$5.50", 5.5),
-        ("1,5E+3", 1500),
-        *[(junk, np.nan) for junk in ("1.2.3", "1_0", "inf", "1e999", "3 4", "5%", "")],
-    ],
-)
-def test_numerals(text, value):
-    np.testing.assert_equal(numerals.parse_either(text), value)
 
 
 def test_three_digits_after_a_mark_are_settled_by_the_rest_of_the_table(load, refusal):

@@ -109,6 +109,22 @@ def test_sections_surveyed_once_in_different_years_are_not_stacked(load):
     assert load(table, network=WIDTH).sections == 3
 
 
+@pytest.mark.parametrize("header", ["CONYR", "YR_BLT", "Year last improved", "SURF_YR", "XQ_YR"])
+def test_a_year_of_construction_is_not_a_survey(load, header):
+    rows = (f"2022,{1960 + 3 * i},{i % 4},2,{1 + i % 4}\n" for i in range(12))
+    table = f"SURVEY_YR,{header},Begin MP,iri,length_km\n" + "".join(rows)
+    assert load(table, network=WIDTH).sections == 12
+
+
+def test_equal_lengths_are_the_same_roads_only_if_a_long_list_comes_again(load, refusal):
+    def table(lengths):
+        rows = (f"{year},2,{km}\n" for year in (2020, 2021, 2022) for km in lengths)
+        return "year,iri,length_km\n" + "".join(rows)
+
+    assert load(table([0.5, 1, 1.5, 2]), network=WIDTH).sections == 12
+    assert "several surveys" in refusal(table([0.52, 1.1, 1.57, 2.3, 0.9, 4.1]), network=WIDTH)
+
+
 def test_a_filter_that_matches_nothing_shows_what_is_there(refusal):
     assert 'which holds "AC", "PC"' in refusal(network={"where": {"surface": "asphalt"}})
 
@@ -122,7 +138,8 @@ def test_too_many_sections_are_refused(refusal, monkeypatch):
     "name",
     ["small", "small_blind", "small_rules", "case251", "case251_10y", "ontario", "minnesota"],
 )
-def test_reference_studies_agree_with_the_independent_checker(shared, name):
+def test_reference_studies_agree_with_the_independent_checker(shared, name, monkeypatch):
+    monkeypatch.syspath_prepend(shared)  # the checker imports a file beside it
     checker = runpy.run_path(str(shared / "check_plan.py"))
     path = shared / "studies" / f"{name}.toml"
     ids, iri, area, weight = checker["read_network"](checker["read_study"](path))

@@ -104,7 +104,7 @@ def test_contradictions_are_refused_with_their_place(refusal, changes, expected)
         ("section,year\nB,soon\n", "line 2: year: should be a whole number"),
         ("section,year\n,1\n", "line 2: the section is missing"),
         ("section,yeer\nB,1\n", 'Did you mean "year"?'),
-        ("section,Plan Year\nB,1\n", 'Did you mean "year"?'),
+        ("section,Year closed\nB,1\n", 'Did you mean "year"?'),
     ],
 )
 def test_a_wrong_table_of_rules_is_refused(refusal, tmp_path, table, expected):

@@ -27,6 +27,7 @@ def test_the_first_year_is_named_with_its_sections_and_its_price(method, data):
     forced = 10_000 * (11.18 * 5000 + 3.01 * 5000 + 2.96 * 15000 + 3.43 * 15000)
     for part in ("year 1", "outcome b2", "S002, S006, S004, S003", f"{forced:,.0f}", "penalty"):
         assert part in found.message
+    assert "iri.min" not in found.message
 
 
 def test_a_later_year_is_named_and_the_advised_budgets_do():
@@ -56,3 +57,10 @@ def test_no_plan_without_a_proof_is_not_called_infeasible(monkeypatch):
     monkeypatch.setattr("phmpi.pavement.certifier.backup", lambda study, team, best: best)
     found = solve(steady(3.4, [800, 800], sections=3), "prices")
     assert (found.status, found.best.plan) == (Status.STALLED, None)
+
+
+def test_a_minimum_that_forces_the_work_is_named_as_the_cause():
+    found = solve(replace(steady(0.4, [1, 1], sections=2), iri_min=0.6), "prices")
+    assert found.status == Status.INFEASIBLE
+    assert "The cause is iri.min (0.6 m/km)" in found.message
+    assert "penalty" not in found.message

@@ -1,0 +1,38 @@
+"""How large a table may be. A table is held whole, and these keep it within about a gigabyte."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from phmpi.errors import InputError
+
+MOST_BYTES = 100_000_000
+MOST_ROWS = 1_048_576  # as on a worksheet
+MOST_CELLS = 20_000_000
+REMEDY = "export only the rows and columns that are needed"
+
+
+def check_bytes(path: Path, what: str, size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"{path}: {what} is over the limit of {most / 1e6:,.0f} MB; {REMEDY}")
+
+
+def check_shape(path: Path, rows: int, columns: int = 1) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{path}: the table is over the limit of {MOST_ROWS:,} rows; {REMEDY}")
+    if rows * columns > MOST_CELLS:
+        raise InputError(
+            f"{path}: the table, of {columns:,} columns, is over the limit of {MOST_CELLS:,}"
+            f" cells; {REMEDY}"
+        )
+
+
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    """Refuse a file that is within the limits, but not within what this process may take."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"{path}: there is not enough memory to read this; allow the job more, or {REMEDY}"
+        ) from None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
+from unicodedata import normalize
 
 import numpy as np
 
@@ -40,7 +41,10 @@ class Selector:
 
     def __init__(self, path: Path, keys: StudyKeys, inventory: Inventory) -> None:
         self.path, self.keys, self.inventory = path, keys, inventory
-        self.section_number = {name: i for i, name in enumerate(inventory.network.ids)}
+        ids = inventory.network.ids
+        self.section_number = {  # an accent may be saved with its letter, or after it
+            normalize(form, name): i for i, name in enumerate(ids) for form in ("NFC", "NFD")
+        } | {name: i for i, name in enumerate(ids)}
         self.treatment_number = {fold(t.name): k for k, t in enumerate(keys.treatments)}
 
     def select(self, key: str, model: type[E]) -> Iterator[Selection[E]]:
@@ -61,6 +65,8 @@ class Selector:
         found = layout.read(open_table(self.path.parent, source, layout.wanted))
         _check_units(found)
         table, values = found.table, {role: _values(found, role) for role in found.columns}
+        if not table.rows:
+            table.notes.append(f"{table.name} has no rows below the header, and so has no effect")
         for i, row in enumerate(table.rows):
             raw = {name: column[i] for name, column in values.items() if column[i] != ""}
             if row.fault or "section" not in raw:
@@ -83,7 +89,7 @@ class Selector:
 
     def _resolve(self, entry: E, place: str) -> Selection[E]:
         if entry.section is None:
-            sections = np.arange(len(self.section_number))
+            sections = np.arange(len(self.inventory.network.ids))
         else:
             sections = np.unique([self._section(as_text(name), place) for name in entry.section])
         if entry.where:
@@ -108,7 +114,7 @@ class Selector:
             raise InputError(f"{place}: section {quoted(name)} is not in the network, as {why}")
         raise InputError(
             f"{place}: {self.inventory.table.name} has no section {quoted(name)}."
-            + suggestion(name, self.section_number)
+            + suggestion(name, self.inventory.network.ids)
         )
 
     def _treatment(self, name: str, place: str) -> int:

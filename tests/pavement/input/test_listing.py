@@ -85,3 +85,14 @@ def test_a_section_is_not_taken_for_a_unit_or_a_remark(load, tmp_path, name):
 def test_a_figure_in_another_unit_is_refused(affected, text):
     with pytest.raises(InputError, match="another unit"):
         affected("overrides", text)
+
+
+def test_an_accent_matches_however_it_is_composed(load, tmp_path):
+    (tmp_path / "t.csv").write_text("section,year\nCo\u0302te,1\n*,3\n", encoding="utf-8")
+    study = load(TABLE.replace("B,", "C\u00f4te,"), exclusions={"file": "t.csv"})
+    assert study.allowed[:, :, 1].sum(axis=1).tolist() == [2, 1, 2]
+
+
+def test_a_table_with_no_rows_gets_a_note(affected):
+    places, notes = affected("overrides", HEADER)
+    assert not places and "has no effect" in notes

@@ -16,11 +16,27 @@
 #SBATCH --open-mode=append
 #SBATCH --output=phmpi-%j.log
 
-set -eu
+set -u
 study=${1:?give a study file or a folder of SMPS files}
 out=${2:?give a result folder}
 shift 2
 read -ra launcher <<<"${PHMPI_LAUNCHER:-mpiexec}"
 
-# exec, so that the scheduler's signal reaches the launcher, which passes it to the ranks.
-exec "${launcher[@]}" -n "$SLURM_NTASKS" python -m phmpi solve "$study" --out "$out" --resume "$@"
+# Not every launcher passes a signal on (Intel's mpirun dies of it), so the run watches for a file.
+stop=$PWD/phmpi-$SLURM_JOB_ID.stop
+rm -f "$stop"
+stop_run() { touch "$stop" || kill -USR1 "$run"; }
+trap 'echo "job: time is nearly up; stopping the run"; stop_run' USR1
+trap stop_run TERM
+
+# A shell runs traps only between commands or in `wait`, so the launcher goes in the background.
+"${launcher[@]}" -n "$SLURM_NTASKS" env PHMPI_STOP_FILE="$stop" \
+    python -m phmpi solve "$study" --out "$out" --resume "$@" &
+run=$!
+while kill -0 "$run" 2>/dev/null; do
+    wait "$run" # returns early after each trap
+done
+wait "$run"
+code=$?
+rm -f "$stop"
+exit "$code"

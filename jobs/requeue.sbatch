@@ -25,20 +25,24 @@ read -ra launcher <<<"${PHMPI_LAUNCHER:-mpiexec}"
 restarts=${SLURM_RESTART_COUNT:-0}
 most_restarts=${PHMPI_MOST_RESTARTS:-20}
 
-# A shell runs traps only between commands or in `wait`, so the launcher goes in the background.
-"${launcher[@]}" -n "$SLURM_NTASKS" python -m phmpi solve "$study" --out "$out" --resume "$@" &
-run=$!
-
-# USR1 is the one signal that every launcher forwards and then waits on.
+# Not every launcher passes a signal on (Intel's mpirun dies of it), so the run watches for a file.
+stop=$PWD/phmpi-$SLURM_JOB_ID.stop
+rm -f "$stop"
 cancelled=false
-trap 'echo "job: time is nearly up; stopping the run"; kill -USR1 "$run"' USR1
-trap 'cancelled=true; kill -USR1 "$run"' TERM
+stop_run() { touch "$stop" || kill -USR1 "$run"; }
+trap 'echo "job: time is nearly up; stopping the run"; stop_run' USR1
+trap 'cancelled=true; stop_run' TERM
 
+# A shell runs traps only between commands or in `wait`, so the launcher goes in the background.
+"${launcher[@]}" -n "$SLURM_NTASKS" env PHMPI_STOP_FILE="$stop" \
+    python -m phmpi solve "$study" --out "$out" --resume "$@" &
+run=$!
 while kill -0 "$run" 2>/dev/null; do
     wait "$run" # returns early after each trap
 done
 wait "$run"
 code=$?
+rm -f "$stop"
 
 if ((code == 75)) && ! $cancelled; then
     if ((restarts < most_restarts)); then

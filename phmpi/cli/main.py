@@ -33,6 +33,7 @@ COMMANDS = {
     "report": "rebuild the report and the workbook in a result folder",
 }
 LONG_COMMANDS = ("solve", "analyze", "sweep")  # a signal stops these in good order
+QUESTIONS = ("-h", "--help", "--version")
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -69,6 +70,8 @@ def _run(command: str, words: list[str], started: float, early_signals: list[int
     from phmpi.parallel.signals import stopping_on_signals
     from phmpi.parallel.world import world
 
+    if _answer_without_mpi(command, words):
+        return codes.DONE
     try:
         team = world()
     except InputError as error:
@@ -79,7 +82,7 @@ def _run(command: str, words: list[str], started: float, early_signals: list[int
         with stopping_on_signals(team):
             team.alarm.signalled |= bool(early_signals)
             return _execute(command, words, team, started)
-    except (Exception, KeyboardInterrupt) as error:
+    except BaseException as error:
         return _fail(error, team)
 
 
@@ -111,10 +114,34 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+def _answer_without_mpi(command: str, words: list[str]) -> bool:
+    """Print --help or --version, if asked, even where MPI could not start."""
+    questions = [word for word in words if word in QUESTIONS]
+    if not questions:
+        return False
+    try:
+        if command == "solve":
+            _refuse_mistyped_command(words[0])
+    except InputError:
+        return False
+    with suppress(_Answered, BrokenPipeError):
+        _parser(command, launcher.launched_rank() == 0).parse_args(questions)
+    return True
+
+
 def _execute(command: str, words: list[str], team: "Team", started: float) -> int:
     if command == "solve" and words:
         team.on_root(lambda: _refuse_mistyped_command(words[0]))
-    module = import_module(f"phmpi.cli.{command}")
+    parser = _parser(command, team.is_root)
+    parser.set_defaults(started=started)
+    try:
+        arguments = parser.parse_args(words)
+    except _Answered:
+        return codes.DONE
+    return import_module(f"phmpi.cli.{command}").execute(arguments, team)
+
+
+def _parser(command: str, speaks: bool) -> _Parser:
     listing = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
     parser = _Parser(
         prog=f"phmpi {command}",
@@ -123,15 +150,10 @@ def _execute(command: str, words: list[str], team: "Team", started: float) -> in
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.speaks = team.is_root
+    parser.speaks = speaks
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    module.add_arguments(parser)
-    parser.set_defaults(started=started)
-    try:
-        arguments = parser.parse_args(words)
-    except _Answered:
-        return codes.DONE
-    return module.execute(arguments, team)
+    import_module(f"phmpi.cli.{command}").add_arguments(parser)
+    return parser
 
 
 def _refuse_mistyped_command(word: str) -> None:

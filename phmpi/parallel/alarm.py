@@ -1,12 +1,14 @@
 """A request to stop, raised on one rank and heard by all."""
 
 import math
+import os
 import time
 from enum import IntEnum
 from typing import Any
 
 ALERT_TAG = 75
 LISTEN_EVERY = 0.02  # seconds
+LOOK_EVERY = 0.5  # seconds, for the stop file
 
 
 class Reason(IntEnum):
@@ -33,6 +35,8 @@ class Alarm:
         self._comm = comm
         self.deadline = math.inf  # on time.monotonic(); set on rank 0 alone
         self.signalled = False  # set by a signal handler, and never cleared
+        self.stop_file = ""  # counts as a signal once it exists
+        self._looked = -math.inf
         self._reason = Reason.NONE
         self._sent: list[Any] = []
         self._received = 0
@@ -48,6 +52,10 @@ class Alarm:
     def poll(self) -> Reason:
         """Return the reason to stop, if there is one. Cheap enough for inner loops."""
         now = time.monotonic()
+        if self.stop_file and now - self._looked >= LOOK_EVERY:
+            self._looked = now
+            if os.path.lexists(self.stop_file):
+                self.signalled = True
         if self.signalled:
             self.ring(Reason.SIGNAL)
         elif now >= self.deadline:

@@ -4,6 +4,7 @@ import sys
 import time
 from contextlib import suppress
 
+from phmpi.parallel.departure import abort
 from phmpi.parallel.team import Team
 
 FAILURE_TAG = 70
@@ -30,20 +31,13 @@ def fail(team: Team, message: str, code: int) -> int:
         patience = PATIENCE if team.rank == min(codes) else 10 * PATIENCE
         if time.monotonic() - start > patience:
             _say(message)
-            time.sleep(0.2)  # the launcher drops output that is under way when it aborts
-            _abort(code)
+            abort(code)
         time.sleep(0.01)
     if team.rank == min(codes):
         _say(message)
     for notice in notices:
-        team.wait(notice, listen=False)
+        team.alone().wait(notice, listen=False)
     return codes[min(codes)]
-
-
-def _abort(code: int) -> None:
-    from mpi4py import MPI
-
-    MPI.COMM_WORLD.Abort(code)  # on a copy, MPICH has each rank exit, and their codes race
 
 
 def _say(message: str) -> None:

@@ -19,11 +19,18 @@ RANK_VARIABLES = (
     "PALS_RANKID",
     "ALPS_APP_PE",
 )
+MPIEXEC_VARIABLES = (  # never set by srun
+    "MPI_LOCALNRANKS",
+    "OMPI_COMM_WORLD_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "PRTE_LAUNCHED",
+    "PALS_RANKID",
+)
 
 
 def launched_size() -> int | None:
     """Return how many processes the launcher says it started."""
-    return _first_number(SIZE_VARIABLES)
+    return 1 if _typed_in_srun_shell() else _first_number(SIZE_VARIABLES)
 
 
 def launched_rank() -> int:
@@ -39,15 +46,24 @@ def launched() -> bool:
 
 
 def foreseen_mismatch() -> str | None:
-    """Return the remedy for the one mismatch that would abort inside MPI's start-up."""
-    chosen = "MPI4PY_LIBMPI" in os.environ or "MPI4PY_MPIABI" in os.environ
-    if "OMPI_COMM_WORLD_SIZE" not in os.environ or chosen or not _has_mpich_wheel():
+    """Return the remedy for a mismatch that would abort inside MPI's start-up."""
+    if _any_set("MPI4PY_LIBMPI", "MPI4PY_MPIABI") or not _has_mpich_wheel():
         return None
-    return (
-        "this job was started by Open MPI's launcher, but Python would load the MPICH library of "
-        f"the `mpich` package. Either launch with {_own_launcher()}, or use Open MPI's library: "
-        "run `pip uninstall mpich`, or set MPI4PY_LIBMPI=libmpi.so.40"
-    )
+    if _any_set("OMPI_COMM_WORLD_SIZE"):
+        return (
+            "this job was started by Open MPI's launcher, but Python would load the MPICH library "
+            f"of the `mpich` package. Either launch with {_own_launcher()}, or use Open MPI's "
+            "library: run `pip uninstall mpich`, or set MPI4PY_LIBMPI=libmpi.so.40"
+        )
+    if _any_set("PMIX_RANK", "PMIX_NAMESPACE") and not _any_set("PMI_FD", "PMI_PORT"):
+        srun = "`srun --mpi=pmi2` or " if _any_set("SLURM_STEP_NUM_TASKS") else ""
+        return (
+            "this job was started by a PMIx launcher, but Python would load the MPICH library of "
+            f"the `mpich` package, which cannot use PMIx. Either launch with {srun}"
+            f"{_own_launcher()}, or use the cluster's library: run `pip uninstall mpich`, or set "
+            "MPI4PY_LIBMPI to its libmpi"
+        )
+    return None
 
 
 def separate_copies(size: int, library: str) -> str:
@@ -60,6 +76,28 @@ def separate_copies(size: int, library: str) -> str:
         f"the launcher started {size} processes, but it does not match the MPI library "
         f"({library}), so each would solve the whole problem alone. {remedy}"
     )
+
+
+def _typed_in_srun_shell() -> bool:
+    """Whether this is a plain command in `srun --pty bash`, whose other tasks have long ended.
+
+    An mpiexec or a second srun in that shell passes SLURM_PTY_PORT on to real ranks.
+    """
+    if not _any_set("SLURM_PTY_PORT") or _any_set(*MPIEXEC_VARIABLES) or launched_rank():
+        return False
+    task = _first_number(("SLURM_TASK_PID",))
+    if task == os.getpid():
+        return hasattr(sys, "ps1")  # Python's own prompt
+    import psutil
+
+    try:
+        return task is None or psutil.Process(task).terminal() is not None
+    except psutil.Error:
+        return True
+
+
+def _any_set(*names: str) -> bool:
+    return any(name in os.environ for name in names)
 
 
 def _has_mpich_wheel() -> bool:

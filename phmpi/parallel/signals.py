@@ -1,5 +1,6 @@
-"""Turn SIGUSR1, SIGTERM and Ctrl-C into a request that all ranks stop."""
+"""Turn SIGUSR1, SIGTERM, Ctrl-C and a stop file into a request that all ranks stop."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from types import FrameType
 from phmpi.parallel.team import Team
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+STOP_FILE = "PHMPI_STOP_FILE"  # for job scripts, since not every launcher passes a signal on
 
 
 class _Handler:
@@ -29,10 +31,11 @@ def stopping_on_signals(team: Team) -> Iterator[None]:
         yield
         return
     before = {number: signal.signal(number, _Handler(team)) for number in STOP_SIGNALS}
+    team.alarm.stop_file = os.environ.get(STOP_FILE, "") if team.is_root else ""
     with team.limited(None):  # takes in the last alerts, so that the team can work again
         try:
             yield
         finally:
             for number, handler in before.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
-            team.alarm.signalled = False
+            team.alarm.signalled, team.alarm.stop_file = False, ""

@@ -12,12 +12,14 @@ import numpy as np
 from phmpi.arrays import Array, Floats, Ints
 from phmpi.errors import Infeasible, InputError
 from phmpi.parallel.alarm import Alarm, Reason, Stopped
+from phmpi.parallel.departure import Departures
 
 T = TypeVar("T")
 Item = TypeVar("Item")
 
 SPIN_SECONDS = 2e-4
 LONGEST_SLEEP = 0.01
+PIECE_BYTES = 2**28  # of one message, over all ranks: some MPI libraries refuse 2 GiB
 
 
 class RankError(Exception):
@@ -36,6 +38,7 @@ class Team:
         self.comm: Any = comm if self.size > 1 else None
         self.alarm = alarm or Alarm(self.comm)
         self.owns_alarm = alarm is None
+        self.departures: Departures | None = None
         self._shared_error: Exception | None = None  # the last one raised on all ranks together
 
     @property
@@ -98,8 +101,8 @@ class Team:
                 self.raise_if_stopped()
         except Stopped as stop:
             reason = stop.reason
-        except Exception as caught:
-            if self.comm is None:
+        except BaseException as caught:
+            if self.comm is None or isinstance(caught, KeyboardInterrupt):
                 raise
             reason, error = Reason.ERROR, self._portable(caught)
             self.alarm.ring(reason)
@@ -132,7 +135,9 @@ class Team:
         if self.is_root:
             try:
                 result = task()
-            except Exception as caught:
+            except KeyboardInterrupt:
+                raise
+            except BaseException as caught:
                 error = self._portable(caught)
         result, error = self.broadcast((result, error))
         if error is not None:
@@ -149,32 +154,21 @@ class Team:
         self.wait(self.comm.Ibcast(size, root))
         if self.rank != root:
             data = bytearray(int(size[0]))
-        self.wait(self.comm.Ibcast(data, root))
+        for piece in _pieces(len(data), PIECE_BYTES):
+            self.wait(self.comm.Ibcast(memoryview(data)[piece], root))
         return value if self.rank == root else pickle.loads(data)
 
     def allgather(self, value: T) -> list[T]:
         """Return every rank's value, in rank order."""
         if self.comm is None:
             return [value]
-        data = pickle.dumps(value)
-        size, sizes = np.array([len(data)], np.int64), np.zeros(self.size, np.int64)
-        self.wait(self.comm.Iallgather(size, sizes))
-        joined = np.empty(sizes.sum(), np.uint8)
-        own = np.frombuffer(data, np.uint8)
-        self.wait(self.comm.Iallgatherv(own, (joined, sizes.tolist())))
-        return [pickle.loads(part.data) for part in np.split(joined, sizes.cumsum()[:-1])]
+        return self._collect(value, self.comm.Iallgatherv, wanted=True)
 
     def gather(self, value: T) -> list[T]:
         """Return every rank's value, in rank order, on rank 0, and nothing on the others."""
         if self.comm is None:
             return [value]
-        own = np.frombuffer(pickle.dumps(value), np.uint8)
-        sizes = np.zeros(self.size, np.int64)
-        self.wait(self.comm.Igather(np.array([len(own)], np.int64), sizes))
-        joined = np.empty(sizes.sum(), np.uint8)
-        self.wait(self.comm.Igatherv(own, (joined, sizes.tolist())))
-        parts = np.split(joined, sizes.cumsum()[:-1]) if self.is_root else []
-        return [pickle.loads(part.data) for part in parts]
+        return self._collect(value, self.comm.Igatherv, wanted=self.is_root)
 
     def scatter(self, deal: Callable[[], list[T]]) -> T:
         """Have rank 0 make a value for each rank, and return this rank's. Errors are shared."""
@@ -187,8 +181,10 @@ class Team:
             return [len(part) for part in parts]
 
         sizes = self.on_root(prepare)
-        joined, own = b"".join(parts), bytearray(sizes[self.rank])
-        self.wait(self.comm.Iscatterv((joined, sizes) if self.is_root else None, own))
+        own = bytearray(sizes[self.rank])
+        for piece, counts in self._rounds(sizes):
+            sent = (b"".join(part[piece] for part in parts), counts) if self.is_root else None
+            self.wait(self.comm.Iscatterv(sent, memoryview(own)[piece]))
         return pickle.loads(own)
 
     def maximum(self, values: Array) -> Array:
@@ -218,14 +214,35 @@ class Team:
         return self.sum_by_group(terms, np.zeros(len(terms), np.int64), 1)[0]
 
     def wait(self, request: Any, listen: bool = True) -> None:
-        """Wait for an MPI request, asleep: MPI's own waits spin, and starve ranks that work."""
+        """Wait for a collective, asleep: MPI's own waits spin, and starve ranks that work."""
+        if self.departures is not None:
+            self.departures.collectives += 1
         start = time.monotonic()
         while not request.Test():
             waited = time.monotonic() - start
             if waited > SPIN_SECONDS:
                 if listen:
                     self.alarm.poll()
+                if self.departures is not None and waited > LONGEST_SLEEP:
+                    self.departures.check()
                 time.sleep(min(waited / 16, LONGEST_SLEEP))
+
+    def _collect(self, value: T, collective: Callable[..., Any], wanted: bool) -> list[T]:
+        """Send this rank's value, and return every rank's if they are `wanted` here."""
+        own, sizes = np.frombuffer(pickle.dumps(value), np.uint8), np.zeros(self.size, np.int64)
+        self.wait(self.comm.Iallgather(np.array([len(own)], np.int64), sizes))
+        parts = [bytearray() for _ in range(self.size * wanted)]
+        for piece, counts in self._rounds(sizes.tolist()):
+            joined = np.empty(sum(counts) * wanted, np.uint8)
+            self.wait(collective(own[piece], (joined, counts) if wanted else None))
+            for part, more in zip(parts, np.split(joined, np.cumsum(counts)), strict=False):
+                part.extend(more.data)
+        return [pickle.loads(part) for part in parts]
+
+    def _rounds(self, sizes: list[int]) -> Iterator[tuple[slice, list[int]]]:
+        """Yield the piece of each rank's bytes that moves next, and how long it is for each."""
+        for piece in _pieces(max(sizes), PIECE_BYTES // self.size):
+            yield piece, [len(range(size)[piece]) for size in sizes]
 
     def _reduce(self, values: Array, operation: str, listen: bool = True) -> Array:
         if self.comm is None:
@@ -234,11 +251,17 @@ class Team:
 
         own = np.ascontiguousarray(values)
         result = np.empty_like(own)
-        self.wait(self.comm.Iallreduce(own, result, getattr(MPI, operation)), listen)
+        for piece in _pieces(own.size, PIECE_BYTES // own.itemsize):
+            buffers = own.reshape(-1)[piece], result.reshape(-1)[piece]
+            self.wait(self.comm.Iallreduce(*buffers, getattr(MPI, operation)), listen)
         return result
 
-    def _portable(self, error: Exception) -> Exception:
+    def _portable(self, error: BaseException) -> Exception:
         """Return a form of the error being handled that every rank can unpickle and raise."""
         if isinstance(error, InputError | Infeasible | RankError | Stopped):
             return error
         return RankError(f"on rank {self.rank}:\n{traceback.format_exc()}")
+
+
+def _pieces(count: int, most: int) -> Iterator[slice]:
+    return (slice(first, first + most) for first in range(0, count, most))

@@ -7,6 +7,9 @@ network namespace of their own, with all their files in a temporary folder.
 import argparse
 import json
 import os
+import pty
+import re
+import shlex
 import socket
 import subprocess
 import sys
@@ -69,7 +72,7 @@ def main():
         os.chdir(home)
         call(on(2, solve(study, whole)))
         with cluster(home):
-            for drill in (requeue, cancel, one_node, array, plain_srun):
+            for drill in (requeue, cancel, one_node, array, plain_srun, terminal):
                 drill(study, home / drill.__name__, whole)
                 print(f"ok: {drill.__doc__}", flush=True)
 
@@ -104,6 +107,7 @@ def one_node(study, out, whole):
     job = submit("one_node", study, out, "--checkpoint-every", "1")
     ranks = hold_ranks(out)
     call(["scancel", "--batch", "--signal=USR1", job])
+    wait_for(Path(f"phmpi-{job}.stop").exists, "the stop file", 60)
     for rank in ranks:
         rank.resume()
     require("ExitCode=75:0" in finish(job), log(job))
@@ -125,6 +129,27 @@ def plain_srun(study, out, whole):
     """srun without an MPI plugin is refused, with the remedy"""
     output = call(["srun", "-n", "2", *solve(study, out)], code=2)
     require(output.count("srun --mpi=") == 1 and not out.exists(), output)
+
+
+def terminal(study, out, whole):
+    """in `srun --pty bash` a plain command runs alone, and a launcher starts real ranks"""
+    for plugin in ("none", "pmi2"):
+        typed = []
+        for number, launcher in enumerate(("", "mpiexec -n 2", "srun --overlap --mpi=pmi2 -n 2")):
+            command = shlex.join(solve(ROOT / "tests/data/small.toml", out / plugin / str(number)))
+            typed.append(f"{launcher} {command}")
+        keyboard, screen = pty.openpty()
+        shell = ["srun", "-n", "2", f"--mpi={plugin}", "--pty", "bash", "--norc"]
+        with subprocess.Popen(shell, stdin=screen, stdout=screen, stderr=screen) as srun:
+            os.close(screen)
+            os.write(keyboard, f"({'; '.join(typed)}) >{plugin}.log 2>&1; exit\n".encode())
+            try:
+                srun.wait(120)
+            finally:
+                srun.kill()
+        os.close(keyboard)
+        output = Path(f"{plugin}.log").read_text()
+        require(re.findall(r"on (\d) rank", output) == ["1", "2", "2"], output)
 
 
 @contextmanager

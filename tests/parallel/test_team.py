@@ -133,3 +133,43 @@ def test_a_waiting_rank_sleeps(team, monkeypatch):
     team.check_in()
     team.on_root(lambda: sleep(0.5))
     assert team.is_root or naps
+
+
+@pytest.mark.parametrize("kind", [SystemExit, GeneratorExit])
+def test_an_exit_in_a_task_is_an_error_on_all(team, kind):
+    def task(item):
+        if item == 1:
+            raise kind("planted")
+
+    with pytest.raises(RankError, match="planted"):
+        team.map(task, 2)
+    assert_works(team)
+
+
+class Narrow:
+    """A communicator that refuses long messages, as Open MPI does at 2 GiB."""
+
+    def __init__(self, comm, most):
+        self.comm, self.most, self.rank, self.size = comm, most, comm.rank, comm.size
+
+    def __getattr__(self, name):
+        def call(*args, **keywords):
+            for arg in args:
+                buffer = arg[0] if isinstance(arg, tuple) else arg
+                if isinstance(buffer, bytes | bytearray | memoryview | np.ndarray):
+                    assert memoryview(buffer).nbytes <= self.most
+            return getattr(self.comm, name)(*args, **keywords)
+
+        return call
+
+
+def test_long_messages_go_in_pieces(team, monkeypatch):
+    monkeypatch.setattr("phmpi.parallel.team.PIECE_BYTES", 1000)
+    monkeypatch.setattr(team, "comm", Narrow(team.comm, 1000))
+    values = [np.random.default_rng(rank).bytes(3001 * rank) for rank in range(team.size)]
+    assert team.allgather(values[team.rank]) == values
+    assert team.gather(values[team.rank]) == (values if team.is_root else [])
+    assert team.scatter(lambda: values) == values[team.rank]
+    assert team.broadcast(values[team.rank], root=1) == values[1]
+    table = np.arange(900.0).reshape(30, 30).T
+    assert (team.maximum(table + team.rank) == table + team.size - 1).all()

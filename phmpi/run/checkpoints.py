@@ -7,7 +7,7 @@ from pathlib import Path
 
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.run import layout
+from phmpi.run import layout, machine
 from phmpi.run.files import draft_of, explained, sync_folder
 from phmpi.run.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
 from phmpi.run.method import Job
@@ -21,12 +21,13 @@ LONGEST_SHOWN = 40  # characters of a fingerprint's value
 
 
 class Checkpoints:
-    """Writes and reads one job's checkpoints in a folder that the run holds."""
+    """Writes and reads one job's checkpoints in a folder that the run holds. Collective."""
 
     def __init__(self, folder: Path, job: Job, team: Team, every: int | None = None) -> None:
         self.folder, self.method, self.team, self.every = folder, job.method, team, every
         self.fingerprint = {"method": job.method.name, **job.fingerprint}
         self.latest, self.previous = folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT
+        self.machine = machine.describe(team)
         self._stored: State | None = None
         self._next = time.monotonic() + INTERVAL
 
@@ -42,7 +43,7 @@ class Checkpoints:
         start = time.monotonic()
         own, snapshot = state.pack(self.method)
         groups = {"run": own, "method": snapshot}
-        layout.write_draft(self.latest, self.fingerprint, groups, self.team)
+        layout.write_draft(self.latest, self.fingerprint, groups, self.team, self.machine)
         self.team.on_root(self._promote_draft)
         now = time.monotonic()
         self._stored, self._next = state, now + max(INTERVAL, (now - start) / MOST_SHARE)
@@ -84,9 +85,18 @@ class Checkpoints:
         if path != present[0]:
             with explained(self.latest):  # set aside, or the next write would keep it as previous
                 self.latest.replace(self.folder / DAMAGED_CHECKPOINT)
-            warning = f"{self.latest} is damaged; resuming from the previous checkpoint, {path}"
-            print(f"phmpi: warning: {warning}", file=sys.stderr, flush=True)
+            _warn(f"{self.latest} is damaged; resuming from the previous checkpoint, {path}")
+        if (then := layout.read_machine(path)) and (changes := _changes(then, self.machine)):
+            _warn(
+                f"{path} was written on another kind of CPU or with other libraries: "
+                f"{'; '.join(changes)}. The plan and the bound still hold, but from here the run "
+                "may differ from an unbroken one"
+            )
         return path
+
+
+def _warn(warning: str) -> None:
+    print(f"phmpi: warning: {warning}", file=sys.stderr, flush=True)
 
 
 def _is_usable(path: Path) -> bool:

@@ -18,7 +18,11 @@ FORMAT = 1
 
 
 def write_draft(
-    path: Path, fingerprint: Mapping[str, str], groups: Mapping[str, Snapshot], team: Team
+    path: Path,
+    fingerprint: Mapping[str, str],
+    groups: Mapping[str, Snapshot],
+    team: Team,
+    machine: Mapping[str, str] | None = None,
 ) -> None:
     """Write a whole checkpoint under `path`'s draft name, or leave no draft. Collective."""
     writer: SealedWriter | None = None
@@ -29,6 +33,7 @@ def write_draft(
             writer = SealedWriter(draft_of(path))
         writer.file.attrs["format"] = FORMAT
         _write_json(writer.file, "fingerprint", dict(fingerprint))
+        _write_json(writer.file, "machine", dict(machine or {}))
         for group, snapshot in groups.items():
             _write_json(writer.file, f"{group}/values", snapshot.values)
             for name, array in snapshot.arrays.items():
@@ -63,6 +68,12 @@ def read_format(path: Path) -> int | None:
 def read_fingerprint(path: Path) -> dict[str, str]:
     with open_file(path) as file:
         return _read_json(file, "fingerprint")
+
+
+def read_machine(path: Path) -> dict[str, str]:
+    """Return what a file says of the machine that wrote it, which may be nothing."""
+    with open_file(path) as file:
+        return _read_json(file, "machine") if "machine" in file else {}
 
 
 def read_group(path: Path, group: str, team: Team) -> Snapshot:

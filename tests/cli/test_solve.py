@@ -9,8 +9,6 @@ import pytest
 from phmpi.cli.main import main
 from tests.launch import ROOT, phmpi_cli, python
 
-SMALL_OPTIMUM = 3.829760  # proved by the extensive form
-
 
 @pytest.fixture(autouse=True)
 def no_reports_in_this_process(monkeypatch):

@@ -11,7 +11,7 @@ from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
 from phmpi.problem import Snapshot
-from phmpi.run import blocks, checkpoints, layout
+from phmpi.run import blocks, checkpoints, layout, machine
 from phmpi.run.files import draft_of
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
@@ -209,3 +209,18 @@ def test_a_run_moves_between_rank_counts(tmp_path, scenarios):
     team.on_root(lambda: solve(out, Toy(Team(), scenarios), max_iterations=4, resume=True))
     resumed = solve(out, Toy(team, scenarios), resume=True)
     assert essence(resumed) == essence(solve(None, Toy(Team(), scenarios)))
+
+
+@pytest.mark.mpi(min_size=2)
+def test_arrays_longer_than_one_message_come_back(tmp_path, monkeypatch):
+    monkeypatch.setattr("phmpi.parallel.team.PIECE_BYTES", 256)
+    round_trip(world().broadcast(tmp_path), 5, world())
+
+
+def test_a_resume_on_another_kind_of_cpu_says_so(stopped, monkeypatch, capsys):
+    solve(stopped, resume=True, max_iterations=4)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(machine, "_blas_kernel", lambda: "Abacus")
+    assert solve(stopped, resume=True).status == Status.CONVERGED
+    warning = capsys.readouterr().err
+    assert "another kind of CPU" in warning and "is now Abacus" in warning

@@ -85,7 +85,9 @@ def formulate(study: Study) -> Form:
 
     branch(0, 0, 1.0, today(study), np.full(study.sections, -1), section)
     choice, row, section, treatment, cost, spend = map(np.concatenate, zip(*arcs, strict=True))
-    flows = Flows(np.concatenate(parents), choice, cost, row, spend, whole(study.years).budget)
+    tree = whole(study.years)
+    outlay = tree.probability[row] * spend
+    flows = Flows(np.concatenate(parents), choice, cost, row, spend, tree.budget, outlay)
     return Form(flows, section, treatment)
 
 

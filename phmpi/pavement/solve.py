@@ -19,6 +19,7 @@ from phmpi.pavement.pricing.sections import Sections
 from phmpi.pavement.pricing.shape import first_places
 from phmpi.pavement.study import Study
 from phmpi.pavement.subproblem import PavementProblem
+from phmpi.pavement.thrift import Thrifty
 from phmpi.problem import Plan
 from phmpi.run.method import Job, Method
 
@@ -36,6 +37,7 @@ def make_job(
         solver = pricer = Pricer(Sections(study), team, gap is not None)
         if method == "ph":
             solver = Hedging(PavementProblem(pricer, team), pricer, team, rho)
+        solver = Thrifty(solver, pricer)
 
     def write_plan(plan: Plan, folder: Path) -> None:
         write_policy(study, plan.decisions, folder)

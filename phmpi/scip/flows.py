@@ -10,6 +10,8 @@ from pyscipopt.scip import Term
 from phmpi.arrays import Floats, Ints
 from phmpi.scip.session import make_interruptible, new_model
 
+TIE_NODES = 200  # of the search among solutions of equal cost
+
 
 @dataclass(frozen=True, eq=False)
 class Flows:
@@ -21,6 +23,7 @@ class Flows:
     row: Ints  # [arc], the budget that it draws on
     spend: Floats  # [arc]
     budget: Floats  # [row]
+    outlay: Floats  # [arc]: of two solutions of equal cost, the one with less of this is better
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +61,37 @@ def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[
     bound = model.getDualbound()
     if not model.getNSols():
         return Answer(None, None if abs(bound) >= 1e20 else bound / scale, finished)
-    best = model.getBestSol()
-    chosen = np.flatnonzero([model.getSolVal(best, arc) > 0.5 for arc in arcs])
+    chosen = _taken(model, arcs)
+    if finished:
+        chosen = _cheapest_equal(model, arcs, flows.cost * scale, flows.outlay, chosen)
     return Answer(chosen, max(bound, 0.0) / scale, finished)
+
+
+def _taken(model: Model, arcs: list[Variable]) -> Ints:
+    best = model.getBestSol()
+    return np.flatnonzero([model.getSolVal(best, arc) > 0.5 for arc in arcs])
+
+
+def _cheapest_equal(
+    model: Model, arcs: list[Variable], cost: Floats, outlay: Floats, chosen: Ints
+) -> Ints:
+    """Solve again for the least outlay, at no more cost than `chosen` has."""
+    most = float(cost[chosen].sum()) * (1 + 1e-12)
+    model.freeTransform()
+    model.addCons(_sum(arcs, cost) <= most)
+    model.setObjective(_sum(arcs, outlay * 1e3 / max(float(outlay.max()), 1e-300)))
+    start = model.createSol()
+    for arc in chosen.tolist():
+        model.setSolVal(start, arcs[arc], 1.0)
+    model.addSol(start)
+    model.setParam("limits/totalnodes", TIE_NODES)
+    model.optimize()
+    other = _taken(model, arcs) if model.getNSols() else chosen
+    return other if cost[other].sum() <= most else chosen
+
+
+def _sum(arcs: list[Variable], weights: Floats) -> Expr:
+    return Expr({Term(arc): w for arc, w in zip(arcs, weights.tolist(), strict=True) if w})
 
 
 def _groups(group: Ints, groups: int) -> list[Ints]:
@@ -72,5 +103,4 @@ def _groups(group: Ints, groups: int) -> list[Ints]:
 def _add_budget(model: Model, arcs: list[Variable], spend: Floats, budget: float) -> None:
     if spend.sum() > budget:
         unit = max(budget, float(spend.max())) / 1e3
-        weights = zip(arcs, (spend / unit).tolist(), strict=True)
-        model.addCons(Expr({Term(arc): w for arc, w in weights if w}) <= budget / unit)
+        model.addCons(_sum(arcs, spend / unit) <= budget / unit)

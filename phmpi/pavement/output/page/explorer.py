@@ -61,7 +61,7 @@ def explorer_data(study: Study, policy: Policy) -> dict[str, Any]:
         "arrays": {name: _pack(compact(array), "f8") for name, array in arrays.items()},
         "map": lines and {"lines": _pack(lines[0], "u4"), "points": _pack(lines[1], "u2")},
         "conditions": CONDITIONS,
-        "limits": [study.display.good_below, study.display.poor_above],
+        "limits": list(study.display.fair_range),
         "units": {name: value for name, value in vars(words).items() if name != "study"},
     }
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from phmpi.api import Result, solve
     from phmpi.errors import InputError
-    from phmpi.pavement.input import load_study
-    from phmpi.pavement.study import Study
+    from phmpi.pavement.model.study import Study
+    from phmpi.pavement.study import load_study
     from phmpi.program.modelling import Program, Tree
     from phmpi.run.method import Status
 
@@ -22,9 +22,9 @@ _HOMES = {
     "Program": "program.modelling",
     "Result": "api",
     "Status": "run.method",
-    "Study": "pavement.study",
+    "Study": "pavement.model.study",
     "Tree": "program.modelling",
-    "load_study": "pavement.input",
+    "load_study": "pavement.study",
     "solve": "api",
 }
 

@@ -15,7 +15,7 @@ from phmpi import smps
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
-from phmpi.pavement.study import Study
+from phmpi.pavement.model.study import Study
 from phmpi.problem import Plan
 from phmpi.program.job import make_job
 from phmpi.program.modelling import Program, as_source
@@ -132,13 +132,13 @@ def _values(source: Source, plan: Plan) -> Decisions:
 
 
 def _study_job(study: Study, method: Any, team: Team, rho: float | None, gap: float | None) -> Job:
-    from phmpi.pavement.solve import make_job as make_study_job
+    from phmpi.pavement.solving.job import make_job as make_study_job
 
     return make_study_job(study, method, team, rho, gap)
 
 
 def _treatments(study: Study, plan: Plan) -> Decisions:
-    from phmpi.pavement.outcomes import scenario_tree
+    from phmpi.pavement.model.outcomes import scenario_tree
 
     ids, names = study.network.ids, study.treatments
     return tuple(
@@ -151,14 +151,14 @@ def _treatments(study: Study, plan: Plan) -> Decisions:
 
 
 def _save_study(study: Study, folder: Path) -> None:
-    from phmpi.pavement.output import save_study
+    from phmpi.report import save_study
 
     with explained(folder):
         save_study(study, folder)
 
 
 def _report(folder: Path) -> None:
-    from phmpi.pavement.output import build_reports
+    from phmpi.report import build_reports
 
     with explained(folder):
         build_reports(folder)

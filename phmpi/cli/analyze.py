@@ -9,8 +9,8 @@ from phmpi.errors import Infeasible
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.comparison import compare
 from phmpi.pavement.analysis.solver import Solver
-from phmpi.pavement.output import findings
-from phmpi.pavement.output.results import ANALYSIS
+from phmpi.pavement.records.results import ANALYSIS
+from phmpi.report import findings
 from phmpi.run.log import Log
 from phmpi.run.method import Status
 

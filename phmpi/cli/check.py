@@ -12,11 +12,11 @@ import numpy as np
 from phmpi.cli import codes
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.profile import condition_class
-from phmpi.pavement.input.first_year import Need, first_year_needs, remedy
-from phmpi.pavement.input.units import SCALE
-from phmpi.pavement.outcomes import count_scenarios
-from phmpi.pavement.output.wording import count
-from phmpi.pavement.study import Study
+from phmpi.pavement.model.outcomes import count_scenarios
+from phmpi.pavement.model.study import Study
+from phmpi.pavement.study.first_year import Need, first_year_needs, remedy
+from phmpi.pavement.study.units import SCALE
+from phmpi.report.wording import count
 from phmpi.tables.messages import listing
 
 FORMAT = 1
@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    from phmpi.pavement.capacity import check_capacity
-    from phmpi.pavement.pricing.sections import Sections
+    from phmpi.pavement.solving.capacity import check_capacity
+    from phmpi.pavement.solving.sections import Sections
 
     study, notes = team.on_root(lambda: _read(args.study))
     check_capacity(study, "ph", team)  # these two refuse whatever a plain `solve` would
@@ -42,7 +42,7 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _read(path: Path) -> tuple[Study, list[str]]:
-    from phmpi.pavement.input.build import read_study
+    from phmpi.pavement.study.build import read_study
 
     return read_study(path)
 

@@ -9,8 +9,8 @@ from phmpi.cli import codes, values
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.audit import Audit, Breach, audit
 from phmpi.pavement.analysis.profile import profile
-from phmpi.pavement.output.wording import RULES, Wording, count, percent
-from phmpi.pavement.study import Study
+from phmpi.pavement.model.study import Study
+from phmpi.report.wording import RULES, Wording, count, percent
 
 FORMAT = 1
 MOST_SHOWN = 10  # places per rule; --json has them all
@@ -35,8 +35,8 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _evaluate(args: argparse.Namespace) -> bool:
-    from phmpi.pavement.input import load_study
-    from phmpi.pavement.output.readback import read_plan
+    from phmpi.pavement.study import load_study
+    from phmpi.report.readback import read_plan
 
     study = load_study(args.study)
     policy, notes = read_plan(study, args.plan, args.sheet, args.first_year)

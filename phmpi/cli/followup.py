@@ -10,13 +10,13 @@ from phmpi.errors import InputError
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.solver import gap_for
-from phmpi.pavement.output import build_reports, save_study
-from phmpi.pavement.output.findings import Table
-from phmpi.pavement.output.results import Record, Results, read_results, write_record
-from phmpi.pavement.output.store import STUDY, digest, read_study
-from phmpi.pavement.replay import replay
-from phmpi.pavement.solve import make_job
-from phmpi.pavement.study import Study
+from phmpi.pavement.model.replay import replay
+from phmpi.pavement.model.study import Study
+from phmpi.pavement.records.results import Record, Results, read_results, write_record
+from phmpi.pavement.records.store import STUDY, digest, read_study
+from phmpi.pavement.solving.job import make_job
+from phmpi.report import build_reports, save_study
+from phmpi.report.findings import Table
 from phmpi.run.folder import claimed, claimed_in_series, holds_results
 from phmpi.run.log import Log
 from phmpi.run.loop import run
@@ -76,7 +76,7 @@ def show(log: Log, table: Table) -> None:
 
 
 def _load(path: Path) -> Study:
-    from phmpi.pavement.input import load_study
+    from phmpi.pavement.study import load_study
 
     return load_study(path)
 

@@ -10,7 +10,7 @@ from phmpi.cli import codes
 from phmpi.cli.check import describe_network
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement.input.units import SCALE
+from phmpi.pavement.study.units import SCALE
 from phmpi.tables.limits import within_memory
 from phmpi.tables.messages import NeedsSetting, toml_value
 
@@ -42,7 +42,7 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _write(args: argparse.Namespace) -> str:
-    from phmpi.pavement.input.starter import make_starter
+    from phmpi.pavement.study.starter import make_starter
 
     out = args.out or Path(f"{args.network.stem}.toml")
     try:

@@ -4,7 +4,7 @@ import argparse
 
 from phmpi.cli import codes, values
 from phmpi.parallel.team import Team
-from phmpi.pavement.output import build_reports
+from phmpi.report import build_reports
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

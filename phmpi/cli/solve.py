@@ -79,17 +79,17 @@ def _solve_smps(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
 
 def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
     def load() -> Any:
-        from phmpi.pavement.input import load_study
+        from phmpi.pavement.study import load_study
 
         return load_study(args.input)
 
     def save(folder: Path) -> None:
-        from phmpi.pavement.output import save_study
+        from phmpi.report import save_study
 
         with explained(folder):
             save_study(study, folder)
 
-    from phmpi.pavement.solve import make_job
+    from phmpi.pavement.solving.job import make_job
 
     study = team.on_root(load)
     with _result_folder(args, args.input.stem, team) as folder:
@@ -119,7 +119,7 @@ def _report(folder: Path, status: Status, log: Log) -> None:
     if status == Status.INTERRUPTED:  # a scheduler's kill may be seconds away
         log.fact("For a report", f"run: phmpi report {shlex.quote(str(folder))}")
         return
-    from phmpi.pavement.output import build_reports
+    from phmpi.report import build_reports
 
     with explained(folder):
         build_reports(folder)

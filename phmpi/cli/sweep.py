@@ -9,9 +9,9 @@ from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.solver import Solved, Solver
 from phmpi.pavement.analysis.sweep import LEVELS, mean_budget, sweep
-from phmpi.pavement.output import findings
-from phmpi.pavement.output.results import SWEEP
+from phmpi.pavement.records.results import SWEEP
 from phmpi.problem import relative_gap
+from phmpi.report import findings
 from phmpi.run.log import Log
 
 GAP = 0.005

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from phmpi.pavement.pricing.shape import Shape
-from phmpi.pavement.study import Study
+from phmpi.pavement.model.study import Study
+from phmpi.pavement.solving.shape import Shape
 
 
 @dataclass

@@ -15,7 +15,7 @@ from studies import jittered, with_branch_years
 from tables import header, row
 from timing import NUMBER, Run, python_on, time_peer, time_phmpi, time_sppy
 
-from phmpi.pavement.input import load_study
+from phmpi.pavement.study import load_study
 
 HERE = Path(__file__).resolve().parent
 GAPS = (0.01, 0.002)

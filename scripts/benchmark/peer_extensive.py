@@ -18,8 +18,8 @@ def write(study_file: str, file: str) -> None:
     import highspy
     from compact import compact
 
-    from phmpi.pavement.input import load_study
-    from phmpi.pavement.pricing.shape import whole
+    from phmpi.pavement.solving.shape import whole
+    from phmpi.pavement.study import load_study
 
     study = load_study(Path(study_file))
     milp, highs = compact(study, whole(study.years)), highspy.Highs()

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from compact import compact
 from mpisppy.scenario_tree import ScenarioNode
 
-from phmpi.pavement.input import load_study
-from phmpi.pavement.outcomes import scenario_outcomes
-from phmpi.pavement.pricing.shape import path
+from phmpi.pavement.model.outcomes import scenario_outcomes
+from phmpi.pavement.solving.shape import path
+from phmpi.pavement.study import load_study
 
 load = cache(load_study)
 

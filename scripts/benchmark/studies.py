@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phmpi.pavement.input import load_study
+from phmpi.pavement.study import load_study
 
 NETWORK_TABLE = re.compile(r"^\[network\]\n(?:[^\[\n].*\n|\n)*", re.MULTILINE)
 

@@ -4,9 +4,9 @@ import pytest
 
 from phmpi.cli.check import describe_network
 from phmpi.pavement.analysis.profile import condition_class
-from phmpi.pavement.input import load_study
+from phmpi.pavement.study import load_study
 from tests.launch import phmpi_cli
-from tests.pavement.input.samples import KEYS, write_study
+from tests.pavement.study.samples import KEYS, write_study
 
 
 def test_json_is_printed_once_under_mpi(data):

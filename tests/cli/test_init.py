@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from phmpi.cli.main import main
-from phmpi.pavement.input import load_study
-from phmpi.pavement.outcomes import count_scenarios
-from phmpi.pavement.replay import replay
+from phmpi.pavement.model.outcomes import count_scenarios
+from phmpi.pavement.model.replay import replay
+from phmpi.pavement.study import load_study
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ import pytest
 
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement import certifier
-from phmpi.pavement.input import load_study
-from phmpi.pavement.outcomes import certain_year, make_years
-from phmpi.pavement.replay import replay
-from phmpi.pavement.solve import fingerprint, make_job
+from phmpi.pavement.model.outcomes import certain_year, make_years
+from phmpi.pavement.model.replay import replay
+from phmpi.pavement.solving import certifier
+from phmpi.pavement.solving.job import fingerprint, make_job
+from phmpi.pavement.study import load_study
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
 from tests.launch import ROOT, phmpi_cli
@@ -129,7 +129,7 @@ def test_the_extensive_form_refuses_a_hopeless_size():
 
 
 def test_a_study_past_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("phmpi.pavement.capacity.available_bytes", lambda: 1e7)
+    monkeypatch.setattr("phmpi.pavement.solving.capacity.available_bytes", lambda: 1e7)
     with pytest.raises(InputError, match=r"GB is free.*branch_years"):
         make_job(load_study(BUNDLED), "ph", Team())
 

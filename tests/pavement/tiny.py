@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from phmpi.pavement.outcomes import make_years
-from phmpi.pavement.study import Network, Study
+from phmpi.pavement.model.outcomes import make_years
+from phmpi.pavement.model.study import Network, Study
 
 RULES = (
     "max_uses", "commitments", "exclusions", "eligible_iri", "gap", "wear", "weights",

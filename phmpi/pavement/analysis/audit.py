@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from phmpi.arrays import Bools, Floats
-from phmpi.pavement.outcomes import scenario_tree
-from phmpi.pavement.replay import Passage, breaches, loss, walk
-from phmpi.pavement.study import Policy, Study
+from phmpi.pavement.model.outcomes import scenario_tree
+from phmpi.pavement.model.replay import Passage, breaches, loss, walk
+from phmpi.pavement.model.study import Policy, Study
 
 
 @dataclass(frozen=True)

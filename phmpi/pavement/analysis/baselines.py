@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
-from phmpi.pavement.replay import Condition, advance, breaches, loss, spending, today
-from phmpi.pavement.study import Policy, Study
+from phmpi.pavement.model.replay import Condition, advance, breaches, loss, spending, today
+from phmpi.pavement.model.study import Policy, Study
 
 LEAST_BENEFIT = 1e-12
 

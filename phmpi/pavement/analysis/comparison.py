@@ -14,9 +14,9 @@ from phmpi.pavement.analysis.value import (
     try_first_year,
     wait_and_see,
 )
-from phmpi.pavement.extensive import is_tiny
-from phmpi.pavement.outcomes import count_scenarios
-from phmpi.pavement.study import Policy, Study
+from phmpi.pavement.model.outcomes import count_scenarios
+from phmpi.pavement.model.study import Policy, Study
+from phmpi.pavement.solving.extensive import is_tiny
 
 RULES = {
     "benefit_cost": baselines.benefit_cost,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from phmpi.arrays import Floats, Ints
-from phmpi.pavement.replay import loss, walk
-from phmpi.pavement.study import Policy, Study
+from phmpi.pavement.model.replay import loss, walk
+from phmpi.pavement.model.study import Policy, Study
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import TypeVar
 from phmpi.errors import Infeasible
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
-from phmpi.pavement.certifier import CLOSE_ENOUGH
-from phmpi.pavement.extensive import is_tiny
-from phmpi.pavement.solve import make_job
-from phmpi.pavement.study import Policy, Study
+from phmpi.pavement.model.study import Policy, Study
+from phmpi.pavement.solving.certifier import CLOSE_ENOUGH
+from phmpi.pavement.solving.extensive import is_tiny
+from phmpi.pavement.solving.job import make_job
 from phmpi.problem import Certificate
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status

@@ -8,7 +8,7 @@ import numpy as np
 
 from phmpi.pavement.analysis.profile import mean_weights, profile
 from phmpi.pavement.analysis.solver import Solved, Solver
-from phmpi.pavement.study import Study
+from phmpi.pavement.model.study import Study
 
 LEVELS = (0.5, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0)
 PRECISION = 0.005  # of a least budget, as a share of it

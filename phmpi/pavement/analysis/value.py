@@ -7,9 +7,9 @@ import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
 from phmpi.pavement.analysis.solver import Solved, Solver
-from phmpi.pavement.outcomes import Year, certain_year, scenario_outcomes, scenario_tree
-from phmpi.pavement.replay import BUDGET_SLACK, advance, breaches, spending, today
-from phmpi.pavement.study import Study
+from phmpi.pavement.model.outcomes import Year, certain_year, scenario_outcomes, scenario_tree
+from phmpi.pavement.model.replay import BUDGET_SLACK, advance, breaches, spending, today
+from phmpi.pavement.model.study import Study
 
 BATCH = 64  # scenarios per rank between two lines of progress
 

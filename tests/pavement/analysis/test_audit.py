@@ -6,8 +6,8 @@ import pytest
 
 from phmpi.pavement.analysis.audit import audit
 from phmpi.pavement.analysis.profile import profile
-from phmpi.pavement.input import load_study
-from phmpi.pavement.outcomes import scenario_tree
+from phmpi.pavement.model.outcomes import scenario_tree
+from phmpi.pavement.study import load_study
 from tests.pavement.analysis.oracle import iri_path, scenarios
 
 

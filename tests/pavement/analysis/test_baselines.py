@@ -5,8 +5,8 @@ import pytest
 
 from phmpi.pavement.analysis.audit import audit
 from phmpi.pavement.analysis.baselines import benefit_cost, follow, worst_first
-from phmpi.pavement.input import load_study
-from phmpi.pavement.outcomes import certain_year
+from phmpi.pavement.model.outcomes import certain_year
+from phmpi.pavement.study import load_study
 
 
 def one_year(data, budget, **changes):

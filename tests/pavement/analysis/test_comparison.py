@@ -7,8 +7,8 @@ from phmpi.parallel.team import Team
 from phmpi.pavement import extensive
 from phmpi.pavement.analysis import baselines, comparison, solver
 from phmpi.pavement.analysis.value import average_study, try_first_year
-from phmpi.pavement.input import load_study
-from phmpi.pavement.outcomes import certain_year
+from phmpi.pavement.model.outcomes import certain_year
+from phmpi.pavement.study import load_study
 from tests.pavement.analysis.oracle import iri_path, optimum, scenarios
 
 OPTIMA = {"small": 3.829760, "small_blind": 1.564155, "small_rules": 0.975326}

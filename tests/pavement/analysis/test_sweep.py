@@ -7,7 +7,7 @@ from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.solver import Solver
 from phmpi.pavement.analysis.sweep import PRECISION, scaled, sweep
 from phmpi.pavement.analysis.value import average_study
-from phmpi.pavement.input import load_study
+from phmpi.pavement.study import load_study
 from tests.pavement.analysis.oracle import iri_path, optimum, scenarios
 
 

@@ -1,0 +1,1 @@
+"""The model: the frozen study, its tree of outcomes, a section's year, and the replay."""

@@ -1,1 +1,0 @@
-"""Prices on the budget rows, which split the network into one dynamic program per section."""

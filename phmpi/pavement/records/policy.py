@@ -1,0 +1,69 @@
+"""policy.csv: the treatment of every section at every node."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from phmpi.arrays import Array
+from phmpi.errors import InputError
+from phmpi.pavement.model.outcomes import scenario_tree
+from phmpi.pavement.model.study import Policy, Study
+from phmpi.pavement.records.files import replacing
+from phmpi.run.cells import as_text
+
+POLICY = "policy.csv"
+HEADER = ("year", "node", "section", "treatment")
+
+
+def write_policy(study: Study, policy: Policy, folder: Path) -> None:
+    """Write policy.csv in one step, leaving out the sections that get no treatment."""
+    sections, treatments = _cells(study.network.ids, ","), _cells(study.treatments, "\n")
+    names = scenario_tree(study.years).node_names
+    with replacing(folder / POLICY) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(HEADER) + "\n")
+        for year, (nodes, choices) in enumerate(zip(names, policy, strict=True), 1):
+            for node, chosen in zip(nodes, choices, strict=True):
+                treated = np.flatnonzero(chosen)
+                rows = sections[treated] + treatments[chosen[treated]]
+                file.write(f"{year},{node},".join(["", *rows]))
+
+
+def read_policy(study: Study, path: Path) -> Policy:
+    """Read a policy.csv as `write_policy` wrote it."""
+    names = scenario_tree(study.years).node_names
+    policy = tuple(np.zeros((len(nodes), study.sections), np.int8) for nodes in names)
+    choices = {
+        (str(t + 1), node): policy[t][n].data
+        for t, nodes in enumerate(names)
+        for n, node in enumerate(nodes)
+    }
+    sections = {as_text(name): i for i, name in enumerate(study.network.ids)}
+    treatments = {as_text(name): k for k, name in enumerate(study.treatments)}
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            rows = csv.reader(file)
+            if tuple(next(rows, ())) != HEADER:
+                raise InputError(f"{path}, line 1: the header is not {','.join(HEADER)}")
+            for year, node, section, treatment in filter(None, rows):
+                chosen, i = choices[year, node], sections[section]
+                if chosen[i]:
+                    raise InputError(
+                        f"{path}, line {rows.line_num}: a second treatment for section {section}"
+                    )
+                chosen[i] = treatments[treatment]
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except KeyError as error:
+        raise InputError(f"{path}, line {rows.line_num}: the study has no {error}") from None
+    except (ValueError, csv.Error):
+        raise InputError(f"{path}, line {rows.line_num}: not four cells of UTF-8 text") from None
+    return policy
+
+
+def _cells(names: Iterable[str], end: str) -> Array:
+    """Return each name as a CSV cell followed by `end`, ready to be joined."""
+    cells = [as_text(name) for name in names]
+    quoted = ['"' + c.replace('"', '""') + '"' if set(c) & set(',;\t"\r\n') else c for c in cells]
+    return np.array([cell + end for cell in quoted], object)

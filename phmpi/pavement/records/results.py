@@ -1,0 +1,151 @@
+"""Read a result folder back: after a finished run, an interrupted one, or a killed one."""
+
+import csv
+import json
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from phmpi.errors import InputError
+from phmpi.parallel.team import Team
+from phmpi.pavement.model.study import Policy, Study
+from phmpi.pavement.records.files import replacing
+from phmpi.pavement.records.policy import POLICY, read_policy
+from phmpi.pavement.records.store import digest, read_study
+from phmpi.run import layout
+from phmpi.run.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
+from phmpi.run.results import FORMAT as SUMMARY_FORMAT
+from phmpi.run.sealed import is_whole
+
+SUMMARY, HISTORY, ANALYSIS, SWEEP = "summary.json", "history.csv", "analysis.json", "sweep.json"
+FORMAT = 1  # of analysis.json and sweep.json
+SUMMARY_KEYS = ("status", "objective", "bound", "method", "iterations", "seconds")
+
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """All that a folder holds. A run that has found no plan has no policy."""
+
+    folder: Path
+    study: Study
+    summary: Record  # empty if no run has left any trace
+    history: Sequence[Mapping[str, float | None]] = ()
+    policy: Policy | None = None
+    analysis: Record | None = None
+    sweep: Record | None = None
+
+    @property
+    def objective(self) -> float | None:
+        return self.summary.get("objective")
+
+    @property
+    def bound(self) -> float | None:
+        return self.summary.get("bound")
+
+    def vouch(self, replayed: float | None) -> None:
+        """Refuse a policy that is not the one the summary describes."""
+        if replayed is None or not math.isclose(replayed, self.objective or 0.0, abs_tol=1e-7):
+            raise InputError(
+                f"{self.folder / POLICY} is not the plan that {SUMMARY} describes, so one of them "
+                "was changed. `phmpi solve --resume` restores them; `phmpi evaluate` replays an "
+                "edited plan"
+            )
+
+
+def read_results(folder: Path, study: Study | None = None) -> Results:
+    """Return a folder's newest results, for the stored study unless another is given."""
+    study = study or read_study(folder)
+    summary = _read_json(folder / SUMMARY, SUMMARY_FORMAT, SUMMARY_KEYS) or {}
+    planned = summary.get("objective") is not None
+    if planned and not (folder / POLICY).exists():
+        results = _from_checkpoint(folder, study)
+        if results is None:
+            raise InputError(f"{folder} has lost its {POLICY}, and has no whole checkpoint")
+        if results.objective == summary["objective"]:
+            results = replace(results, summary=summary)
+    else:
+        results = _from_checkpoint(folder, study, summary)
+    if results is None:
+        policy = read_policy(study, folder / POLICY) if planned else None
+        results = Results(folder, study, summary, _read_history(folder / HISTORY), policy)
+    analysis, sweep = (_read_record(folder / name, study) for name in (ANALYSIS, SWEEP))
+    return replace(results, analysis=analysis, sweep=sweep)
+
+
+def write_record(path: Path, study: Study, record: Record) -> None:
+    """Write analysis.json or sweep.json, marked with its format and its study."""
+    whole = {"format": FORMAT, "study": digest(study), **record}
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(whole, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _read_record(path: Path, study: Study) -> Record | None:
+    record = _read_json(path, FORMAT, ("study",))
+    return record if record and record["study"] == digest(study) else None
+
+
+def _read_json(path: Path, newest: int, keys: Collection[str]) -> Record | None:
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        if record["format"] > newest:
+            raise InputError(
+                f"{path} has format version {record['format']}, and this phmpi reads up to "
+                f"version {newest}. Upgrade phmpi"
+            )
+        return record | {key: record[key] for key in keys}
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Delete it and try again") from None
+
+
+def _read_history(path: Path) -> list[dict[str, float | None]]:
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            rows = csv.DictReader(file)
+            return [{name: _finite(float(c or "nan")) for name, c in row.items()} for row in rows]
+    except FileNotFoundError:
+        return []
+    except (OSError, ValueError, TypeError, csv.Error) as error:
+        raise InputError(f"{path} is damaged ({error}). Delete it and try again") from None
+
+
+def _from_checkpoint(folder: Path, study: Study, summary: Record | None = None) -> Results | None:
+    """Return the newest whole checkpoint's results, if the run went on after `summary`."""
+    for path in (folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT):
+        try:
+            if summary and path.stat().st_mtime_ns <= (folder / SUMMARY).stat().st_mtime_ns:
+                continue
+            version = layout.read_format(path) if is_whole(path) else None
+        except OSError:
+            continue
+        if version is None:
+            continue
+        if version > layout.FORMAT:
+            raise InputError(f"{path} has format version {version}, which is newer. Upgrade phmpi")
+        run = layout.read_group(path, "run", Team())
+        values, plan = run.values, run.plan("plan")
+        if summary and values["seconds"] <= summary["seconds"] + 1e-3:
+            return None
+        summary = {
+            "status": "interrupted",
+            "objective": None if plan is None else plan.objective,
+            "method": layout.read_fingerprint(path)["method"],
+            **{key: values[key] for key in ("bound", "iterations", "seconds")},
+        }
+        history = [
+            dict(zip(values["history_columns"], map(_finite, row), strict=True))
+            for row in run.arrays["history"].tolist()
+        ]
+        return Results(folder, study, summary, history, None if plan is None else plan.decisions)
+    return None
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,172 @@
+"""Stop at an inventory that would be read without error, but wrongly."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.errors import InputError
+from phmpi.pavement.study import headers
+from phmpi.pavement.study.schema import NetworkKeys
+from phmpi.pavement.study.units import MOST_IRI, SCALE
+from phmpi.tables.messages import NeedsSetting, listing, quoted, toml_key
+from phmpi.tables.table import Table, as_text, fold
+
+IRI_DIVIDE = 18.0  # a network's median IRI is below this in m/km, and above it in in/mi
+LONGEST_MEDIAN_KM = 50.0
+FEWEST_LENGTHS = 5  # different ones, for two lists of lengths to be the same roads
+NINES = re.compile(r"9+\.9+|99+")
+
+
+def check_iri_column(table: Table, column: int, values: Floats, unit: str) -> None:
+    """Refuse a column that is not IRI, or not in the declared unit."""
+    name = f"{table.name}: {quoted(table.header[column])}"
+    if meaning := headers.other_measure(table.header[column]):
+        raise InputError(f"{name} is not IRI: by its header it is {meaning}")
+    readings = values[(values > 0) & ~np.isin(values, (99, 99.9, 99.99, 999, 9999, 99999))]
+    if not len(readings):
+        return
+    median = float(np.median(readings))
+    if median * SCALE["iri"]["in/mi"] > IRI_DIVIDE:
+        raise InputError(f"{name} is not IRI in m/km or in/mi: its median is {median:g}")
+    likely = "in/mi" if median > IRI_DIVIDE else "m/km"
+    if likely != unit and (unit == "in/mi" or median > MOST_IRI or len(readings) > 2):
+        cause = f"{name} is read as {unit}, but its median of {median:g} looks like {likely}"
+        raise NeedsSetting(cause, "units.iri", likely)
+
+
+def check_units(table: Table, columns: Mapping[str, int], keys: NetworkKeys) -> None:
+    """Refuse to take a default unit where the header states another."""
+    for role, column in columns.items():
+        measure = "length" if role in ("start", "end") else role
+        if measure not in SCALE:
+            continue
+        stated = headers.stated_unit(measure, table.caption(column))
+        unit = getattr(keys.units, measure)
+        if stated not in (None, unit):
+            cause = (
+                f"{table.name}: {quoted(table.header[column])} is read in {unit},"
+                f" but its header says {stated}"
+            )
+            if measure not in keys.units.model_fields_set:
+                raise NeedsSetting(cause, f"units.{measure}", stated)
+            table.notes.append(cause)
+
+
+def check_lengths(
+    table: Table, columns: Mapping[str, int], length_m: Floats, keys: NetworkKeys
+) -> None:
+    """Refuse to take kilometres by default where that makes the sections very long."""
+    column = columns.get("length", columns.get("start"))
+    if column is None or headers.stated_unit("length", table.caption(column)):
+        return
+    median_km = float(np.median(length_m)) / 1000
+    if median_km > LONGEST_MEDIAN_KM and "length" not in keys.units.model_fields_set:
+        cause = (
+            f"{table.name}: the median section would be {median_km:g} km long, which looks"
+            ' like metres (if it is right, name the unit as "km")'
+        )
+        raise NeedsSetting(cause, "units.length", "m")
+
+
+def check_codes(table: Table, role: str, column: int, values: Floats) -> None:
+    """Refuse an outlier like 999 that would pass as a measurement. Bad rows are NaN."""
+    distinct = np.unique(values[values > 0])
+    if len(distinct) < 2 or not NINES.fullmatch(code := as_text(float(distinct[-1]))):
+        return
+    apart = 1.5 if role == "iri" and code != "99" else 3 if role == "width" else 10
+    if distinct[-1] > apart * distinct[-2]:
+        raise NeedsSetting(
+            f"{table.place(int(np.nanargmax(values)))}: {code} in {quoted(table.header[column])}"
+            " looks like a code for an unknown value (if it is real, list no codes: [])",
+            f"missing.{role}",
+            [float(distinct[-1])],
+        )
+
+
+def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) -> None:
+    """Refuse a table that lists its sections once for each survey, or for each measure."""
+    settled = {table.find(name) for name in keys.where} | set(columns.values())
+    surest = max(1, *map(headers.survey_sureness, table.header))
+    for column, header in enumerate(table.header):
+        if column in settled or not header:
+            continue
+        key = f"where.{toml_key(header)}"
+        distinct = {cell for cell in table.cells(column) if cell != ""}
+        if len(distinct) < 2:
+            continue
+        if len(distinct) < 100 and "iri" in {fold(as_text(cell)) for cell in distinct}:
+            if not headers.sureness("iri", table.header[columns["iri"]]):
+                kinds = listing(sorted(map(as_text, distinct)))
+                cause = f"{table.name}: the rows hold several measures: {quoted(header)} is {kinds}"
+                raise NeedsSetting(cause, key, "IRI")
+        elif headers.survey_sureness(header) == surest:
+            texts = table.texts(column)
+            years = [found[0] if (found := re.search(r"(19|20)\d\d", t)) else t for t in texts]
+            if _is_stacked(table, columns, years):
+                raise NeedsSetting(
+                    f"{table.name}: the same sections appear for several surveys, as"
+                    f" {quoted(header)} is {listing(sorted(set(years)))}; keep one of them",
+                    key,
+                    _latest(texts, years),
+                )
+
+
+def _is_stacked(table: Table, columns: Mapping[str, int], years: list[str]) -> bool:
+    if ways := _places(table, columns):
+        return any(_repeats(places, years) for places in ways)
+    if "length" not in columns:
+        return False
+    # Roads share lengths by chance. Only a long list that comes again shows a second survey.
+    routes = [j for j, text in enumerate(table.header) if headers.sureness("route", text)]
+    lengths: dict[str, Counter[object]] = defaultdict(Counter)
+    for year, row in zip(years, table.rows, strict=True):
+        lengths[year][tuple(row.cells[j] for j in (columns["length"], *routes))] += 1
+    if len(lengths) < 2:
+        return False
+    first, second = sorted(lengths.values(), key=Counter.total, reverse=True)[:2]
+    shared = first & second
+    telling = len(shared) >= (2 if routes else FEWEST_LENGTHS)
+    if telling and shared.total() >= 0.95 * first.total():
+        return True
+    table.notes.append(
+        f"{table.name}: the rows are of several years, and nothing says where each lies, so every"
+        " row is taken as a section of its own"
+    )
+    return False
+
+
+def _places(table: Table, columns: Mapping[str, int]) -> list[list[object]]:
+    """Return each way in which the table says where a row lies."""
+
+    def named(role: str, least: int = 1) -> list[int]:
+        return [j for j, text in enumerate(table.header) if headers.sureness(role, text) >= least]
+
+    ways: list[list[object]] = []
+    if "id" in columns:
+        ways.append(list(table.cells(columns["id"])))
+    if all(row.geometry for row in table.rows):
+        ways.append([str(row.geometry) for row in table.rows])
+    exact = named("id", 2) + named("start")  # not row numbers, such as OBJECTID
+    exact += [columns[role] for role in ("start", "end") if role in columns]
+    if exact:
+        exact += named("route")
+        ways.append([tuple(row.cells[j] for j in exact) for row in table.rows])
+    return ways
+
+
+def _repeats(places: list[object], years: list[str]) -> bool:
+    """Tell whether places recur, and the year is what tells their rows apart."""
+    surveyed = set(zip(places, years, strict=True))
+    again = len(surveyed) - len(set(places))
+    return len(surveyed) >= 0.8 * len(places) and again >= 0.1 * len(places)
+
+
+def _latest(texts: list[str], years: list[str]) -> object:
+    latest = max(years, key=lambda year: (year.isdigit(), year))
+    found = Counter(text for text, year in zip(texts, years, strict=True) if year == latest)
+    if list(found) == [latest] and latest.isdigit():
+        return int(latest)
+    return sorted(text for text, _ in found.most_common(40))

@@ -1,0 +1,155 @@
+"""Commitments, exclusions and overrides, inline or from a table, as places in the arrays."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+from unicodedata import normalize
+
+import numpy as np
+
+from phmpi.arrays import Ints
+from phmpi.errors import InputError
+from phmpi.pavement.study.headers import stated_unit, words
+from phmpi.pavement.study.inventory import Inventory
+from phmpi.pavement.study.listing import Layout, Listing, Names, year_number
+from phmpi.pavement.study.schema import Entry, StudyKeys, TableFile
+from phmpi.pavement.study.studyfile import validate
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
+from phmpi.tables.table import as_text, fold, trim
+
+E = TypeVar("E", bound=Entry)
+
+TEXT_COLUMNS = ("section", "treatment")
+
+
+@dataclass(frozen=True, eq=False)
+class Selection(Generic[E]):
+    """An entry, where the user wrote it, and what it covers."""
+
+    entry: E
+    place: str
+    sections: Ints
+    years: Ints
+    treatments: Ints
+
+
+class Selector:
+    """Looks up the sections, years and treatments that a study's entries name."""
+
+    def __init__(self, path: Path, keys: StudyKeys, inventory: Inventory) -> None:
+        self.path, self.keys, self.inventory = path, keys, inventory
+        ids = inventory.network.ids
+        self.section_number = {  # an accent may be saved with its letter, or after it
+            normalize(form, name): i for i, name in enumerate(ids) for form in ("NFC", "NFD")
+        } | {name: i for i, name in enumerate(ids)}
+        self.treatment_number = {fold(t.name): k for k, t in enumerate(keys.treatments)}
+
+    def select(self, key: str, model: type[E]) -> Iterator[Selection[E]]:
+        for number, item in enumerate(getattr(self.keys, key), 1):
+            place = f"{self.path}: {key}[{number}]"
+            if not isinstance(item, TableFile):
+                yield self._resolve(item, place)
+                continue
+            try:
+                for entry, line in self._read(item, model):
+                    yield self._resolve(entry, line)
+            except NeedsSetting as doubt:
+                raise InputError(f"{doubt.cause}. In {key}[{number}], set {doubt.key}") from None
+
+    def _read(self, source: TableFile, model: type[E]) -> Iterator[tuple[E, str]]:
+        roles = [name for name in model.model_fields if name not in ("section", "where")]
+        layout = Layout(["section"], roles, self._names(), self.keys.network.columns.id or "")
+        found = layout.read(open_table(self.path.parent, source, layout.wanted))
+        _check_units(found)
+        table, values = found.table, {role: _values(found, role) for role in found.columns}
+        if not table.rows:
+            table.notes.append(f"{table.name} has no rows below the header, and so has no effect")
+        for i, row in enumerate(table.rows):
+            raw = {name: column[i] for name, column in values.items() if column[i] != ""}
+            if row.fault or "section" not in raw:
+                cause = row.fault or 'the section is missing; write "*" for every section'
+                raise InputError(f"{table.place(i)}: {cause}")
+            if raw["section"] == "*":
+                del raw["section"]
+            yield validate(model, raw, table.place(i)), table.place(i)
+        self.inventory.table.notes.extend(table.notes)
+
+    def _names(self) -> dict[str, Names]:
+        def is_section(cell: str) -> bool:
+            return cell == "*" or cell in self.section_number or cell in self.inventory.left_out
+
+        treatments = [treatment.name for treatment in self.keys.treatments]
+        return {
+            "section": Names(self.inventory.network.ids, is_section),
+            "treatment": Names(treatments, lambda cell: fold(cell) in self.treatment_number),
+        }
+
+    def _resolve(self, entry: E, place: str) -> Selection[E]:
+        if entry.section is None:
+            sections = np.arange(len(self.inventory.network.ids))
+        else:
+            sections = np.unique([self._section(as_text(name), place) for name in entry.section])
+        if entry.where:
+            matching = self.inventory.table.matching(entry.where, f"{place}.where")
+            sections = sections[matching[self.inventory.usable][sections]]
+        years = entry.year or range(1, self.keys.years + 1)
+        if max(years) > self.keys.years:
+            raise InputError(
+                f"{place}: year {max(years)} is not in the plan, whose years are numbered"
+                f" 1 to {self.keys.years}"
+            )
+        named = [self._treatment(name, place) for name in entry.treatment or ()]
+        treatments = np.unique(named) if named else np.arange(1, len(self.keys.treatments))
+        return Selection(entry, place, sections, np.unique(years) - 1, treatments)
+
+    def _section(self, name: str, place: str) -> int:
+        name = trim(name)
+        if name in self.section_number:
+            return self.section_number[name]
+        if name in self.inventory.left_out:
+            why = self.inventory.left_out[name]
+            raise InputError(f"{place}: section {quoted(name)} is not in the network, as {why}")
+        raise InputError(
+            f"{place}: {self.inventory.table.name} has no section {quoted(name)}."
+            + suggestion(name, self.inventory.network.ids)
+        )
+
+    def _treatment(self, name: str, place: str) -> int:
+        if fold(name) not in self.treatment_number:
+            names = [treatment.name for treatment in self.keys.treatments]
+            advice = suggestion(name, names) or f" The treatments are {listing(names)}."
+            raise InputError(f"{place}: there is no treatment {quoted(name)}.{advice}")
+        return self.treatment_number[fold(name)]
+
+
+def _check_units(found: Listing) -> None:
+    """Refuse a figure whose header, or the cell below it, names a unit other than the study's."""
+    for role, column in found.columns.items():
+        caption = found.table.caption(column)
+        if role == "cost":
+            per_length = {"km", "mi", "mile", "ft", "yd"} & set(words(caption))
+            wrong = per_length or stated_unit("area", caption) not in (None, "m2")
+        else:
+            wrong = role in ("improvement", "target") and stated_unit("iri", caption) == "in/mi"
+        if wrong:
+            unit = "per m²" if role == "cost" else "in m/km"
+            raise InputError(
+                f"{found.table.name}: the column {quoted(caption)} is in another unit;"
+                f" give the {role} {unit}"
+            )
+
+
+def _values(found: Listing, role: str) -> list[Any]:
+    texts = found.texts(role)
+    if role in TEXT_COLUMNS:
+        return texts
+    if role == "year":
+        return [text if (year := year_number(text)) is None else year for text in texts]
+    numbers = found.table.numbers(found.columns[role]).tolist()
+    return [
+        text if math.isnan(number) else int(number) if number.is_integer() else number
+        for text, number in zip(texts, numbers, strict=True)
+    ]

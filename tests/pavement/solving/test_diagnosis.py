@@ -1,0 +1,66 @@
+"""What an infeasible study is told."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phmpi.pavement.model.outcomes import certain_year
+from phmpi.pavement.study import load_study
+from phmpi.run.method import Status
+from tests.pavement.test_solve import solve
+from tests.pavement.tiny import random_study
+
+
+def steady(iri, budgets, sections=40):
+    study = random_study(0, sections=sections, years=len(budgets))
+    network = replace(study.network, iri=np.full(sections, iri), area_m2=np.full(sections, 100.0))
+    return replace(study, network=network, years=tuple(certain_year(b, 0.1) for b in budgets))
+
+
+@pytest.mark.parametrize("method", ["ph", "prices", "ef"])
+def test_the_first_year_is_named_with_its_sections_and_its_price(method, data):
+    found = solve(load_study(data / "small_infeasible.toml"), method)
+    assert found.status == Status.INFEASIBLE
+    # Two sections need preventive maintenance and two need light rehabilitation, all 10 m wide.
+    forced = 10_000 * (11.18 * 5000 + 3.01 * 5000 + 2.96 * 15000 + 3.43 * 15000)
+    for part in ("year 1", "outcome b2", "S002, S006, S004, S003", f"{forced:,.0f}", "penalty"):
+        assert part in found.message
+    assert "iri.min" not in found.message
+
+
+def test_a_later_year_is_named_and_the_advised_budgets_do():
+    found = solve(steady(3.0, [500, 500, 500, 1e9]), "prices")
+    assert found.status == Status.INFEASIBLE
+    assert found.message.startswith("By year 3")
+    advised = [float(b.replace(",", "")) for b in re.findall(r"year \d: ([\d,]+)", found.message)]
+    assert solve(steady(3.0, advised), "prices").best.plan is not None
+
+
+def test_a_section_that_no_money_can_save():
+    study = steady(3.9, [1e9, 1e9])
+    allowed = study.allowed.copy()
+    allowed[7, 0, 1:] = False
+    found = solve(replace(study, allowed=allowed), "ph")
+    assert found.status == Status.INFEASIBLE
+    assert "whatever the budget, no treatments keep section S7 " in found.message
+
+
+def test_infeasible_only_in_whole_sections():
+    found = solve(steady(3.4, [800, 800], sections=3), "prices")
+    assert found.status == Status.INFEASIBLE
+    assert "whole sections" in found.message
+
+
+def test_no_plan_without_a_proof_is_not_called_infeasible(monkeypatch):
+    monkeypatch.setattr("phmpi.pavement.solving.certifier.backup", lambda study, team, best: best)
+    found = solve(steady(3.4, [800, 800], sections=3), "prices")
+    assert (found.status, found.best.plan) == (Status.STALLED, None)
+
+
+def test_a_minimum_that_forces_the_work_is_named_as_the_cause():
+    found = solve(replace(steady(0.4, [1, 1], sections=2), iri_min=0.6), "prices")
+    assert found.status == Status.INFEASIBLE
+    assert "The cause is iri.min (0.6 m/km)" in found.message
+    assert "penalty" not in found.message

@@ -1,0 +1,127 @@
+"""report.html, in headless Chromium."""
+
+import json
+import shutil
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phmpi.pavement.model.replay import replay, walk
+from phmpi.pavement.records.policy import write_policy
+from phmpi.pavement.study import load_study
+from phmpi.report import build_reports, save_study
+from phmpi.report.readback import read_plan
+from tests.launch import phmpi_cli
+from tests.report.folders import NAMES, TREATMENTS
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    if found is None:
+        pytest.skip("needs chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=found, args=QUIET)
+
+
+@contextmanager
+def opened(browser, folder):
+    """Yield the drawn page, and afterwards check that it neither complained nor fetched."""
+    address, complaints, requests = (folder / "report.html").as_uri(), [], []
+    with browser.new_context(offline=True) as context:
+        page = context.new_page()
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", lambda error: complaints.append(str(error)))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        yield page
+    assert not complaints
+    assert [url for url in requests if not url.startswith(("blob:", "data:"))] == [address]
+
+
+def rows(page, table):
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent.trim()))"
+    return page.locator(f"#{table} tbody tr").evaluate_all(cells)
+
+
+def test_the_page_opens_with_this_year_s_work_and_names_stay_text(browser, awkward):
+    low, high = awkward.policy[0]
+    with opened(browser, awkward.folder) as page:
+        assert page.title().startswith("<i>Q&A</i>")
+        assert page.locator("main img, main script, main i, h1 i").count() == 0
+        assert "it is proven that no plan" in page.inner_text("#certificate")
+        assert {(row[0], row[3]) for row in rows(page, "common")} == {
+            (NAMES[i], TREATMENTS[low[i]]) for i in np.flatnonzero((low == high) & (low > 0))
+        }
+        assert {row[0] for row in rows(page, "depends")} == {
+            NAMES[i] for i in np.flatnonzero(low != high)
+        }
+        legend = page.locator("#chart-treatments .legendtext").all_text_contents()
+        assert sorted(legend) == sorted(TREATMENTS)
+        assert "Mean IRI (in/mi)" in page.text_content("#chart-iri")
+        assert page.locator("#map .scatterlayer .js-line").count() == len(NAMES)
+        page.check("[value=condition]")
+        page.locator("#map .legendtext", has_text="Poor").wait_for()
+        assert page.pdf().startswith(b"%PDF")
+
+
+def test_picking_a_path_shows_the_replay_s_work_and_saves_it(browser, awkward, tmp_path):
+    steps = {(step.year, step.history): step for step in walk(awkward.study, awkward.policy)}
+    with opened(browser, awkward.folder) as page:
+        page.select_option("#year", "2")
+        for first, second in ((0, 3), (3, 1), (1, 2)):
+            page.select_option("#outcome-1", str(first))
+            page.select_option("#outcome-2", str(second))
+            step = steps[2, 4 * first + second]
+            assert {(row[0], row[2], row[3]) for row in rows(page, "next-work")} == {
+                (NAMES[i], f"{step.start.iri[i] * 63.36:.1f}", TREATMENTS[step.chosen[i]])
+                for i in np.flatnonzero(step.chosen)
+            }
+            assert f"costing ${step.spent:,.0f} of" in page.inner_text("#next-summary")
+        with page.expect_download() as download:
+            page.click("#download")
+        download.value.save_as(tmp_path / "path.csv")
+    programme, _ = read_plan(awkward.study, tmp_path / "path.csv")
+    for year, history in enumerate((1, 6, 6)):
+        assert (programme[year] == steps[year, history].chosen).all()
+
+
+def test_the_analysis_and_the_sweep_appear_once_they_exist(browser, data, tmp_path):
+    for command in (["analyze"], ["sweep", "--levels", "0.5,1,1.5"]):
+        done = phmpi_cli(*command, data / "small_blind.toml", "--out", tmp_path)
+        assert done.returncode == 0, done.stderr
+    with opened(browser, tmp_path) as page:
+        assert rows(page, "table-uncertainty")[0][1:3] == ["1.5642", "exact"]
+        assert rows(page, "table-sweep")[0][2] == "infeasible"
+        for chart in ("sweep", "baselines", "deterministic"):
+            assert page.locator(f"#chart-{chart} .scatterlayer .trace").count() >= 2
+        assert page.locator("#map").count() == 0
+
+
+def test_a_state_s_network_stays_small_and_shows_a_few_rows_at_a_time(browser, data, tmp_path):
+    rng, sections = np.random.default_rng(1), 16_000
+    table = "".join(f"R{i},1,7,{iri:.3f}\n" for i, iri in enumerate(rng.uniform(2, 3, sections)))
+    (tmp_path / "small.csv").write_text("section,length_km,width_m,iri\n" + table)
+    text = (data / "small.toml").read_text().replace("e9", "e13").replace("years = 2", "years = 4")
+    (tmp_path / "big.toml").write_text(text)
+    study = replace(load_study(tmp_path / "big.toml"), iri_max=9.0)
+    policy = tuple((rng.random((4**t, sections)) < 0.3 / t**2).astype(np.int8) for t in range(1, 5))
+    save_study(study, tmp_path)
+    write_policy(study, policy, tmp_path)
+    summary = {"format": 1, "status": "time_limit", "objective": replay(study, policy)}
+    summary |= {"bound": None, "method": "prices", "iterations": 0, "seconds": 1}
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    build_reports(tmp_path)
+    assert (tmp_path / "report.html").stat().st_size < 15e6
+    with opened(browser, tmp_path) as page:
+        assert page.locator("main tr").count() < 500
+        page.select_option("#year", "3")
+        last = np.flatnonzero(policy[3][0])[-1]
+        page.fill("#next-pager input", f"r{last}")
+        assert [row[0] for row in rows(page, "next-work")] == [f"R{last}"]

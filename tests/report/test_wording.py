@@ -1,0 +1,46 @@
+from dataclasses import replace
+
+import pytest
+
+from phmpi.pavement.records.results import Results
+from phmpi.report import findings
+from phmpi.report.wording import Wording, gap_percent, percent
+
+
+@pytest.mark.parametrize(
+    ("currency", "amount", "text"),
+    [
+        ("$", 1_250_000, "$1.25 million"),
+        ("Toman", 66e9, "66 billion Toman"),
+        ("EUR", 90_000, "90,000 EUR"),
+        ("", 0, "0"),
+    ],
+)
+def test_money(awkward, currency, amount, text):
+    study = replace(awkward.study, display=replace(awkward.study.display, currency=currency))
+    assert Wording(study).money(amount) == text
+
+
+def test_rounding_never_overstates():
+    assert [gap_percent(gap) for gap in (0.00131, 0.002, 1e-7)] == ["0.14%", "0.20%", "0.01%"]
+    assert [percent(p) for p in (0, 1e-5, 0.25, 0.99999, 1)] == [
+        "0%",
+        "under 0.1%",
+        "25%",
+        "over 99.9%",
+        "100%",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("objective", "bound", "claim"),
+    [
+        (100.0, 99.0, "by more than 1.00%"),
+        (100.0, 100.0, "no plan scores better"),
+        (0.0, 0.0, "no plan scores better"),
+        (100.0, None, "before it could prove"),
+    ],
+)
+def test_the_certificate_claims_what_was_proved(awkward, objective, bound, claim):
+    results = Results(awkward.folder, awkward.study, {"objective": objective, "bound": bound})
+    assert claim in findings.certificate(results)

@@ -7,31 +7,72 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, get_type_hints
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from phmpi.arrays import Array, Floats, Ints
 from phmpi.parallel.team import Team
 
-_KERNELS: list[tuple[Any, str]] = []
+# A kernel is compiled for the types that its parameters are annotated with.
+F1 = Annotated[Floats, np.float64, 1]
+F2 = Annotated[Floats, np.float64, 2]
+F3 = Annotated[Floats, np.float64, 3]
+I1 = Annotated[Ints, np.int64, 1]
+I2 = Annotated[Ints, np.int64, 2]
+Places = Annotated[Array, np.uint32, 1]
+Treatments = Annotated[Array, np.int8, 2]
+
+_KERNELS: list[Any] = []
+_SOURCES: dict[str, str] = {}  # module -> digest, of all compiled code
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+# Without reference counts an array costs nothing to pass, and a kernel cannot allocate one.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
-def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
-    """Mark a function as compiled. In a signature, F1 is a float vector, I2 an int table, etc."""
-    for short, dtype in (("F", "f8"), ("I", "i8"), ("U", "u2"), ("B", "i1")):
-        for axes in (1, 2, 3):
-            signature = signature.replace(f"{short}{axes}", f"{dtype}[{':,' * (axes - 1)}::1]")
+def records(**fields: Any) -> np.dtype[Any]:
+    """Return the type of an array whose items have named fields."""
+    return np.dtype(list(fields.items()), align=True)
 
-    def mark(function: Callable[..., Any]) -> Any:
-        compiled: Any = numba.njit(function, error_model="numpy")
-        with suppress(Exception):  # such as when no folder for the cache can be written
-            compiled._cache = _Cache(function)
-        _KERNELS.append((compiled, signature))
-        return compiled
 
-    return mark
+def inlined(function: Callable[..., Any]) -> Any:
+    """Mark a function as part of the kernels that call it."""
+    _note_source(function)
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.jit(nopython=True, forceinline=True, **bare, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Mark a function as compiled, and callable from Python once `load_kernels` has run."""
+    _note_source(function)
+    compiled: Any = numba.jit(nopython=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    with suppress(Exception):  # such as when no folder for the cache can be written
+        compiled._cache = _Cache(function)
+    _KERNELS.append(compiled)
+    return compiled
+
+
+def _note_source(function: Callable[..., Any]) -> None:
+    with suppress(OSError):
+        source = Path(function.__code__.co_filename).read_bytes()
+        _SOURCES[function.__module__] = hashlib.sha256(source).hexdigest()
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    if hasattr(annotation, "_fields"):
+        return numba.types.BaseTuple.from_types(_signature(annotation), annotation)
+    dtype, axes = annotation.__metadata__
+    return numba.types.Array(numba.from_dtype(np.dtype(dtype)), axes, "C")
+
+
+def _signature(annotated: Any) -> tuple[Any, ...]:
+    hints = get_type_hints(annotated, include_extras=True)
+    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
 
 
 def load_kernels(team: Team) -> None:
@@ -41,10 +82,10 @@ def load_kernels(team: Team) -> None:
     hosts share no disk or differ in CPU, and by then the remaining ranks only read.
     """
 
-    def load(kernels: list[tuple[Any, str]]) -> None:
-        for compiled, signature in kernels:
+    def load(kernels: list[Any]) -> None:
+        for compiled in kernels:
             if not compiled.signatures:
-                compiled.compile(signature)
+                compiled.compile(_signature(compiled.py_func))
                 compiled.disable_compile()
 
     hosts = team.allgather(socket.gethostname())
@@ -62,7 +103,7 @@ class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stem = Path(self.cache_path, self._impl.filename_base)
-        self._cache_file: Any = _SealedFiles(stem, self._impl.locator.get_source_stamp())
+        self._cache_file: Any = _SealedFiles(stem)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
@@ -75,13 +116,14 @@ class _Cache(FunctionCache):
 
 
 class _SealedFiles:
-    """One file for each signature and kind of CPU, led by a digest of its code and its source.
+    """One file for each signature and kind of CPU, led by a digest of its code and all sources.
 
-    Numba's own files have no checksum, and damaged machine code crashes or miscalculates.
+    Numba's own files have no checksum, and damaged machine code crashes or miscalculates. Nor do
+    they notice a change in a function that was inlined from another file.
     """
 
-    def __init__(self, stem: Path, source_stamp: Any) -> None:
-        self._stem, self._origin = stem, repr((source_stamp, numba.__version__)).encode()
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
 
     def load(self, key: Any) -> Any:
         seal, _, code = self._path(key).read_bytes().partition(b"\n")
@@ -100,4 +142,5 @@ class _SealedFiles:
         return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
 
     def _seal(self, code: bytes) -> bytes:
-        return hashlib.sha256(self._origin + code).hexdigest().encode()
+        origin = repr((sorted(_SOURCES.items()), numba.__version__)).encode()
+        return hashlib.sha256(origin + code).hexdigest().encode()

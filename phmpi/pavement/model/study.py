@@ -1,11 +1,14 @@
 """A pavement study, frozen: every rule of the study file, resolved into arrays.
 
-IRI is in m/km. Years are numbered from 0. Treatment 0 is "do nothing". Arrays with a section
-axis may be broadcast views.
+Years are numbered from 0. Treatment 0 is "do nothing". Arrays with a section axis may be
+broadcast views.
 """
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
+
+import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
 from phmpi.pavement.model.outcomes import Year
@@ -16,11 +19,10 @@ MOST_SECTIONS = 200_000
 MOST_YEARS = 40
 MOST_SCENARIOS = 65_536
 MOST_TREATMENTS = 100
+MOST_INDICES = 8
+MOST_FAMILIES = 250
 
-IN_PER_MI = 1 / 63.36  # m/km
-GOOD_BELOW = 95 * IN_PER_MI
-POOR_ABOVE = 170 * IN_PER_MI
-ON_THRESHOLD = 1e-9  # m/km; an IRI this near a threshold of condition is on it
+TIE = 1e-9  # a value this near a threshold is on it
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,105 @@ class SkippedRow:
     reason: str
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
-    """The usable sections of an inventory."""
+    """The usable sections of an inventory, as they are today."""
 
     ids: tuple[str, ...]
-    iri: Floats  # [section], today
+    value: Floats  # [section, index]; NaN where the section's family lacks the index
+    family: Ints  # [section]
+    wait: Ints  # [section]: years still to pass before any treatment
     length_km: Floats  # [section]
     area_m2: Floats  # [section]
+    vehicle_km: Floats | None = None  # [section], in a year
     geometry: tuple[dict[str, Any] | None, ...] | None = None  # [section], GeoJSON
     skipped: tuple[SkippedRow, ...] = ()
+
+
+@dataclass(frozen=True)
+class Curve:
+    """How an index wears: along listed values if there are any, and otherwise by its growth."""
+
+    values: tuple[float, ...] = ()  # at age 0, 1, 2, ..., strictly worsening
+    growth: float = 0.0  # a year multiplies the value by exp(growth)
+
+
+class Effect(IntEnum):
+    """What a treatment does to an index, by an amount."""
+
+    IMPROVEMENT = 0  # toward `best`; an amount of 0 is no effect
+    RESET = 1
+    YEARS = 2  # back along the present curve, but not past age 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Index:
+    """A measure of condition, with all that the study says of it. Figures are in its own unit.
+
+    A section that changes to a family with an index that it lacked starts from the treatment's
+    reset, or else from `best`. A window or a cost factor on an index that it lacks does not apply.
+    """
+
+    name: str  # as in the study file
+    label: str  # as shown
+    unit: str = ""  # as shown
+    shown: float = 1.0  # a value times this is in the unit shown
+
+    best: float
+    worst: float
+    clipped: bool = True  # whether values are kept from `best` to `worst`
+    curves: tuple[Curve | None, ...]  # [family]; None where the family lacks this index
+    good: Floats  # [family]: strictly better is good; NaN where it is not rated
+    poor: Floats  # [family]: strictly worse is poor; NaN likewise
+
+    target: Floats  # [section]
+    importance: float = 1.0
+    user_cost: float = 0.0  # per vehicle-km, for each unit worse than the target
+    best_allowed: float | None = None
+    worst_allowed: float | None = None
+    penalty: Floats | None = None  # [year], per unit past `worst_allowed`; None makes that hard
+
+    effect: Ints  # [treatment], an `Effect`
+    amount: Floats  # [section, treatment]
+    eligible: Floats  # [treatment, 2]: least and most at the start of the year, or ∓inf
+    # [treatment][point] -> (value at the start of the year, factor on the cost), by rising value.
+    # The factor is linear between points and level beyond them. No points means no factor.
+    cost_factors: tuple[tuple[tuple[float, float], ...], ...]
+
+    @property
+    def worse(self) -> float:
+        """The sign of a change for the worse."""
+        return 1.0 if self.worst > self.best else -1.0
+
+    @property
+    def scale(self) -> tuple[float, float]:
+        """The least and the most that a value can be."""
+        ends = min(self.best, self.worst), max(self.best, self.worst)
+        return ends if self.clipped else (-np.inf, np.inf)
+
+
+class Measure(IntEnum):
+    """What a rule adds up over its sections."""
+
+    SPENDING = 0  # money, in the year
+    POOR = 1  # the share of their area that ends the year poor
+    GOOD = 2
+    MEAN = 3  # an index's mean by area at the end of the year, over those that have it
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rule:
+    """A limit on a sum over sections that holds in every scenario: a budget, fund or target."""
+
+    name: str  # as shown
+    measure: Measure
+    at_least: bool  # whether `level` is a floor on the measure, and not a cap
+    level: Floats  # [year]; NaN in years when the rule does not apply
+    sections: Bools  # [section]
+    treatments: Bools  # [treatment]: whose spending counts
+    of_budget: bool = False  # whether `level` is a share of the year's budget
+    index: int = 0  # for a mean
+    penalty: Floats | None = None  # [year], per unit of the measure missed; None makes it hard
 
 
 @dataclass(frozen=True)
@@ -49,49 +140,49 @@ class Display:
 
     name: str = "study"
     currency: str = ""
-    iri_unit: str = "m/km"  # or "in/mi"
     length_unit: str = "km"  # or "m", "mi"
-    good_below: float = GOOD_BELOW  # m/km
-    poor_above: float = POOR_ABOVE  # m/km
-
-    @property
-    def fair_range(self) -> tuple[float, float]:
-        """The least and the most IRI that are rated fair. Both thresholds are."""
-        return self.good_below - ON_THRESHOLD, self.poor_above + ON_THRESHOLD
+    first_year: int | None = None  # the calendar year of the first
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Study:
-    """The model of Eqs. 2-10, with the agency's rules.
+    """The model of docs/model.md.
 
-    A year at rate β takes IRI to `IRI * exp(β * wear) - improvement`, or to `reset`. The objective
-    is the expectation of, summed over sections and years,
-    `weight * (year_weight * miss + penalty * max(0, IRI - iri_max))`, where the miss is
-    `|IRI - target|`, or `max(0, IRI - target)` if `excess_only`.
+    At the end of a year, a section adds to the objective
+
+        weight × Σ over indices of (year_weight × importance × miss + penalty × excess)
+        + money_weight × (its spending + Σ over indices of vehicle_km × user_cost × shortfall)
+
+    where the shortfall is how far it is worse than its target, the miss is that or, unless
+    `excess_only`, the distance either way, and the excess is how far it is past `worst_allowed`.
     """
 
+    format: int  # of the study file
     network: Network
     years: tuple[Year, ...]
+    indices: tuple[Index, ...]
+    families: tuple[str, ...]
+    poor_needs: int = 1  # poor indices that make a section poor, or all if fewer are rated
+    wear: Floats  # [section], multiplies the year's pace
+
     treatments: tuple[str, ...]
-
+    kinds: tuple[str, ...]  # [treatment], the type of work, or ""
     unit_cost: Floats  # [section, year, treatment], per m², inflation included
-    improvement: Floats  # [section, treatment]
-    reset: Floats  # [treatment]; NaN unless the treatment rebuilds
-    wear: Floats  # [section], multiplies the deterioration rate
-
-    iri_min: float
-    iri_max: float
-    max_uses: Ints  # [section, treatment]; the horizon where there is no limit
     allowed: Bools  # [section, year, treatment]: commitments, exclusions and column rules
-    eligible_iri: Floats  # [treatment, 2]: least and most IRI at the start of the year, or ∓inf
+    max_uses: Ints  # [section, treatment]; the horizon where there is no limit
     gap_years: Ints  # [treatment], ≥ 1: after it in year t, only do nothing until t + gap_years
+    suits: Bools  # [treatment, family]
+    becomes: Ints  # [treatment]: the family afterwards, or −1 to keep it
 
     weight: Floats  # [section], ≥ 0
-    target: Floats  # [section]
     excess_only: bool
     year_weight: Floats  # [year]; (0, ..., 0, 1) for the final-year objective
-    penalty: Floats | None  # [year], per m/km over iri_max; None makes iri_max a hard limit
+    money_weight: Floats  # [year]; zeros unless the objective is cost
+    # Years after the horizon, with no work: each adds the last year's loss formula times this.
+    tail_weight: Floats = field(default_factory=lambda: np.zeros(0))  # [tail year]
+    tail_pace: float = 1.0
 
+    rules: tuple[Rule, ...] = ()  # besides the budget
     display: Display = field(default_factory=Display)
 
     @property

@@ -1,0 +1,178 @@
+"""The paper's model, which is a study of format 1, in the terms of its first release.
+
+These classes are the public `phmpi.Study` and its parts. They are also how version 1 of study.h5
+and of a checkpoint's fingerprint describe a study. Nothing is solved in these terms.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats, Ints
+from phmpi.pavement.model import study as general
+from phmpi.pavement.model.outcomes import Year
+from phmpi.pavement.model.study import Curve, Effect, Index, SkippedRow
+
+IN_PER_MI = 1 / 63.36  # m/km
+GOOD_BELOW = 95 * IN_PER_MI
+POOR_ABOVE = 170 * IN_PER_MI
+MOST_IRI = 30.0  # m/km
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    ids: tuple[str, ...]
+    iri: Floats  # [section], today, in m/km
+    length_km: Floats  # [section]
+    area_m2: Floats  # [section]
+    geometry: tuple[dict[str, Any] | None, ...] | None = None  # [section], GeoJSON
+    skipped: tuple[SkippedRow, ...] = ()
+
+
+@dataclass(frozen=True)
+class Display:
+    name: str = "study"
+    currency: str = ""
+    iri_unit: str = "m/km"  # or "in/mi"
+    length_unit: str = "km"  # or "m", "mi"
+    good_below: float = GOOD_BELOW  # m/km
+    poor_above: float = POOR_ABOVE  # m/km
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A pavement study, as `load_study` returns it. Those of format 2 lack the IRI attributes."""
+
+    network: Network
+    years: tuple[Year, ...]
+    treatments: tuple[str, ...]
+
+    unit_cost: Floats  # [section, year, treatment], per m², inflation included
+    improvement: Floats  # [section, treatment]
+    reset: Floats  # [treatment]; NaN unless the treatment rebuilds
+    wear: Floats  # [section], multiplies the deterioration rate
+
+    iri_min: float
+    iri_max: float
+    max_uses: Ints  # [section, treatment]; the horizon where there is no limit
+    allowed: Bools  # [section, year, treatment]
+    eligible_iri: Floats  # [treatment, 2]
+    gap_years: Ints  # [treatment]
+
+    weight: Floats  # [section]
+    target: Floats  # [section]
+    excess_only: bool
+    year_weight: Floats  # [year]
+    penalty: Floats | None  # [year], per m/km over iri_max; None makes iri_max a hard limit
+
+    display: Display = field(default_factory=Display)
+
+    @property
+    def sections(self) -> int:
+        return len(self.network.ids)
+
+    @property
+    def horizon(self) -> int:
+        return len(self.years)
+
+    @cached_property
+    def _general(self) -> general.Study:
+        return _generalised(self)
+
+
+class _LaterStudy(Study):
+    """A study of a later format, with the attributes that every format has."""
+
+    def __init__(self, study: general.Study) -> None:
+        shared = {name: value for name, value in vars(study).items() if name in _FIELDS}
+        vars(self).update(shared, _general=study)
+
+    def __repr__(self) -> str:
+        return f"Study({self.display.name!r}, {self.sections} sections, {self.horizon} years)"
+
+
+_FIELDS = Study.__dataclass_fields__
+_SHARED = _FIELDS.keys() & general.Study.__dataclass_fields__.keys() - {"network", "display"}
+_PLACES = ("ids", "length_km", "area_m2", "geometry", "skipped")
+
+
+def to_general(study: Study) -> general.Study:
+    """Return the study that a public one stands for."""
+    return study._general
+
+
+def to_public(study: general.Study) -> Study:
+    """Return a study as `load_study` does."""
+    if study.format > 1:
+        return _LaterStudy(study)
+    iri, shown = study.indices[0], study.display
+    resets = iri.effect == Effect.RESET
+    assert iri.best_allowed is not None and iri.worst_allowed is not None
+    public = Study(
+        network=Network(iri=study.network.value[:, 0], **_take(study.network, _PLACES)),
+        improvement=np.where(resets, 0.0, iri.amount),
+        reset=np.where(resets, iri.amount[0], np.nan),
+        iri_min=iri.best_allowed,
+        iri_max=iri.worst_allowed,
+        eligible_iri=iri.eligible,
+        target=iri.target,
+        penalty=iri.penalty,
+        display=Display(
+            name=shown.name,
+            currency=shown.currency,
+            iri_unit=iri.unit,
+            length_unit=shown.length_unit,
+            good_below=float(iri.good[0]),
+            poor_above=float(iri.poor[0]),
+        ),
+        **_take(study, _SHARED),
+    )
+    vars(public)["_general"] = study
+    return public
+
+
+def _generalised(study: Study) -> general.Study:
+    """One index with a growth of 1, its own limits and no clipping, so that a rate is a pace."""
+    shown, treatments = study.display, len(study.treatments)
+    resets, zeros = ~np.isnan(study.reset), np.zeros(study.sections, np.int64)
+    iri = Index(
+        name="iri",
+        label="IRI",
+        unit=shown.iri_unit,
+        shown=1 / IN_PER_MI if shown.iri_unit == "in/mi" else 1.0,
+        best=0.0,
+        worst=MOST_IRI,
+        clipped=False,
+        curves=(Curve(growth=1.0),),
+        good=np.array([shown.good_below]),
+        poor=np.array([shown.poor_above]),
+        target=study.target,
+        best_allowed=study.iri_min,
+        worst_allowed=study.iri_max,
+        penalty=study.penalty,
+        effect=np.where(resets, Effect.RESET, Effect.IMPROVEMENT),
+        amount=np.where(resets, study.reset, study.improvement),
+        eligible=study.eligible_iri,
+        cost_factors=((),) * treatments,
+    )
+    value = np.asarray(study.network.iri, np.float64)[:, None]
+    return general.Study(
+        format=1,
+        network=general.Network(
+            value=value, family=zeros, wait=zeros, **_take(study.network, _PLACES)
+        ),
+        indices=(iri,),
+        families=("all",),
+        kinds=("",) * treatments,
+        suits=np.ones((treatments, 1), bool),
+        becomes=np.full(treatments, -1),
+        money_weight=np.zeros(study.horizon),
+        display=general.Display(shown.name, shown.currency, shown.length_unit),
+        **_take(study, _SHARED),
+    )
+
+
+def _take(source: object, names: Any) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in names}

@@ -2,9 +2,12 @@
 
 import math
 import os
+import re
 import sys
 import time
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral, Real
@@ -13,13 +16,15 @@ from typing import Any, Literal
 
 from phmpi import smps
 from phmpi.errors import InputError
+from phmpi.hedging.penalty import MOST_RHO
 from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
 from phmpi.pavement.study import Study
 from phmpi.problem import Plan
-from phmpi.program.job import make_job
+from phmpi.program.bundles import Bundles
+from phmpi.program.job import build_bundles, job_for
 from phmpi.program.modelling import Program, as_source
-from phmpi.program.source import Source
+from phmpi.program.policy import named
 from phmpi.run.files import explained
 from phmpi.run.folder import claimed
 from phmpi.run.log import Log
@@ -27,6 +32,13 @@ from phmpi.run.loop import run
 from phmpi.run.method import Job, Options, Status
 
 Decisions = tuple[Mapping[str, Mapping[str, Any]], ...]
+
+KEYWORDS = {  # what the messages that are shared with the command line say in Python
+    r"--method (\w+) or (\w+)": r'method="\1" or "\2"',
+    r"--method (\w+)": r'method="\1"',
+    r"--resume": "resume=True",
+    r"--(out|gap|rho)": r"\1=",
+}
 
 
 @dataclass(frozen=True)
@@ -40,12 +52,20 @@ class Result:
     status: Status
     objective: float | None  # of a feasible plan
     bound: float | None  # no plan does better
-    gap: float | None  # |objective − bound| / |objective|
+    gap: float | None  # |objective − bound| / |objective|; near zero, the difference itself
     decisions: Decisions = field(repr=False)
     iterations: int
     seconds: float
-    message: str  # why the problem is infeasible, if it is
+    message: str  # why the problem is infeasible, or why no bound is claimed
     rank: int  # of this process
+    warnings: tuple[str, ...] = ()  # about the input
+
+    @property
+    def absolute_gap(self) -> float | None:
+        """|objective − bound|"""
+        if self.objective is None or self.bound is None:
+            return None
+        return abs(self.objective - self.bound)
 
 
 def solve(
@@ -70,8 +90,8 @@ def solve(
     folder = None if out is None else Path(out)
     options = Options(folder, gap, time_limit, max_iterations, checkpoint_every, resume)
     team.work(lambda _: _check(problem, method, options, rho, out), [None])
-    log = Log(sys.stdout) if verbose else None
-    with claimed(folder, resume, team):
+    log = Log(sys.stdout, in_python=True) if verbose else None
+    with _in_keywords(), claimed(folder, resume, team):
         if isinstance(problem, Study):
             job, read = _study_job(problem, method, team, rho, gap), partial(_treatments, problem)
             prepare: Callable[[Path], None] | None = partial(_save_study, problem)
@@ -80,7 +100,11 @@ def solve(
                 source = as_source(problem, team)
             else:
                 source = smps.read(Path(problem), team)
-            job, read, prepare = make_job(source, method, team, rho), partial(_values, source), None
+            bundles = build_bundles(source, method, team)
+            job, read, prepare = job_for(bundles, method, rho), partial(_values, bundles), None
+        if team.is_root and not verbose:
+            for warning in job.warnings:
+                warnings.warn(warning, stacklevel=2)
         outcome = run(job, options, team, log, started=started, prepare=prepare)
         best = outcome.best
         if prepare and folder and best.plan and outcome.status != Status.INTERRUPTED:
@@ -95,7 +119,20 @@ def solve(
         seconds=outcome.seconds,
         message=outcome.message,
         rank=team.rank,
+        warnings=job.warnings,
     )
+
+
+@contextmanager
+def _in_keywords() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if "the builder raised" not in (text := str(error)):  # those words are the user's own
+            for flag, keyword in KEYWORDS.items():
+                text = re.sub(rf"(?<= ){flag}(?![\w/-])", keyword, text)
+            error.args = (text,)
+        raise
 
 
 def _check(problem: Any, method: str, options: Options, rho: float | None, out: Any) -> None:
@@ -111,7 +148,7 @@ def _check(problem: Any, method: str, options: Options, rho: float | None, out: 
         ("time_limit", options.time_limit, Real, 0, math.inf, "a number of seconds, 0 or more"),
         ("max_iterations", options.max_iterations, Integral, 0, math.inf, "a count, 0 or more"),
         ("checkpoint_every", options.checkpoint_every, Integral, 1, math.inf, "a count, 1 or more"),
-        ("rho", rho, Real, sys.float_info.min, math.inf, "a number above 0"),
+        ("rho", rho, Real, sys.float_info.min, MOST_RHO, f"above 0 and below {MOST_RHO:g}"),
     ):
         if value is not None and not (issubclass(type(value), kind) and least <= value < below):
             raise InputError(f"{name} must be {wanted}, not {value!r}")
@@ -121,14 +158,8 @@ def _check(problem: Any, method: str, options: Options, rho: float | None, out: 
         raise InputError("results and checkpoints need a folder: name one as out")
 
 
-def _values(source: Source, plan: Plan) -> Decisions:
-    return tuple(
-        {
-            node: dict(zip(source.decisions[stage], row.tolist(), strict=True))
-            for node, row in zip(nodes, plan.decisions[stage], strict=True)
-        }
-        for stage, nodes in enumerate(source.tree.node_names)
-    )
+def _values(bundles: Bundles, plan: Plan) -> Decisions:
+    return tuple(dict(named(bundles, plan, t)) for t in range(bundles.source.tree.stages))
 
 
 def _study_job(study: Study, method: Any, team: Team, rho: float | None, gap: float | None) -> Job:

@@ -20,13 +20,30 @@ class Plan:
     source: str  # the step that found it
 
 
+@dataclass(frozen=True)
+class Yardstick:
+    """What counts as small in a problem's objective. The defaults suit a pavement score."""
+
+    unit: float = 1.0  # what a difference is measured in, where the objective is near zero
+    zero: float = 0.01  # an objective under this is near zero, and no share of it means anything
+    rounding: float = 1e-5  # by which the solver's tolerances alone can set a plan below a bound
+
+    def near_zero(self, objective: float) -> bool:
+        return abs(objective) < self.zero
+
+    def size(self, objective: float) -> float:
+        """Return what a gap is a share of."""
+        return max(self.unit, self.zero) if self.near_zero(objective) else abs(objective)
+
+    def gap(self, objective: float | None, bound: float | None) -> float | None:
+        if objective is None or bound is None:
+            return None
+        return abs(objective - bound) / self.size(objective)
+
+
 def relative_gap(objective: float | None, bound: float | None) -> float | None:
-    """Return |objective − bound| / |objective|, or None where that has no finite value."""
-    if objective is None or bound is None:
-        return None
-    if objective == 0:
-        return 0.0 if abs(bound) <= 1e-9 else None
-    return abs(objective - bound) / abs(objective)
+    """Return |objective − bound| / |objective|, or the difference itself for a score near zero."""
+    return Yardstick().gap(objective, bound)
 
 
 @dataclass(frozen=True)
@@ -35,6 +52,7 @@ class Certificate:
 
     plan: Plan | None = None
     bound: float | None = None
+    yardstick: Yardstick = Yardstick()
 
     @property
     def objective(self) -> float | None:
@@ -42,7 +60,24 @@ class Certificate:
 
     @property
     def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
+        return None if self.contradicted else self.yardstick.gap(self.objective, self.bound)
+
+    @property
+    def absolute_gap(self) -> float | None:
+        if self.objective is None or self.bound is None:
+            return None
+        return abs(self.objective - self.bound)
+
+    @property
+    def near_zero(self) -> bool:
+        return self.objective is not None and self.yardstick.near_zero(self.objective)
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether the plan beats the bound by more than rounding, so that one of them is wrong."""
+        if self.objective is None or self.bound is None:
+            return False
+        return self.bound - self.objective > self.yardstick.rounding + 1e-7 * abs(self.objective)
 
     def improved(self, plan: Plan | None = None, bound: float | None = None) -> "Certificate":
         """Return a certificate that keeps whichever plan and bound are better."""

@@ -184,6 +184,7 @@ def test_a_faulty_scenario_is_refused_by_name(spoil, message):
         (lambda: phmpi.solve(COIN), "not a Tree"),
         (lambda: solve(lambda side: newsvendor(side)[0]), "must return"),
         (lambda: solve(newsvendor, gap=5), "gap must be"),
+        (lambda: solve(newsvendor, rho=1e21), "rho must be"),
         (lambda: solve(newsvendor, time_limit="1"), "time_limit must be"),
         (lambda: solve(newsvendor, method="prices"), "for pavement studies"),
         (lambda: solve(newsvendor, method="ef", rho=1), "has none"),
@@ -216,3 +217,52 @@ def test_names_stay_text_in_the_policy(tmp_path):
         rows = list(csv.reader(file))
     assert rows[1:] == [["1", "root", "'" + name, "10"], ["2", "'@up", "sold", "10"]]
     assert from_text(rows[1][2]) == name
+
+
+def test_a_last_stage_may_differ_between_scenarios(tmp_path):
+    def build(need):
+        model = Model()
+        stock, rush = model.addVar("stock", obj=2), model.addVar(f"rush {need}", obj=5)
+        sources = [rush, model.addVar("loan", obj=3)] if need > 4 else [rush]
+        model.addCons(stock + sum(sources) >= need)
+        return model, [[stock], sources]
+
+    for needs in ((4, 9), (9, 4)):
+        result = solve(build, phmpi.Tree(dict.fromkeys(needs, 0.5)), out=tmp_path / str(needs))
+        assert result.objective == pytest.approx(15.5)
+        assert result.decisions[1]["4"] == pytest.approx({"rush 4": 0})
+        assert result.decisions[1]["9"] == pytest.approx({"rush 9": 0, "loan": 5})
+        assert "2,9,loan," in (tmp_path / str(needs) / "policy.csv").read_text()
+
+
+def test_an_implied_integer_stays_whole():
+    def build(_):
+        model = Model()
+        crates = model.addVar("crates", "M", obj=1)
+        model.addCons(2 * crates >= 3)
+        return model, [[crates]]
+
+    assert solve(build).objective == 2
+
+
+def test_a_tuple_that_adds_a_stage_is_warned_of():
+    def build(pair):
+        model = Model()
+        early, *late = (model.addVar(f"x{j}", obj=cost) for j, cost in enumerate((2, 3, 1)))
+        model.addConss([early + x >= need for x, need in zip(late, pair, strict=True)])
+        return model, [[early], late]
+
+    pairs = [(1, 2), (1, 8), (6, 2), (6, 8)]
+    with pytest.warns(UserWarning, match=re.escape("write the scenario as ((1, 2),)")):
+        solve(build, phmpi.Tree(dict.fromkeys(pairs, 0.25)), method="ef")
+    together = phmpi.Tree({(pair,): 0.25 for pair in pairs})
+    result = solve(lambda scenario: build(*scenario), together, method="ef")
+    assert (result.objective, result.warnings) == (pytest.approx(13), ())
+
+
+def test_errors_name_keywords_and_not_flags(tmp_path):
+    solve(newsvendor, out=tmp_path, method="ef")
+    with pytest.raises(phmpi.InputError, match=r"Add resume=True .* with out=, or"):
+        solve(newsvendor, out=tmp_path)
+    with pytest.raises(phmpi.InputError, match=r"another out=$"):
+        solve(newsvendor, out=tmp_path, resume=True)

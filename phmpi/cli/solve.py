@@ -10,6 +10,7 @@ from typing import Any
 
 from phmpi.cli import codes, values
 from phmpi.errors import Infeasible, InputError
+from phmpi.hedging.penalty import MOST_RHO
 from phmpi.parallel.team import Team
 from phmpi.run.files import explained
 from phmpi.run.folder import claimed, claimed_in_series
@@ -58,6 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace, team: Team) -> int:
     if args.rho is not None and args.method != "ph":
         raise InputError(f"--rho is the penalty of --method ph, and {args.method} has none")
+    if args.rho is not None and args.rho >= MOST_RHO:
+        raise InputError(f"--rho must be below {MOST_RHO:g}, not {args.rho:g}")
     log = Log(sys.stdout if team.is_root else None)
     is_smps = team.on_root(lambda: _is_folder(args.input))
     outcome = _solve_smps(args, team, log) if is_smps else _solve_study(args, team, log)

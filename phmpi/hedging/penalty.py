@@ -8,6 +8,7 @@ GAMMA_1, GAMMA_2, GAMMA_3 = 1e-5, 0.01, 0.25
 SIGMA = 1e-5
 ALPHA, THETA, BETA, ETA = 0.95, 1.1, 1.1, 1.25
 NU = 0.1
+MOST_RHO = 1e18  # for a fixed penalty: the terms made of it must stay below SCIP's infinity
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from phmpi.program.pieces import Piece, join
 from phmpi.program.source import Source
 from phmpi.scip.mip import Mip
 from phmpi.scip.search import Answer, Effort, Search, Verdict
+from phmpi.scip.units import with_units
 from phmpi.tree import ScenarioTree
 
 FEWEST_BUNDLES = 16  # where there are that many scenarios
@@ -25,6 +26,7 @@ BUNDLE_SIZE = 10_000  # in `Mip.size`: below this, a call to SCIP costs more tha
 BUNDLE_INTEGERS = 150
 NODES, BARE_NODES = 500, 100  # for one subproblem
 GAP = 1e-5
+UNSETTLED = (Verdict.OPEN, Verdict.DOUBTFUL)
 
 
 def group(tree: ScenarioTree, sample: Mip) -> tuple[int, list[Ints]]:
@@ -76,29 +78,37 @@ class Bundles:
         self.has_integers: bool = any(integers)
         self.digest = hashlib.sha256(b"".join(digests)).hexdigest()[:16]
         private = np.array(columns) - sum(self.widths)
-        self._private_start = self.stage_start[-1] + np.cumsum([0, *private])
-        self.columns = int(self._private_start[-1])
+        odd = {s: m.names.last_stage for s, m in mips.items() if m.names.last_stage is not None}
+        self.last_stages = {s: names for part in team.allgather(odd) for s, names in part.items()}
+        self.private_start = self.stage_start[-1] + np.cumsum([0, *private])
+        self.columns = int(self.private_start[-1])
 
-        self._scenarios = [
+        self.scenarios = [
             [Piece(mips[s], self._path(s), full.probability[s]) for s in self.members[bundle]]
             for bundle in self.own
         ]
-        self.pieces = [join(scenarios) for scenarios in self._scenarios]
+        self.pieces = [join(scenarios) for scenarios in self.scenarios]
         integer = np.zeros(self.columns, np.uint8)
         for piece in self.pieces:
             integer[piece.columns[piece.mip.integer]] = 1
         self.integer = team.maximum(integer) > 0  # [column]; whole if any scenario says so
         self.pieces = [
-            replace(piece, mip=replace(piece.mip, integer=self.integer[piece.columns]))
+            replace(piece, mip=with_units(replace(piece.mip, integer=self.integer[piece.columns])))
             for piece in self.pieces
         ]
+        self.scenarios = [
+            [_in_units_of(piece, scenario) for scenario in scenarios]
+            for piece, scenarios in zip(self.pieces, self.scenarios, strict=True)
+        ]
+        units = [piece.mip.units[: self.hedged] for piece in self.pieces]
+        self.units = team.maximum(np.max([np.zeros(self.hedged), *units], axis=0))  # [hedged]
         self._bare: dict[int, bool] = {}  # whether plain branching soon solves the bundle alone
         widest = max((piece.mip.columns for piece in self.pieces), default=0)
         self.widest = int(team.maximum(np.array([widest]))[0])
 
     def _path(self, scenario: int) -> Ints:
         nodes = self.source.tree.node_of[scenario]
-        private = np.arange(*self._private_start[scenario : scenario + 2])
+        private = np.arange(*self.private_start[scenario : scenario + 2])
         return np.concatenate([*(self.at_node(t, n) for t, n in enumerate(nodes)), private])
 
     def at_node(self, stage: int, node: int) -> Ints:
@@ -121,11 +131,11 @@ class Bundles:
                 return answer
         if self._bare[row]:
             answer = self._search(mip, starts, gap, Effort.BARE, BARE_NODES)
-            if answer.verdict != Verdict.OPEN:
+            if answer.verdict not in UNSETTLED:
                 return answer
             starts += [] if answer.x is None else [answer.x]
         answer = self._search(mip, starts, gap, Effort.LIGHT, NODES)
-        if answer.x is None and answer.verdict == Verdict.OPEN:
+        if answer.x is None and answer.verdict in UNSETTLED:
             answer = self._search(mip, starts, gap, Effort.FULL, 20 * NODES)
         return answer
 
@@ -165,7 +175,7 @@ class Bundles:
         """Check a point in every scenario as it was given, and price it there. Collective."""
         rows = [
             (s.probability * s.mip.objective(point[s.columns]), not s.mip.admits(point[s.columns]))
-            for scenarios in self._scenarios
+            for scenarios in self.scenarios
             for s in scenarios
         ]
         objective, broken = self.team.sum(np.array(rows, np.float64).reshape(-1, 2))
@@ -181,3 +191,10 @@ class Bundles:
         rows = [(bound, 0.0) if np.isfinite(bound) else (0.0, 1.0) for bound in bounds]
         mean, missing = self.averager.expectation(np.array(rows).reshape(-1, 2))
         return None if missing else float(mean)
+
+
+def _in_units_of(bundle: Piece, scenario: Piece) -> Piece:
+    if bundle.mip.unit is None:
+        return scenario
+    unit = bundle.mip.unit[np.searchsorted(bundle.columns, scenario.columns)]
+    return replace(scenario, mip=replace(scenario.mip, unit=unit))

@@ -23,7 +23,7 @@ STALL, LAST_STALL = (10, 0.8), (40, 0.98)
 def is_closed(best: Certificate) -> bool:
     if best.objective is None or best.bound is None:
         return False
-    return best.objective - best.bound <= max(1e-9, CLOSED * abs(best.objective))
+    return best.objective - best.bound <= CLOSED * best.yardstick.size(best.objective)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class LagrangianCertifier:
 
         turns, share = STALL if bundles.size <= MOST_EXTENSIVE else LAST_STALL
         values = (*now.bounds, self._dual.value)[-turns - 1 :]
-        size = max(1e-3, abs(values[-1]))
+        size = max(1e-3 * best.yardstick.unit, abs(values[-1]))
         target = values[-1] + 0.1 * size if best.objective is None else best.objective
         slow = len(values) > turns and target - values[-1] >= share * (target - values[0])
         flat = (self._dual.promise or 0.0) <= 0.1 * CLOSED * size

@@ -18,7 +18,7 @@ from phmpi.scip.search import Answer, Search, Verdict
 
 MOST_DISPUTED = 500_000  # in `Mip.size`
 DISPUTED_NODES = 200
-GAP = 1e-7
+GAP, PROVEN = 1e-7, 1e-5  # asked of SCIP, and of the checked plan that is called optimal
 NO_COMMON_PLAN = "no plan that decides only on what is known at each stage suits every scenario"
 
 
@@ -136,9 +136,7 @@ class Extensive:
         if stopped and answer.verdict == Verdict.OPEN:
             return Step(best)
         if answer.verdict != Verdict.OPEN or _nodes(self.steps) >= self._most_nodes:
-            proven = plan is not None and plan.objective - answer.bound <= 1e-5 * max(
-                1, abs(plan.objective)
-            )
+            proven = best.gap is not None and best.gap <= PROVEN
             self._status = Status.CONVERGED if proven else Status.STALLED
         self._searched = self.steps = self.steps + 1
         return Step(best, {})
@@ -166,10 +164,10 @@ class Extensive:
 
 
 def within_plan(best: Certificate) -> Certificate:
-    """Lower a bound that passes the plan's objective by no more than the solver's tolerance."""
+    """Lower a bound that passes the plan's objective by rounding. More is left to be seen."""
     if best.objective is None or best.bound is None:
         return best
-    if 0 < best.bound - best.objective <= 1e-6 * max(1, abs(best.objective)):
+    if best.bound > best.objective and not best.contradicted:
         return replace(best, bound=best.objective)
     return best
 

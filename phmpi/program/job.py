@@ -11,11 +11,17 @@ from phmpi.program.extensive import Extensive
 from phmpi.program.method import GeneralHedging
 from phmpi.program.policy import write_policy
 from phmpi.program.source import Source, refuse_large_program
+from phmpi.program.survey import survey
 from phmpi.run.method import Job, Method
 from phmpi.scip.mip import Mip
 
 
 def make_job(source: Source, method: str, team: Team, rho: float | None = None) -> Job:
+    """Collective."""
+    return job_for(build_bundles(source, method, team), method, rho)
+
+
+def build_bundles(source: Source, method: str, team: Team) -> Bundles:
     """Build this rank's scenarios, once the first shows that the size is in reach. Collective."""
 
     def first_scenario() -> Mip:
@@ -27,7 +33,12 @@ def make_job(source: Source, method: str, team: Team, rho: float | None = None) 
         refuse_large_program(source, sample, method, team.size)
         return sample
 
-    bundles = Bundles(source, team.on_root(first_scenario), team)
+    return Bundles(source, team.on_root(first_scenario), team)
+
+
+def job_for(bundles: Bundles, method: str, rho: float | None = None) -> Job:
+    """Collective."""
+    source, numbers = bundles.source, survey(bundles)
     solver: Method = Extensive(bundles) if method == "ef" else GeneralHedging(bundles, rho)
     tree = source.tree
     fingerprint = {
@@ -41,8 +52,18 @@ def make_job(source: Source, method: str, team: Team, rho: float | None = None) 
         "scenario data": bundles.digest,
         "bundles": str(bundles.tree.scenarios),
     }
-    write = partial(write_policy, source)
-    return Job(solver, _describe(bundles, method), fingerprint, write, source.sign)
+    doubts = [f"{numbers.doubt}, so no bound or optimum will be claimed"] if numbers.doubt else []
+    return Job(
+        solver,
+        _describe(bundles, method),
+        fingerprint,
+        partial(write_policy, bundles),
+        source.sign,
+        numbers.yardstick,
+        (*source.warnings, *(doubts or numbers.warnings)),
+        numbers.doubt,
+        lambda plan: bundles.replay(bundles.point(plan), plan.source) is not None,
+    )
 
 
 def _describe(bundles: Bundles, method: str) -> tuple[str, ...]:
@@ -55,7 +76,6 @@ def _describe(bundles: Bundles, method: str) -> tuple[str, ...]:
         f"{tree.scenarios:,} scenarios{bundled}.",
         f"{'Minimising' if source.sign > 0 else 'Maximising'} over {bundles.columns:,} variables "
         f"in all, {int(bundles.integer.sum()):,} of them integer.",
-        *(f"Warning: {warning}." for warning in source.warnings),
     )
 
 

@@ -87,7 +87,7 @@ class GeneralHedging:
         x = np.array([each[: bundles.hedged] for each in found]).reshape(bundles.shared.shape)
         best = best.improved(dive(bundles, x, "dive"))
         weight = scaling.weights(bundles, x)
-        rho = scaling.first_rho(bundles, x, weight, best.bound, best.objective)
+        rho = scaling.first_rho(bundles, x, weight, best)
         self._facts = self._facts | {"first_rho": rho}
         self._hedging = self._engine(weight, Dual.start(bundles, found, rho), alone)
         return Step(best)

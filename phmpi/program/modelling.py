@@ -4,7 +4,7 @@ import itertools
 import math
 import traceback
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -14,11 +14,12 @@ from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.program.source import Source, refuse_large_tree
-from phmpi.scip.extract import Model, Variable, extract
+from phmpi.scip.extract import Model, Variable, extract, stand_ins
 from phmpi.scip.mip import Mip
 from phmpi.tree import ScenarioTree
 
 Names = tuple[tuple[str, ...], ...]  # [stage][decision]
+NEARLY_DROPPED = 1e-7
 
 
 class Tree:
@@ -31,6 +32,7 @@ class Tree:
     def __init__(self, scenarios: Mapping[Any, float]) -> None:
         probability = _probabilities(scenarios, "the tree")
         self._scenarios = tuple(scenarios)
+        self._by_stage = False  # whether the stages were given one by one
         paths = [key if isinstance(key, tuple) else (key,) for key in scenarios]
         refuse_large_tree("the tree", len(paths), len(paths[0]) + 1)
         for path in paths:
@@ -55,7 +57,9 @@ class Tree:
         chances = [_probabilities(each, f"stage {t}").tolist() for t, each in enumerate(stages, 2)]
         refuse_large_tree("the tree", math.prod(map(len, stages)), len(stages) + 1)
         products = map(math.prod, itertools.product(*chances))
-        return cls(dict(zip(itertools.product(*stages), products, strict=True)))
+        tree = cls(dict(zip(itertools.product(*stages), products, strict=True)))
+        tree._by_stage = True
+        return tree
 
 
 @dataclass(frozen=True)
@@ -85,17 +89,40 @@ def as_source(program: Program, team: Team) -> Source:
             raise InputError("the tree differs between ranks: seed any random numbers in it")
 
     team.work(check, [None])
-    first, names, sign = team.on_root(lambda: _build(program, 0, None))
+    first, names, sign, listed = team.on_root(lambda: _build(program, 0, None))
 
     def build(scenario: int) -> Mip:
         return _build(program, scenario, (names, sign))[0] if scenario else first
 
-    return Source("the program", tree, tree.node_names[-1], names, build, sign)
+    warnings = []
+    unlisted = first.columns > sum(map(len, names))
+    if 1 < listed < tree.stages and not (unlisted and program.tree._by_stage):
+        warnings.append(_tuple_warning(program.tree._scenarios[0], listed))
+    sizes = np.abs(np.append(first.matrix.data, first.cost[first.cost != 0]))
+    if (least := sizes.min(initial=np.inf)) < NEARLY_DROPPED:
+        warnings.append(
+            f"scenario {tree.node_names[-1][0]} has a coefficient of {least:.3g}. A PySCIPOpt "
+            "model drops those of 1e-9 or less as it is built, unless its numerics/epsilon is "
+            "lowered first, so smaller ones may have been lost"
+        )
+    return Source("the program", tree, tree.node_names[-1], names, build, sign, tuple(warnings))
+
+
+def _tuple_warning(scenario: tuple[Hashable, ...], listed: int) -> str:
+    """The last stage may have been left out on purpose, and nothing in the model tells."""
+    together = (*scenario[:-2], scenario[-2:])
+    return (
+        f"the scenario {scenario!r} is read as {listed} outcomes in turn, which makes "
+        f"{listed + 1} stages, but the builder lists {listed}. So stage {listed} is decided "
+        f"before the last outcome is known. If the last two are learnt together, write the "
+        f"scenario as {together!r}; if not, list a last stage, which may be empty"
+    )
 
 
 def _build(
     program: Program, scenario: int, like: tuple[Names, float] | None
-) -> tuple[Mip, Names, float]:
+) -> tuple[Mip, Names, float, int]:
+    """Return a scenario, the first one's decisions, the sign, and how many stages are listed."""
     tree = program.tree._tree
     place, first = f"scenario {tree.node_names[-1][scenario]}", tree.node_names[-1][0]
     try:
@@ -108,19 +135,27 @@ def _build(
     try:
         model, stages = _unpack(built, tree.stages)
         names = tuple(tuple(stage) for stage in stages) if like is None else like[0]
-        for number, (stage, wanted) in enumerate(zip(stages, names, strict=True), 1):
+        for number, (stage, wanted) in enumerate(zip(stages[:-1], names[:-1], strict=True), 1):
             if odd := sorted(stage.keys() ^ set(wanted)):
                 raise InputError(
                     f"{odd[0]!r} is a stage {number} decision in only one of this scenario and "
-                    f"scenario {first}; every scenario must name the same decisions"
+                    f"scenario {first}; every scenario must name the same decisions "
+                    "before the last stage"
                 )
+        last, own = stages[-1], tuple(stages[-1])
+        usual = set(names[-1])
+        others = [last[name] for name in own if name not in usual]
+        if absent := [name for name in names[-1] if name not in last]:
+            last |= stand_ins(model, absent)
         leading = [stages[t][name] for t, stage in enumerate(names) for name in stage]
-        mip, sign = extract(model, leading)
+        mip, sign = extract(model, leading + others)
+        if absent or others:  # no other scenario shares the last stage, so it may differ
+            mip = replace(mip, names=replace(mip.names, last_stage=own))
         if like is not None and sign != like[1]:
             raise InputError(f"of this scenario and scenario {first}, only one maximises")
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    return mip, names, sign
+    return mip, names, sign, len(built[1])
 
 
 def _unpack(built: Any, count: int) -> tuple[Model, list[dict[str, Variable]]]:

@@ -5,7 +5,7 @@ columns come last. A *point* is a vector over all of them, and so is non-anticip
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -31,13 +31,14 @@ def join(pieces: Sequence[Piece]) -> Piece:
     count, probability = len(columns), sum(piece.probability for piece in pieces)
     cost, offset, integer = np.zeros(count), 0.0, np.zeros(count, bool)
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
-    indices = []
+    unit, indices = np.full(count, np.inf), []
     for piece in pieces:
         at, mip = np.searchsorted(columns, piece.columns), piece.mip
         cost[at] += piece.probability / probability * mip.cost
         offset += piece.probability / probability * mip.offset
         lower[at], upper[at] = np.maximum(lower[at], mip.lower), np.minimum(upper[at], mip.upper)
         integer[at] |= mip.integer
+        unit[at] = np.minimum(unit[at], mip.units)
         indices.append(at[mip.matrix.indices])
 
     mips = [piece.mip for piece in pieces]
@@ -47,6 +48,8 @@ def join(pieces: Sequence[Piece]) -> Piece:
     lhs, rhs = np.concatenate([m.lhs for m in mips]), np.concatenate([m.rhs for m in mips])
     rows = _distinct_rows(matrix, lhs, rhs)
     whole = Mip(cost, float(offset), lower, upper, integer, matrix[rows], lhs[rows], rhs[rows])
+    if any(mip.unit is not None for mip in mips):
+        whole = replace(whole, unit=unit)
     return Piece(whole, columns, float(probability))
 
 

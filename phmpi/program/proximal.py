@@ -50,7 +50,8 @@ def add_terms(mip: Mip, terms: Terms, last: Floats) -> Proximal:
 
     rho, anchor, away = rho[curved], anchor[curved], np.abs(last[:hedged] - mean)[curved]
     typical = np.sqrt((rho * away**2).mean() / rho)
-    finest = np.maximum(FINEST * np.maximum(away, typical), 1e-6 * np.maximum(1, np.abs(anchor)))
+    unit = mip.units[curved]
+    finest = np.maximum(FINEST * np.maximum(away, typical), 1e-6 * np.maximum(unit, np.abs(anchor)))
     knots = np.where(integer[curved], np.ceil(finest), finest)[:, None] * KNOTS
     slopes = rho[:, None] * (knots[:, :-1] + knots[:, 1:]) / 2
     each = 2 * slopes.shape[1]
@@ -74,6 +75,7 @@ def add_terms(mip: Mip, terms: Terms, last: Floats) -> Proximal:
         matrix,
         np.append(mip.lhs, anchor),
         np.append(mip.rhs, anchor),
+        None if mip.unit is None else np.append(mip.unit, np.repeat(unit, each)),
     )
     return Proximal(whole, curved, anchor, knots)
 

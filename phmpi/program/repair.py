@@ -32,7 +32,7 @@ def repair(
         start, last, end = np.searchsorted(whole.columns, edges)
         wanted, open_ = values[whole.columns[:end]], np.arange(end) >= start
         mip = replace(whole.mip, cost=np.zeros(whole.mip.columns)).fixed(~open_, wanted)
-        size = np.maximum(1, np.abs(wanted))
+        size = np.maximum(mip.units[:end], np.abs(wanted))
         weight = open_ * np.where(np.arange(end) < last, RELUCTANCE, 1) / size
         distance = add_terms(mip, Terms(np.zeros(end), wanted, weight), wanted + size)
         x = Search(distance.mip, team.should_stop, gap=0.01, effort=Effort.LIGHT).finish(NODES).x

@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from phmpi.problem import Yardstick
 from phmpi.run.method import Job, Status
-from phmpi.run.results import signed
+from phmpi.run.results import rounded_up, signed
 from phmpi.run.state import Row, State, columns
 
 METHODS = {"ph": "progressive hedging", "prices": "node prices", "ef": "the extensive form"}
@@ -26,6 +27,7 @@ ENDINGS = {
     Status.STALLED: "Stopped, with nothing left to try,",
 }
 RESUMABLE = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
+RESUME = "run the same command with --resume"
 ERASE_LINE = "\r\x1b[K"
 SLOW = 4.0  # seconds
 
@@ -33,8 +35,9 @@ SLOW = 4.0  # seconds
 class Log:
     """Prints to a stream, or nowhere. On a terminal, a status line ticks below the rows."""
 
-    def __init__(self, stream: TextIO | None) -> None:
-        self._stream = stream
+    def __init__(self, stream: TextIO | None, in_python: bool = False) -> None:
+        self._stream, self._yardstick = stream, Yardstick()
+        self._resume = "call again with resume=True" if in_python else RESUME
         self._columns: tuple[str, ...] = ()
         self._sign = 1.0
         self._printing = threading.Lock()
@@ -55,9 +58,10 @@ class Log:
 
     def begin(self, job: Job, state: State, ranks: int, seconds: float) -> None:
         """Print the problem and the headings. `seconds` is the whole run's time so far."""
-        self._columns, self._sign = columns(job.method), job.sign
+        self._columns, self._sign, self._yardstick = columns(job.method), job.sign, job.yardstick
         method = METHODS.get(job.method.name, job.method.name)
-        self.say(*job.description, f"Solving by {method} on {_count(ranks, 'rank')}.")
+        self.say(*job.description, *(f"Warning: {warning}." for warning in job.warnings))
+        self.say(f"Solving by {method} on {_count(ranks, 'rank')}.")
         if state.seconds:
             self.say(f"Resuming after {_count(state.iterations, 'iteration')}.")
         headings = (HEADINGS.get(name, name).rjust(_width(name)) for name in self._columns)
@@ -78,6 +82,8 @@ class Log:
         elif last.best.plan is None and now.best.plan is not None:
             objective = _number(self._sign * now.best.plan.objective)
             gap = "" if now.best.gap is None else f", gap {_percent(now.best.gap)}"
+            if gap and now.best.near_zero:
+                gap = f", within {now.best.absolute_gap:.2g} of the bound"
             notes = (f"first plan after {now.seconds:.1f} s: {objective}{gap}", *notes)
         self.say(*(f"      {note}" for note in notes))
 
@@ -92,7 +98,7 @@ class Log:
             facts.append(("Results", str(folder)))
             if status in RESUMABLE:
                 raised = " and a higher limit" if status == Status.ITERATION_LIMIT else ""
-                facts.append(("To continue", f"run the same command with --resume{raised}"))
+                facts.append(("To continue", self._resume + raised))
         for label, text in facts:
             self.fact(label, text)
 
@@ -115,7 +121,11 @@ class Log:
 
     def _row(self, row: Row) -> None:
         cells = signed(row, self._sign)
-        self.say(" ".join(_cell(name, cells[name]).rjust(_width(name)) for name in self._columns))
+        texts = {name: _cell(name, cells[name]) for name in self._columns}
+        objective, bound = row["objective"], row["bound"]
+        if row["gap"] and bound is not None and self._yardstick.near_zero(objective or 0.0):
+            texts["gap"] = f"{abs((objective or 0.0) - bound):.2g}"
+        self.say(" ".join(text.rjust(_width(name)) for name, text in texts.items()))
 
     def _tick(self) -> None:
         while not self._finished.wait(0.5):
@@ -141,11 +151,16 @@ def _findings(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         facts = [("Best plan", "none was found. This is not a proof that the problem has none.")]
     else:
         facts = [("Best plan", f"{_number(objective)}, found by: {summary['plan_source']}")]
+    why = summary.get("message")
     if bound is None:
-        facts.append(("Bound", "none yet"))
+        facts.append(("Bound", f"none: {why}" if why else "none yet"))
     else:
-        facts.append(("Bound", f"{_number(bound)}: no plan can do better than this"))
-    if gap is not None:
+        facts.append(("Bound", f"{_number(bound)}: {why or 'no plan can do better than this'}"))
+    if gap is not None and summary.get("near_zero"):
+        within = f"agree to within {rounded_up(summary['absolute_gap'])}"
+        text = f"the plan and the bound {within if gap else 'are equal'}"
+        facts.append(("Proven gap", f"{text}. So near zero, a percentage would mean nothing"))
+    elif gap is not None:
         facts.append(("Proven gap", f"{_percent(gap)}: the plan is at most this far from optimal"))
     if "consensus_objective" in summary:
         agreed = summary["consensus_objective"]

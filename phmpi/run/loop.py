@@ -43,6 +43,7 @@ def run(
         if out is not None and prepare is not None:
             team.on_root(lambda: prepare(out))
         log.begin(job, loop.state, team.size, loop.now())
+        log.say(*loop.remarks)
         status, message = loop.finish()
         state = loop.state
         if loop.checkpoints is not None and status != Status.INFEASIBLE:
@@ -61,22 +62,50 @@ class _Loop:
 
     def __init__(self, job: Job, options: Options, team: Team, log: Log, started: float) -> None:
         self.method, self.options, self.team, self.log = job.method, options, team, log
-        self.checkpoints, resumed = None, None
+        self.checkpoints, resumed, self.doubt = None, None, job.doubt
+        self.remarks: tuple[str, ...] = ()
+        fresh = State(self.method.save(), self.method.details())
         if options.out is not None:
             self.checkpoints = Checkpoints(options.out, job, team, options.checkpoint_every)
             resumed = self.checkpoints.read() if options.resume else None
-        self.state = resumed or State(self.method.save(), self.method.details())
+        if resumed and resumed.best.plan and job.admits and not job.admits(resumed.best.plan):
+            self.remarks = ("      the checkpoint's plan breaks a constraint: starting afresh",)
+            self.method.restore(fresh.snapshot)
+            resumed = None
+        self.state = resumed or fresh
+        if self.state.best.yardstick != job.yardstick:
+            self.state = replace(self.state, best=replace(self.state.best, yardstick=job.yardstick))
+        self.best = self.state.best  # as the method knows it, with any bound that is in doubt
+        self.state = _without_bounds(self.state) if self.doubt else self.state
         self.started, self.earlier_seconds = started, self.state.seconds
 
     def finish(self) -> tuple[Status, str]:
-        """Step until the run ends. Return why, and the reason if the problem is infeasible."""
+        """Step until the run ends. Return why, and the reason if there is no bound to trust."""
+        status, message = self._steps()
+        if self.doubt:
+            proven = status in (Status.CONVERGED, Status.GAP, Status.INFEASIBLE)
+            message = f"no bound, optimum or infeasibility is claimed, because {self.doubt}"
+            return Status.STALLED if proven else status, message
+        if self.state.best.contradicted:
+            return Status.STALLED, (
+                f"the plan beats the proven bound by {self.state.best.absolute_gap:.3g}, which is "
+                "a numerical fault. The bound cannot be trusted, and no optimum is claimed. Look "
+                "for very large or very small numbers in the model"
+            )
+        return status, message
+
+    def _steps(self) -> tuple[Status, str]:
         limit, message = self.options.time_limit, ""
         try:
             with self.team.limited(None if limit is None else limit - self._elapsed()):
                 while (status := self._verdict()) is None:
                     self._checkpoint_if_due()
-                    step = self.method.step(self.state.best)
+                    step = self.method.step(self.best if self.doubt else self.state.best)
+                    if self.doubt:
+                        self.best, step = step.best, replace(step, best=_plan_alone(step.best))
                     last, self.state = self.state, self.state.after(step, self.method, self.now())
+                    if step.best.contradicted:  # however small the units, this is no rounding
+                        self.state = replace(self.state, best=step.best)
                     self.log.step(last, self.state, step.notes)
             if self.state.seconds:  # as of the last step, so a finished run resumes unchanged
                 return status, message
@@ -104,6 +133,8 @@ class _Loop:
 
     def _stop_test(self, ending: Status | None) -> Status | None:
         options, state = self.options, self.state
+        if state.best.contradicted:
+            return Status.STALLED
         if ending == Status.CONVERGED:
             return ending
         if options.gap is not None and state.at_iteration_end and _within(state.best, options.gap):
@@ -127,8 +158,14 @@ class _Loop:
 
 
 def _within(best: Certificate, gap: float) -> bool:
-    if best.objective is None or best.bound is None:
+    if best.gap is None or best.absolute_gap is None:
         return False
-    return abs(best.objective - best.bound) <= ROUNDING or (
-        best.gap is not None and best.gap <= gap
-    )
+    return best.gap <= gap or best.absolute_gap <= ROUNDING * best.yardstick.unit
+
+
+def _plan_alone(best: Certificate) -> Certificate:
+    return replace(best, bound=None)
+
+
+def _without_bounds(state: State) -> State:
+    return replace(state, best=_plan_alone(state.best))

@@ -1,12 +1,12 @@
 """What the run loop asks of a solution method, and what it hands back."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, Protocol
 
-from phmpi.problem import Certificate, Plan, Snapshot
+from phmpi.problem import Certificate, Plan, Snapshot, Yardstick
 
 
 class Status(StrEnum):
@@ -64,6 +64,10 @@ class Job:
     fingerprint: Mapping[str, str]  # part of the problem or settings -> its value or digest
     write_plan: Callable[[Plan, Path], None]  # writes the plan's files into a folder, on rank 0
     sign: float = 1.0  # −1 if the user maximises: objectives and bounds are reported times this
+    yardstick: Yardstick = field(default_factory=Yardstick)
+    warnings: tuple[str, ...] = ()
+    doubt: str = ""  # why the solver's proofs cannot be trusted here, if they cannot
+    admits: Callable[[Plan], bool] | None = None  # checks a checkpoint's plan again; collective
 
 
 @dataclass(frozen=True)
@@ -88,4 +92,4 @@ class Outcome:
     seconds: float
     history: tuple[Mapping[str, float | None], ...]
     details: Mapping[str, Any]
-    message: str = ""  # why the problem is infeasible, if it is
+    message: str = ""  # why the problem is infeasible, or why no bound is claimed

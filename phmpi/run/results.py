@@ -7,6 +7,7 @@ import math
 import resource
 import sys
 from collections.abc import Mapping
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,12 @@ def signed(values: Mapping[str, Any], sign: float) -> dict[str, Any]:
     }
 
 
+def rounded_up(difference: float) -> str:
+    """Return a difference to two digits, and never less, so that a claim about it stays true."""
+    digits = Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{difference:.9g}")
+    return f"{float(digits):g}"
+
+
 def summarise(job: Job, state: State, status: Status, message: str, team: Team) -> dict[str, Any]:
     """Return the contents of summary.json. Collective."""
     best, first = state.best, state.first_plan_seconds
@@ -38,6 +45,8 @@ def summarise(job: Job, state: State, status: Status, message: str, team: Team) 
         "objective": best.objective,
         "bound": best.bound,
         "gap": best.gap,
+        "absolute_gap": best.absolute_gap,
+        "near_zero": best.near_zero,
         "sense": "minimise" if job.sign > 0 else "maximise",
         "method": job.method.name,
         "iterations": state.iterations,
@@ -47,6 +56,7 @@ def summarise(job: Job, state: State, status: Status, message: str, team: Team) 
         "peak_memory_mb": round(float(team.maximum(np.array([_peak_memory_mb()]))[0]), 1),
         "plan_source": None if best.plan is None else best.plan.source,
         **state.details,
+        **({"warnings": list(job.warnings)} if job.warnings else {}),
         **({"message": message} if message else {}),
     }
     return signed({name: _plain(value) for name, value in summary.items()}, job.sign)

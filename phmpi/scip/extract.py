@@ -1,5 +1,6 @@
 """Turn a user's PySCIPOpt model into arrays."""
 
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,15 +8,14 @@ from pyscipopt import SCIP_STAGE, Model, Variable
 from scipy.sparse import csr_array
 
 from phmpi.errors import InputError
-from phmpi.scip.mip import INFINITY, Mip, with_infinities
+from phmpi.scip.mip import INFINITY, Mip, Names, with_infinities
 
-__all__ = ["Model", "Variable", "extract"]
+__all__ = ["Model", "Variable", "extract", "stand_ins"]
 
 
 def extract(model: Model, leading: Sequence[Variable]) -> tuple[Mip, float]:
     """Return the model as minimised, with `leading` as its first columns, and the sign used."""
-    if model.getStage() != SCIP_STAGE.PROBLEM:
-        raise InputError("the model has been solved or freed: return a new, unsolved one")
+    _refuse_solved(model)
     known = {variable.ptr(): variable for variable in model.getVars()}
     column: dict[int, int] = {}
     for variable in leading:
@@ -50,13 +50,30 @@ def extract(model: Model, leading: Sequence[Variable]) -> tuple[Mip, float]:
         offset=sign * model.getObjoffset(),
         lower=with_infinities(np.array([variable.getLbOriginal() for variable in variables])),
         upper=with_infinities(np.array([variable.getUbOriginal() for variable in variables])),
-        integer=np.array([v.vtype() in ("BINARY", "INTEGER") for v in variables], bool),
+        integer=np.array([_is_integer(variable) for variable in variables], bool),
         matrix=matrix,
         lhs=with_infinities(np.array([model.getLhs(each) for each in constraints])),
         rhs=with_infinities(np.array([model.getRhs(each) for each in constraints])),
+        names=Names(tuple(sys.intern(each.name) for each in constraints)),
     )
     factors = np.concatenate([mip.cost, [mip.offset], matrix.data])
     sides = np.concatenate([mip.lower, mip.upper, mip.lhs, mip.rhs])
     if not (np.abs(factors) < INFINITY).all() or np.isnan(sides).any():
         raise InputError("the model has a coefficient that is infinite or not a number")
     return mip, sign
+
+
+def stand_ins(model: Model, names: Sequence[str]) -> dict[str, Variable]:
+    """Add variables that are fixed at zero and take no part."""
+    _refuse_solved(model)
+    return {name: model.addVar(name, ub=0) for name in names}
+
+
+def _refuse_solved(model: Model) -> None:
+    if model.getStage() != SCIP_STAGE.PROBLEM:
+        raise InputError("the model has been solved or freed: return a new, unsolved one")
+
+
+def _is_integer(variable: Variable) -> bool:
+    """SCIP 10 gives an implied integer the type of a continuous variable."""
+    return bool(variable.vtype() != "CONTINUOUS" or variable.isImpliedIntegral())

@@ -2,19 +2,29 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from phmpi.arrays import Bools, Floats
+from phmpi.arrays import Bools, Floats, Ints
 
-TOLERANCE = 1e-6  # SCIP's own, relative to the size of a row's terms
+TOLERANCE = 1e-6  # by which a row or a bound may be passed; less if its own scale is under 1
+ROUNDING = 1e-13  # of the size of the continuous terms, on top of that
 INFINITY = 1e20  # SCIP takes anything this large as infinite
 
 
 def with_infinities(values: Floats) -> Floats:
     """Turn the large numbers that stand for infinity into the real thing."""
     return np.where(np.abs(values) >= INFINITY, np.copysign(np.inf, values), values)
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the user calls parts of one scenario."""
+
+    rows: tuple[str, ...] = ()
+    last_stage: tuple[str, ...] | None = None  # its decisions, if not those of the first scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +39,8 @@ class Mip:
     matrix: csr_array  # [row, column]
     lhs: Floats  # [row]
     rhs: Floats  # [row]
+    unit: Floats | None = None  # [column]: what to solve and check it in, unless all are 1
+    names: Names = Names()
 
     @property
     def columns(self) -> int:
@@ -39,20 +51,50 @@ class Mip:
         """Nonzeros, rows and columns together: a measure of memory and work."""
         return int(self.matrix.nnz) + len(self.lhs) + self.columns
 
+    @property
+    def units(self) -> Floats:
+        return np.ones(self.columns) if self.unit is None else self.unit
+
+    @property
+    def entry_rows(self) -> Ints:
+        """The row of each of the matrix's entries."""
+        return np.repeat(np.arange(len(self.lhs)), np.diff(self.matrix.indptr))
+
+    @cached_property
+    def row_sizes(self) -> Floats:
+        """Each row's scale: its largest continuous coefficient per unit, or else its least."""
+        column = self.matrix.indices
+        sizes = np.abs(self.matrix.data) * self.units[column]
+        continuous = self.row_maxima(sizes * ~self.integer[column])
+        least, most = -self.row_maxima(-sizes, -1.0), self.row_maxima(sizes)
+        return np.where(continuous > 0, continuous, np.maximum(least, 1e-9 * most))
+
+    def row_maxima(self, values: Floats, empty: float = 0.0) -> Floats:
+        """Return each row's largest value, given one for each of the matrix's entries."""
+        starts = self.matrix.indptr
+        filled, maxima = starts[1:] > starts[:-1], np.full(len(self.lhs), empty)
+        maxima[filled] = np.maximum.reduceat(values, starts[:-1][filled])
+        return maxima
+
     def objective(self, x: Floats) -> float:
         return float((self.cost * x).sum()) + self.offset
 
     def admits(self, x: Floats) -> bool:
         """Return whether a point keeps every bound, integrality and row."""
-        room = TOLERANCE * np.maximum(1, np.abs(x))
+        room = _room(self.units, np.abs(x))
         inside = (x >= self.lower - room) & (x <= self.upper + room)
         whole = x[self.integer] == np.rint(x[self.integer])
         return bool(inside.all() and whole.all() and self.rows_kept(x).all())
 
     def rows_kept(self, x: Floats) -> Bools:
-        activity = self.matrix @ x
-        room = TOLERANCE * np.maximum(1, abs(self.matrix) @ np.abs(x))
-        return (activity >= self.lhs - room) & (activity <= self.rhs + room)
+        """Test each row with its integers rounded and moved to the sides.
+
+        So a big M widens no tolerance, and a large level does only by the rounding of floats.
+        """
+        whole, rest = np.where(self.integer, np.rint(x), 0), np.where(self.integer, 0, x)
+        moved, activity, sizes = self.matrix @ whole, self.matrix @ rest, abs(self.matrix)
+        room = _room(self.row_sizes, sizes @ (np.abs(rest) + 0.005 * np.abs(whole)))
+        return (activity >= self.lhs - moved - room) & (activity <= self.rhs - moved + room)
 
     def tidied(self, x: Floats) -> Floats:
         """Return a solver's point with its rounding noise taken off bounds and integers."""
@@ -63,7 +105,7 @@ class Mip:
         """Return the program with some leading columns fixed; outside its bounds, infeasible."""
         at = np.flatnonzero(which)
         lower, upper, value = self.lower.copy(), self.upper.copy(), values[at]
-        room = TOLERANCE * np.maximum(1, np.abs(value))
+        room = _room(self.units[at], np.abs(value))
         inside = (value >= lower[at] - room) & (value <= upper[at] + room)
         lower[at], upper[at] = np.where(inside, value, 1.0), np.where(inside, value, 0.0)
         return replace(self, lower=lower, upper=upper)
@@ -99,6 +141,7 @@ class Mip:
             matrix if live.all() else matrix[np.flatnonzero(live)],
             (self.lhs - used)[live],
             (self.rhs - used)[live],
+            None if self.unit is None else self.unit[free],
         )
         return rest, free
 
@@ -106,3 +149,7 @@ class Mip:
         numbers = (self.cost, [self.offset], self.lower, self.upper, self.integer, self.lhs)
         rows = (self.rhs, self.matrix.indptr, self.matrix.indices, self.matrix.data)
         return hashlib.sha256(np.concatenate([*numbers, *rows], dtype=np.float64).data).digest()
+
+
+def _room(scale: Floats, terms: Floats) -> Floats:
+    return TOLERANCE * np.maximum(np.minimum(1, scale), 1e-3 * scale) + ROUNDING * terms

@@ -13,9 +13,12 @@ from pyscipopt.scip import Term
 
 from phmpi.arrays import Floats
 from phmpi.scip.mip import INFINITY, Mip
+from phmpi.scip.scaled import Scaled, row_ranges
 from phmpi.scip.session import make_interruptible, new_model
 
 PIVOTS = 1000  # simplex iterations between looks at the request to stop
+STRAINED = 1e5  # the range of a row's coefficients that calls for a finer tolerance
+FINE, STRICT = 1e-7, 1e-9  # SCIP's feasibility tolerance then, and on a second try
 
 
 class Verdict(Enum):
@@ -23,6 +26,7 @@ class Verdict(Enum):
     OPEN = auto()  # a limit or a stop came first
     INFEASIBLE = auto()
     UNBOUNDED = auto()
+    DOUBTFUL = auto()  # SCIP ended, but with an error or a result that does not bear checking
 
 
 class Effort(Enum):
@@ -55,6 +59,7 @@ class Search:
         self._open, self._free = mip.reduced()
         self._starts = [start for start in starts if mip.admits(start)]
         self._model: Model | None = None
+        self._near: Floats | None = None  # where a first try ended, if that needs a second
 
     def advance(self, nodes: int, deadline: float = math.inf) -> Answer:
         """Search on until `nodes` nodes have been seen in all.
@@ -66,27 +71,47 @@ class Search:
             return Answer(Verdict.INFEASIBLE)
         if not self._open.columns:
             return Answer(Verdict.SOLVED, self._mip.lower, self._open.offset)
+        answer = self._try(self._open, nodes, deadline)
+        if answer.verdict == Verdict.DOUBTFUL and self._near is None:
+            # SCIP's tolerances grow with the numbers, so measure from where it ended.
+            self._near = self._ended_at
+            self._starts += [] if answer.x is None else [answer.x]
+            self._release()
+            answer = self._try(self._open, nodes, deadline)
+        return answer
+
+    def finish(self, nodes: int, deadline: float = math.inf) -> Answer:
+        """Search, and free SCIP's memory at once: the garbage collector would be slow to."""
+        answer = self.advance(nodes, deadline)
+        self._release()
+        return answer
+
+    def _release(self) -> None:
+        if self._model is not None:
+            self._model.freeProb()
+            self._model = None
+
+    def _try(self, mip: Mip, nodes: int, deadline: float) -> Answer:
         if self._model is None:
-            relax = self._effort != Effort.FULL or not self._open.integer.any()
-            if relax and (answer := self._simplex(self._open)):
+            self._scaled = Scaled.of(mip, self._near)
+            self._ended_at = self._starts[0][self._free] if self._starts else self._scaled.origin
+            relax = self._effort != Effort.FULL or not mip.integer.any()
+            if relax and (answer := self._simplex(self._scaled.mip)):
                 return answer
-            self._model = self._build(self._open)
+            self._model = self._build(self._scaled.mip)
         model = self._model
         if not self._should_stop():
             model.setParam("limits/totalnodes", nodes)
             if deadline < math.inf:
                 left = max(0.0, deadline - time.monotonic()) + 0.5
                 model.setParam("limits/time", min(INFINITY, model.getSolvingTime() + left))
-            model.optimize()
+            try:
+                model.optimize()
+            except Exception as error:  # PySCIPOpt has no class for numerical trouble
+                if "LP solver" not in str(error):
+                    raise
+                return Answer(Verdict.DOUBTFUL, self._best([]))
         return self._read(model, nodes)
-
-    def finish(self, nodes: int, deadline: float = math.inf) -> Answer:
-        """Search, and free SCIP's memory at once: the garbage collector would be slow to."""
-        answer = self.advance(nodes, deadline)
-        if self._model is not None:
-            self._model.freeProb()
-            self._model = None
-        return answer
 
     def _simplex(self, mip: Mip) -> Answer | None:
         """Solve the relaxation with SCIP's LP solver, and return the answer if that settles it."""
@@ -99,7 +124,7 @@ class Search:
         lp.addCols([()] * mip.columns, mip.cost.tolist(), lower, upper)
         if entries:
             lp.addRows([entries[a:b] for a, b in pairwise(mip.matrix.indptr.tolist())], lhs, rhs)
-        lp.setRealParam(SCIP_LPPARAM.FEASTOL, 1e-7)
+        lp.setRealParam(SCIP_LPPARAM.FEASTOL, FINE if self._near is None else STRICT)
         lp.setRealParam(SCIP_LPPARAM.DUALFEASTOL, 1e-9)
         lp.setIntParam(SCIP_LPPARAM.LPITLIM, PIVOTS)
         for _ in range(10 + 20 * (mip.columns + len(lhs)) // PIVOTS):
@@ -111,9 +136,10 @@ class Search:
                 values = np.array(lp.getPrimal())
                 whole = (np.abs(values - np.rint(values))[mip.integer] <= 1e-9).all()
                 x = self._point(values) if whole else None
-                if x is None:
+                if x is None or not self._matches(x, mip.objective(values)):
                     return None
-                return Answer(Verdict.SOLVED, x, min(mip.objective(values), self._mip.objective(x)))
+                bound = self._scaled.bound(mip.objective(values))
+                return self._checked(Answer(Verdict.SOLVED, x, bound))
             if self._starts and lp.getPrimalRay() is not None:
                 return Answer(Verdict.UNBOUNDED)
             if lp.getNIterations() < PIVOTS:
@@ -135,6 +161,10 @@ class Search:
             if bare:
                 model.setParam("branching/pscost/priority", 100_000)
         model.setParams({"limits/gap": self._gap, "misc/usesymmetry": 0})
+        if self._near is not None:
+            model.setParam("numerics/feastol", STRICT)
+        elif row_ranges(mip).max(initial=0) >= STRAINED:
+            model.setParam("numerics/feastol", FINE)
         lower, upper, lhs, rhs = (
             np.clip(side, -INFINITY, INFINITY).tolist()
             for side in (mip.lower, mip.upper, mip.lhs, mip.rhs)
@@ -151,7 +181,8 @@ class Search:
             model.addCons(ExprCons(Expr(dict(zip(used[a:b], values[a:b], strict=True))), low, high))
         for start in self._starts:
             solution = model.createSol()
-            for variable, value in zip(self._variables, start[self._free].tolist(), strict=True):
+            scaled = self._scaled.inward(start[self._free])
+            for variable, value in zip(self._variables, scaled.tolist(), strict=True):
                 model.setSolVal(solution, variable, value)
             model.addSol(solution)
         return model
@@ -159,7 +190,7 @@ class Search:
     def _read(self, model: Model, nodes: int) -> Answer:
         status = model.getStatus()
         if status == "infeasible":
-            return Answer(Verdict.OPEN if self._starts else Verdict.INFEASIBLE, self._best([]))
+            return Answer(Verdict.DOUBTFUL if self._starts else Verdict.INFEASIBLE, self._best([]))
         if status == "unbounded":
             return Answer(Verdict.UNBOUNDED)
         if status == "inforunbd":
@@ -168,15 +199,36 @@ class Search:
             return Answer(any_point.verdict if any_point.x is None else Verdict.UNBOUNDED)
         if status == "unknown":  # stopped before it began
             return Answer(Verdict.OPEN, self._best([]))
-        points = (
-            self._point(np.array([model.getSolVal(solution, v) for v in self._variables]))
-            for solution in model.getSols()
-        )
-        x = next((point for point in points if point is not None), None)
+        x = None
+        for number, solution in enumerate(model.getSols()):
+            values = np.array([model.getSolVal(solution, v) for v in self._variables])
+            if not number:
+                self._ended_at = self._scaled.outward(values)
+            if (x := self._point(values)) is not None:
+                break
         x, bound = self._best([] if x is None else [x]), model.getDualbound()
-        bound = -math.inf if abs(bound) >= INFINITY else bound
-        solved = status in ("optimal", "gaplimit")
-        return Answer(Verdict.SOLVED if solved else Verdict.OPEN, x, bound)
+        bound = -math.inf if abs(bound) >= INFINITY else self._scaled.bound(bound)
+        verdict = Verdict.OPEN
+        if status in ("optimal", "gaplimit"):
+            borne_out = x is not None and self._matches(x, model.getPrimalbound())
+            verdict = Verdict.SOLVED if borne_out else Verdict.DOUBTFUL
+        return self._checked(Answer(verdict, x, bound))
+
+    def _matches(self, x: Floats, claimed: float) -> bool:
+        """Return whether a checked point is as good as the solver took its own to be."""
+        mip = self._scaled.mip
+        value = mip.objective(self._scaled.inward(x[self._free]))
+        return value - claimed <= 1e-7 * abs(value) + 1e-6
+
+    def _checked(self, answer: Answer) -> Answer:
+        """Drop a bound that a known point disproves."""
+        best = self._best([] if answer.x is None else [answer.x])
+        if best is None:
+            return answer
+        terms = float(np.abs(self._mip.cost * best).sum())
+        if answer.bound - self._mip.objective(best) > 1e-6 * terms + 1e-4 / self._scaled.factor:
+            return Answer(Verdict.DOUBTFUL, best)
+        return answer
 
     def _best(self, points: list[Floats]) -> Floats | None:
         return min(points + self._starts, key=self._mip.objective, default=None)
@@ -184,7 +236,7 @@ class Search:
     def _point(self, values: Floats) -> Floats | None:
         """Return a full, checked point from the solver's values for the open columns."""
         mip, x = self._mip, self._mip.lower.copy()
-        x[self._free] = values
+        x[self._free] = self._scaled.outward(values)
         x = mip.tidied(x)
         if mip.admits(x):
             return x

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from phmpi.errors import InputError
-from phmpi.scip.mip import Mip, with_infinities
+from phmpi.scip.mip import Mip, Names, with_infinities
 from phmpi.smps.lines import Line, Section, read_sections
 
 SECTIONS = ("OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
@@ -38,7 +38,8 @@ class Element(NamedTuple):
 class Core:
     """The deterministic model. Rows of type N other than the objective bind nothing."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, warnings: list[str]) -> None:
+        """`warnings` takes those on the file as a whole; the core keeps those on its columns."""
         self.rows: dict[str, int] = {}
         self.columns: dict[str, int] = {}
         self.set_names: dict[str, str] = {}  # section -> the name of its one vector
@@ -47,7 +48,7 @@ class Core:
         self._senses: list[str] = []
         self._integer: set[int] = set()
         self._values: dict[Element, float] = {}
-        sections = read_sections(path, ("NAME",), SECTIONS)
+        sections = read_sections(path, ("NAME",), SECTIONS, warnings)
         by_name = {name: [s for s in sections if s.name == name] for name in SECTIONS}
         for line in (line for section in by_name["ROWS"] for line in section.lines):
             self._read_row(line)
@@ -61,6 +62,7 @@ class Core:
                 self._read_sides(name, line)
         for line in (line for section in by_name["BOUNDS"] for line in section.lines):
             self._read_bound(line)
+        self._warn_of_unbounded_integers(path)
         self._lay_out()
 
     def row(self, line: Line, name: str) -> int:
@@ -111,7 +113,20 @@ class Core:
             matrix=matrix[binding],
             lhs=np.where(down, reach, side)[binding],
             rhs=np.where(down, side, reach)[binding],
+            names=self._names,
         )
+
+    def _warn_of_unbounded_integers(self, path: Path) -> None:
+        bounded = {each.column for each in self._values if each.kind in ("lower", "upper")}
+        bare = self._integer - bounded
+        if names := [name for name, column in self.columns.items() if column in bare]:
+            listed = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if names[3:] else "")
+            self.warnings.insert(
+                0,
+                f"{path}: integer columns with no bounds ({listed}) are taken to run from 0 to "
+                "infinity, but SCIP and some other readers make them binary. Give each a BV, UP "
+                "or PL bound",
+            )
 
     def _lay_out(self) -> None:
         entries = [element for element in self._values if element.kind == "matrix"]
@@ -128,6 +143,8 @@ class Core:
         for element, value in self._values.items():
             if element.kind != "matrix":
                 self._vectors[element.kind][max(element.row, element.column)] = value
+        binding = zip(self.rows, self._senses, strict=True)
+        self._names = Names(tuple(name for name, sense in binding if sense != "N"))
         self._sense = np.array(self._senses)
         self._whole = np.isin(np.arange(columns), list(self._integer))
 

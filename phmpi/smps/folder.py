@@ -20,10 +20,11 @@ MOST_WARNINGS = 10
 def read_smps(folder: Path) -> Source:
     """Read and check the files. No scenario is built until it is asked for."""
     core_file, time_file, stoch_file = (_find(folder, role) for role in SUFFIXES)
-    core = Core(core_file)
-    periods = read_periods(time_file, core)
+    warnings: list[str] = []
+    core = Core(core_file, warnings)
+    periods = read_periods(time_file, core, warnings)
     stages = len(periods.names)
-    scenarios = grow(Stoch(stoch_file, core, periods), stages)
+    scenarios = grow(Stoch(stoch_file, core, periods, warnings), stages)
     order = np.argsort(periods.of_column, kind="stable")
     in_order = bool((np.diff(periods.of_column) >= 0).all())
 
@@ -38,7 +39,7 @@ def read_smps(folder: Path) -> Source:
     decisions = tuple(
         tuple(names[j] for j in np.flatnonzero(periods.of_column == t)) for t in range(stages)
     )
-    warnings = scenarios.warnings + core.warnings
+    warnings += scenarios.warnings + core.warnings
     if len(warnings) > MOST_WARNINGS:
         warnings[MOST_WARNINGS:] = [f"and {len(warnings) - MOST_WARNINGS} more warnings"]
     tree = scenarios.tree

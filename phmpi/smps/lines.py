@@ -25,6 +25,9 @@ _UNSUPPORTED = {
     "ROBUST": "quadratic recourse penalties",
     "PLINQUAD": "piecewise linear-quadratic penalties",
 }
+_OPTIONS = frozenset(
+    ("DISCRETE", "REPLACE", "ADD", "MULTIPLY", "IMPLICIT", "EXPLICIT", "LP", "IP", "MIP")
+) | {"NORMAL", "UNIFORM", "GAMMA", "BETA", "LOGNORM", "SUB", "LINTR"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +47,14 @@ class Line:
         if len(self.fields) not in counts:
             found = f"{len(self.fields)} field{'s' * (len(self.fields) > 1)}"
             raise self.error(f"expected {what}, but found {found} (names cannot hold spaces)")
+
+    def with_period(self, start: int, after: int = 0) -> "Line":
+        """Return the line with one field, a period's name, from `start` to the last `after`."""
+        end = len(self.fields) - after
+        if end <= start:
+            return self
+        name = " ".join(self.fields[start:end])
+        return Line(self.path, self.place, [*self.fields[:start], name, *self.fields[end:]])
 
     def number(self, text: str, finite: bool = True) -> float:
         if not _NUMBER.fullmatch(text):
@@ -68,12 +79,19 @@ class Section:
         return [word.upper() for word in self.head.fields[1:]]
 
 
-def read_sections(path: Path, titles: Collection[str], known: Collection[str]) -> list[Section]:
-    """Return a file's sections, without its title line. A section starts in the first column."""
+def read_sections(
+    path: Path, titles: Collection[str], known: Collection[str], warnings: list[str]
+) -> list[Section]:
+    """Return a file's sections, without its title line.
+
+    A section starts in the first column, or with a line that can be nothing but its header.
+    """
     sections: list[Section] = []
     ended = False
     for line, indented in _lines(path):
         word, count = line.fields[0].upper(), len(line.fields)
+        if indented and _is_header(line, known, sections[-1].name if sections else ""):
+            indented = False
         if word in _UNSUPPORTED and not indented:
             raise line.error(f"{word} sections ({_UNSUPPORTED[word]}) are not supported")
         if word == "ENDATA" and count == 1:
@@ -88,7 +106,23 @@ def read_sections(path: Path, titles: Collection[str], known: Collection[str]) -
             sections[-1].lines.append(line)
         else:
             raise line.error(f"expected a section ({', '.join(known)}), not {line.fields[0]!r}")
+    if not ended:
+        warnings.append(
+            f"{path}: there is no ENDATA line, so the file may have been cut short. "
+            "If it was, the result is that of another problem"
+        )
     return sections
+
+
+def _is_header(line: Line, known: Collection[str], inside: str) -> bool:
+    word, *options = (each.upper() for each in line.fields)
+    if inside == "OBJNAME" and word not in ("ROWS", "OBJSENSE"):
+        return False
+    if word in ("OBJSENSE", "OBJNAME") and word in known:
+        return len(options) <= 1 and inside in ("", "OBJSENSE", "OBJNAME")
+    if word in _UNSUPPORTED:
+        return not options and inside != "PERIODS"
+    return word in known and _OPTIONS.issuperset(options)
 
 
 def _lines(path: Path) -> Iterator[tuple[Line, bool]]:

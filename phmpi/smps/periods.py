@@ -30,18 +30,16 @@ class Periods:
         return int(max(row, self.of_column[element.column] if element.column >= 0 else 0))
 
 
-def read_periods(path: Path, core: Core) -> Periods:
-    sections = read_sections(path, ("TIME", "NAME"), ("PERIODS", "ROWS", "COLUMNS"))
+def read_periods(path: Path, core: Core, warnings: list[str]) -> Periods:
+    sections = read_sections(path, ("TIME", "NAME"), ("PERIODS", "ROWS", "COLUMNS"), warnings)
     if not sections or sections[0].name != "PERIODS" or not sections[0].lines:
         raise InputError(f"{path}: there is no PERIODS section at its start, or it is empty")
     first, *others = sections
     refuse_large_tree(str(path), 1, len(first.lines))
     explicit = "EXPLICIT" in first.options or bool(others)
     names: list[str] = []
-    for line in first.lines:
-        if explicit:
-            line.expect([1], "a period's name, as this is an explicit time file")
-        else:
+    for line in (each.with_period(0 if explicit else 2) for each in first.lines):
+        if not explicit:
             line.expect([3], "a period's first column, first row and name")
         if line.fields[-1] in names:
             raise line.error(f"the period {line.fields[-1]!r} is declared twice")
@@ -74,7 +72,7 @@ def _fill_explicit(periods: Periods, core: Core, first: Section, others: list[Se
             raise section.head.error("there is a second PERIODS section")
         rows = section.name == "ROWS"
         find, into = (core.row, periods.of_row) if rows else (core.column, periods.of_column)
-        for line in section.lines:
+        for line in (each.with_period(1) for each in section.lines):
             line.expect([2], "a name and its period")
             place, period = find(line, line.fields[0]), periods.named(line, line.fields[1])
             if into[place] not in (-1, period):

@@ -103,7 +103,7 @@ def _from_factors(stoch: Stoch, stages: int) -> Scenarios:
 
 def _scaled(chances: list[float], line: Line, owner: str, warnings: list[str]) -> Floats:
     total = math.fsum(chances)
-    said = f"the probabilities of {owner} sum to {total:.9g}"
+    said = f"the probabilities of {owner} sum to {total:.10g}"
     if abs(total - 1) > LARGEST_SLIP:
         raise line.error(f"{said}, not 1")
     if abs(total - 1) > 1e-9:

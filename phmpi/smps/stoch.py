@@ -39,14 +39,14 @@ class Factor:
 class Stoch:
     """Holds either `branches` or `factors`. Their values are final: ADD and MULTIPLY are done."""
 
-    def __init__(self, path: Path, core: Core, periods: Periods) -> None:
+    def __init__(self, path: Path, core: Core, periods: Periods, warnings: list[str]) -> None:
         self.path, self._core, self._periods = path, core, periods
         self.branches: list[Branch] = []
         self.factors: dict[str | tuple[Element, ...], Factor] = {}
         self._scenario: dict[str, int] = {}
         self._owner: dict[Element, Factor] = {}
         readers = {"SCENARIOS": self._scenarios, "INDEP": self._indep, "BLOCKS": self._blocks}
-        for section in read_sections(path, ("STOCH", "NAME"), readers):
+        for section in read_sections(path, ("STOCH", "NAME"), readers, warnings):
             readers[section.name](section, _mode(section))
             if self.branches and self.factors:
                 raise section.head.error("SCENARIOS together with INDEP or BLOCKS is not supported")
@@ -59,6 +59,7 @@ class Stoch:
             if not self._opens(line, "SC"):
                 self._add(line, line.fields, mode, changes)
                 continue
+            line = line.with_period(4)
             line.expect([5], "SC, a name, a parent, a probability and a period")
             _, name, parent, chance, period = line.fields
             if name in self._scenario:
@@ -74,6 +75,7 @@ class Stoch:
         factor = None
         for line in section.lines:
             if self._opens(line, "BL"):
+                line = line.with_period(2, 1)
                 line.expect([4], "BL, a name, a period and a probability")
                 _, name, period, chance = line.fields
                 key = f"the block {name}"
@@ -84,6 +86,7 @@ class Stoch:
     def _indep(self, section: Section, mode: str) -> None:
         for line in section.lines:
             size = 4 if self._is_bound(line.fields) else 3
+            line = line.with_period(size, 1)
             line.expect([size + 1, size + 2], "a column, a row, a value, a period, a probability")
             entry, rest = line.fields[:size], line.fields[size:]
             elements = tuple(element for element, _ in self._entries(line, entry))

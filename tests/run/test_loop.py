@@ -97,6 +97,23 @@ def test_only_rounding_is_clamped_from_a_bound(bound, reported):
     assert solve(Scripted(Step(certificate(5.0, bound), {}))).best.bound == reported
 
 
+def test_a_plan_that_beats_the_bound_is_reported_as_a_fault():
+    stream = io.StringIO()
+    outcome = solve(Scripted(Step(certificate(5.0, 5.001), {})), log=Log(stream), gap=0.01)
+    assert (outcome.status, outcome.best.gap) == (Status.STALLED, None)
+    assert "beats the proven bound by 0.001" in outcome.message
+    assert "no plan can do better" not in stream.getvalue()
+
+
+def test_near_zero_the_difference_is_the_gap(tmp_path):
+    stream, steps = io.StringIO(), (Step(certificate(0.000441, 0.0), {}), Step(Certificate()))
+    assert solve(Scripted(*steps), log=Log(stream), gap=0.001, out=tmp_path).status == Status.GAP
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["gap"], summary["absolute_gap"]) == (0.000441, 0.000441)
+    assert summary["near_zero"]
+    assert "agree to within 0.00045" in stream.getvalue() and "%" not in stream.getvalue()
+
+
 def test_result_files_are_in_the_users_own_sense(tmp_path):
     steps = Step(Certificate(None, -9.0), {}), Step(certificate(-4.0, -5.0), {"spread": -2.0})
     method = Scripted(*steps)

@@ -24,6 +24,31 @@ def contents(source):
     return [mip.digest() for mip in scenarios(source)], source.tree.node_of.tolist()
 
 
+@pytest.mark.parametrize("role", ["core", "time", "stoch"])
+def test_a_file_without_endata_may_be_cut_short(read, role):
+    text = {"core": CORE, "time": TIME, "stoch": SCENARIOS}[role]
+    assert not any("ENDATA" in warning for warning in read().warnings)
+    assert "no ENDATA" in read(**{role: text.replace("ENDATA", "")}).warnings[0]
+
+
+def test_integer_markers_without_bounds_are_warned_of(read):
+    assert "no bounds (X)" in read().warnings[0]
+    assert not read(core=CORE.replace("BOUNDS\n", "BOUNDS\n PL BND X\n")).warnings
+
+
+@pytest.mark.parametrize("stoch", [SCENARIOS, FACTORS.replace("  0.5", "  THREE 0.5")])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: "".join(f"  {line}\n" for line in text.splitlines()),
+        lambda text: re.sub(r"\b(ONE|TWO|THREE)\b", r"Year \1 of 3", text),
+    ],
+)
+def test_indented_headers_and_periods_with_spaces_change_nothing(read, stoch, change):
+    changed = read(core=change(CORE), time=change(TIME), stoch=change(stoch))
+    assert contents(changed) == contents(read(stoch=stoch))
+
+
 def one_scenario(*entries, mode=""):
     return f"SCENARIOS {mode}\n SC A ROOT 1 TWO\n" + "".join(f" {e}\n" for e in entries)
 

@@ -17,9 +17,11 @@ from phmpi.pavement.output.wording import (
     figure,
     gap_percent,
     percent,
+    proven_gap,
 )
 from phmpi.pavement.study import Study
-from phmpi.problem import relative_gap
+from phmpi.problem import Yardstick, relative_gap
+from phmpi.run.results import rounded_up
 
 EXACT = 1e-9
 METHODS = {"ph": "progressive hedging", "prices": "node prices", "ef": "the extensive form"}
@@ -72,10 +74,17 @@ def certificate(results: Results) -> str:
     """Say how far from optimal the plan can be."""
     objective, bound = results.objective, results.bound
     obeys = "The plan obeys every rule in every scenario"
+    if why := results.summary.get("message"):
+        return f"{obeys}, but how close to the best plan it is remains open: {why}."
     if objective is None or bound is None or (gap := relative_gap(objective, bound)) is None:
         return f"{obeys}. The run stopped before it could prove how close to the best plan it is."
     if gap <= EXACT:
         return f"{obeys}, and it is proven that no plan scores better."
+    if Yardstick().near_zero(objective):
+        return (
+            f"{obeys}. Its score of {figure(objective, 2)} is next to zero, and agrees with the "
+            f"proven bound to within {rounded_up(gap)}: no plan can gain more than that."
+        )
     return (
         f"{obeys}, and it is proven that no plan can beat its score by more than "
         f"{gap_percent(gap)}: it scores {figure(objective, 5)}, and none scores below "
@@ -196,9 +205,9 @@ def sweep_table(study: Study, sweep: Record) -> Table:
                 "",
             ]
         else:
-            gap = relative_gap(level["objective"], level["bound"])
+            gap = proven_gap(level["objective"], level["bound"])
             row += [words.iri(level["mean_iri"]), percent(level["poor_share"])]
-            row += [figure(level["objective"], 5), "" if gap is None else gap_percent(gap)]
+            row += [figure(level["objective"], 5), gap]
         rows.append(row)
     header = ["Budget level", "Yearly budget", "Final mean IRI", "Poor", "Score", "Proven gap"]
     return Table("Condition against budget level", header, rows)

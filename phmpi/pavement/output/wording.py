@@ -6,6 +6,8 @@ import numpy as np
 
 from phmpi.pavement.outcomes import Year
 from phmpi.pavement.study import Study
+from phmpi.problem import Yardstick
+from phmpi.run.results import rounded_up
 
 PER_M_PER_KM = {"m/km": 1.0, "in/mi": 63.36}
 PER_KM = {"km": 1.0, "m": 1000.0, "mi": 1 / 1.609344}
@@ -48,6 +50,15 @@ def percent(share: float) -> str:
 def gap_percent(gap: float) -> str:
     """Return a gap rounded up, so that the claim stays true."""
     return f"{math.ceil(gap * 1e4 - 1e-9) / 100:.2f}%"
+
+
+def proven_gap(objective: float | None, bound: float | None) -> str:
+    """Return the gap as a percentage or, for a score near zero, as a difference. Empty if none."""
+    if objective is None or bound is None:
+        return ""
+    if Yardstick().near_zero(objective):
+        return f"{rounded_up(abs(objective - bound))} in score"
+    return gap_percent(abs(objective - bound) / abs(objective))
 
 
 class Wording:

@@ -4,7 +4,13 @@ import pytest
 
 from phmpi.pavement.output import findings
 from phmpi.pavement.output.results import Results
-from phmpi.pavement.output.wording import Wording, gap_percent, percent
+from phmpi.pavement.output.wording import Wording, gap_percent, percent, proven_gap
+
+
+def test_a_score_near_zero_gets_a_difference_and_no_percentage(awkward):
+    text = findings.certificate(Results(None, awkward.study, {"objective": 0.00031, "bound": 0.0}))
+    assert "to within 0.00031" in text and "%" not in text
+    assert (proven_gap(0.00031, 0.0), proven_gap(2.0, 1.0)) == ("0.00031 in score", "50.00%")
 
 
 @pytest.mark.parametrize(

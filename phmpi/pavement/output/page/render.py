@@ -16,7 +16,7 @@ from phmpi.pavement.output.files import replacing
 from phmpi.pavement.output.page import charts
 from phmpi.pavement.output.page.explorer import explorer_data
 from phmpi.pavement.output.results import Results
-from phmpi.pavement.output.wording import Wording, count, gap_percent, percent
+from phmpi.pavement.output.wording import Wording, count, percent, proven_gap
 from phmpi.pavement.output.worklist import WorkList
 from phmpi.pavement.study import Study
 from phmpi.problem import relative_gap
@@ -71,7 +71,8 @@ def _same(first: float, second: float | None) -> bool:
 def _plan(results: Results, work: WorkList, profile: Profile) -> dict[str, Any]:
     study = results.study
     words, year, network = Wording(study), study.years[0], study.network
-    gap = relative_gap(results.objective, results.bound)
+    gap = None if "message" in results.summary else relative_gap(results.objective, results.bound)
+    shown = proven_gap(results.objective, results.bound)
     common, others = np.split(work.order, [work.common.sum()])
     most = MOST_CELLS // (4 + year.views)
 
@@ -84,7 +85,7 @@ def _plan(results: Results, work: WorkList, profile: Profile) -> dict[str, Any]:
         "outlook": findings.outlook(study, profile),
         "iri": [words.iri(profile.mean_iri.expected[t], False) for t in (0, -1)],
         "poor": [percent(profile.condition[t, 2]) for t in (0, -1)],
-        "gap": "unknown" if gap is None else "none" if gap <= findings.EXACT else gap_percent(gap),
+        "gap": "unknown" if gap is None else "none" if gap <= findings.EXACT else shown,
         "common": _totals(study, work.chosen[0] * work.common, work.cost[0] * work.common)
         | {"chance": "100%"},
         "views": [

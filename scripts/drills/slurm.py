@@ -134,17 +134,20 @@ def plain_srun(study, out, whole):
 def terminal(study, out, whole):
     """in `srun --pty bash` a plain command runs alone, and a launcher starts real ranks"""
     for plugin in ("none", "pmi2"):
-        typed = []
-        for number, launcher in enumerate(("", "mpiexec -n 2", "srun --overlap --mpi=pmi2 -n 2")):
+        typed = ["export SLURM_OVERLAP=1"]
+        for number, launcher in enumerate(("", "mpiexec -n 2", "srun --mpi=pmi2 -n 2")):
             command = shlex.join(solve(ROOT / "tests/data/small.toml", out / plugin / str(number)))
             typed.append(f"{launcher} {command}")
         keyboard, screen = pty.openpty()
         shell = ["srun", "-n", "2", f"--mpi={plugin}", "--pty", "bash", "--norc"]
         with subprocess.Popen(shell, stdin=screen, stdout=screen, stderr=screen) as srun:
             os.close(screen)
+            os.read(keyboard, 1000)  # the prompt: srun drops what is typed before it
             os.write(keyboard, f"({'; '.join(typed)}) >{plugin}.log 2>&1; exit\n".encode())
             try:
-                srun.wait(120)
+                srun.wait(60)
+            except subprocess.TimeoutExpired:
+                require(False, f"the shell hung:\n{Path(f'{plugin}.log').read_text()}")
             finally:
                 srun.kill()
         os.close(keyboard)

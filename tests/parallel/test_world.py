@@ -5,7 +5,7 @@ import pytest
 from phmpi.parallel import launcher
 from tests.launch import phmpi_cli, python
 
-SHOW = "import sys; from phmpi.parallel.world import world; print(world().size, end=' ')"
+SHOW = "import sys; from phmpi.parallel.world import world; print(end=f'{world().size} ')"
 NO_LIBRARY = {"MPI4PY_LIBMPI": "no-such-libmpi.so"}
 TEAM = "import sys; from phmpi.parallel.world import world; t = world()"
 SRUN_SHELL = {"SLURM_PTY_PORT": "1", "SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}

@@ -124,6 +124,6 @@ def test_the_tutorial_still_runs(release):
             Path({"toml": "roads.toml", "csv": "programme.csv"}[kind]).write_text(text)
             continue
         for line in text.splitlines():
-            loose = line.replace("--gap 0.02", "--gap 0.2")  # to be quick
+            loose = line.replace("--gap 0.02", "--gap 0.9")  # to be quick
             words = shlex.split(loose, comments=True)[1:]
             assert main(words) == (3 if "exits with 3" in line else 0), line

@@ -18,7 +18,7 @@ from phmpi.problem import relative_gap
 from phmpi.report import findings
 from phmpi.report.page import charts
 from phmpi.report.page.explorer import explorer_data
-from phmpi.report.wording import Wording, count, gap_percent, percent
+from phmpi.report.wording import Wording, count, percent, proven_gap
 from phmpi.report.worklist import WorkList
 
 REPORT = "report.html"
@@ -71,7 +71,8 @@ def _same(first: float, second: float | None) -> bool:
 def _plan(results: Results, work: WorkList, profile: Profile) -> dict[str, Any]:
     study = results.study
     words, year, network = Wording(study), study.years[0], study.network
-    gap = relative_gap(results.objective, results.bound)
+    gap = None if "message" in results.summary else relative_gap(results.objective, results.bound)
+    shown = proven_gap(results.objective, results.bound)
     common, others = np.split(work.order, [work.common.sum()])
     most = MOST_CELLS // (4 + year.views)
 
@@ -84,7 +85,7 @@ def _plan(results: Results, work: WorkList, profile: Profile) -> dict[str, Any]:
         "outlook": findings.outlook(study, profile),
         "iri": [words.iri(profile.mean_iri.expected[t], False) for t in (0, -1)],
         "poor": [percent(profile.condition[t, 2]) for t in (0, -1)],
-        "gap": "unknown" if gap is None else "none" if gap <= findings.EXACT else gap_percent(gap),
+        "gap": "unknown" if gap is None else "none" if gap <= findings.EXACT else shown,
         "common": _totals(study, work.chosen[0] * work.common, work.cost[0] * work.common)
         | {"chance": "100%"},
         "views": [

@@ -5,12 +5,13 @@ This states a section's year a second time, apart from `physics`, so that it can
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
 from phmpi.parallel.team import Team
-from phmpi.pavement.model.rules import every_rule, extent, limits, sign, slack
+from phmpi.pavement.model.rules import every_rule, extent, first_year_chains, limits, sign, slack
 from phmpi.pavement.model.study import TIE, Curve, Effect, Index, Measure, Policy, Rule, Study
 from phmpi.problem import Plan
 
@@ -263,8 +264,19 @@ def is_lawful(study: Study, step: Passage) -> bool:
     return not (step.missed[hard] > 0).any() and not any(where.any() for where in broken.values())
 
 
+def dropped_jobs(study: Study, policy: Policy) -> Bools:
+    """Return where a first-year node breaks the nesting: [node, section]."""
+    first = policy[0]
+    dropped = np.zeros(first.shape, bool)
+    for lower, higher in (pair for chain in first_year_chains(study) for pair in pairwise(chain)):
+        dropped[higher] = (first[lower] != 0) & (first[lower] != first[higher])
+    return dropped
+
+
 def replay(study: Study, policy: Policy, team: Team | None = None) -> float | None:
     """Return the policy's expected objective, or None if it breaks any rule. Collective."""
+    if dropped_jobs(study, policy).any():
+        return None
     team, counts = team or Team(), [year.outcomes for year in study.years]
     split = min(np.searchsorted(np.cumprod(counts), min(BRANCHES, np.prod(counts))), len(counts))
     branches = [(), *np.ndindex(*counts[: split + 1])]

@@ -3,6 +3,8 @@
 A section's part, per m², is its spending or a reading of its condition. A floor is negated.
 """
 
+import re
+
 import numpy as np
 
 from phmpi.arrays import Floats
@@ -51,3 +53,12 @@ def slack(study: Study, rule: Rule, limit: Floats) -> Floats:
     if rule.measure == Measure.SPENDING:
         return BUDGET_SLACK * np.abs(limit)
     return np.full(np.shape(limit), TIE * extent(study, rule))
+
+
+def first_year_chains(study: Study) -> list[list[int]]:
+    """Return the first year's nodes in runs, along each of which jobs may only be added."""
+    first, chains = study.years[0], dict[object, list[int]]()
+    for view in np.argsort(first.view_budget, kind="stable").tolist():
+        pace_seen = re.sub(r"b\d+", "", first.view_names[view])
+        chains.setdefault(pace_seen if study.nested_first_year else view, []).append(view)
+    return list(chains.values())

@@ -183,6 +183,7 @@ class Study:
     tail_pace: float = 1.0
 
     rules: tuple[Rule, ...] = ()  # besides the budget
+    nested_first_year: bool = False  # whether a higher first budget keeps every job of a lower one
     display: Display = field(default_factory=Display)
 
     @property

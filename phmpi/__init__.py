@@ -8,10 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from phmpi.api import Result, solve
+    from phmpi.api import Result, load_study, solve
     from phmpi.errors import InputError
-    from phmpi.pavement.model.study import Study
-    from phmpi.pavement.study import load_study
+    from phmpi.pavement.model.format1 import Study
     from phmpi.program.modelling import Program, Tree
     from phmpi.run.method import Status
 
@@ -22,9 +21,9 @@ _HOMES = {
     "Program": "program.modelling",
     "Result": "api",
     "Status": "run.method",
-    "Study": "pavement.model.study",
+    "Study": "pavement.model.format1",
     "Tree": "program.modelling",
-    "load_study": "pavement.study",
+    "load_study": "api",
     "solve": "api",
 }
 

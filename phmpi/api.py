@@ -19,7 +19,8 @@ from phmpi.errors import InputError
 from phmpi.hedging.penalty import MOST_RHO
 from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
-from phmpi.pavement.model.study import Study
+from phmpi.pavement.model import study as general
+from phmpi.pavement.model.format1 import Study, to_general, to_public
 from phmpi.problem import Plan
 from phmpi.program.bundles import Bundles
 from phmpi.program.job import build_bundles, job_for
@@ -68,6 +69,16 @@ class Result:
         return abs(self.objective - self.bound)
 
 
+def load_study(path: Path | str) -> Study:
+    """Read a study file and the tables that it names, or raise `InputError`.
+
+    Whatever had to be assumed, such as a code page, is logged as a warning.
+    """
+    from phmpi.pavement.study import load_study as read
+
+    return to_public(read(path))
+
+
 def solve(
     problem: Program | Study | str | os.PathLike[str],
     *,
@@ -93,8 +104,9 @@ def solve(
     log = Log(sys.stdout, in_python=True) if verbose else None
     with _in_keywords(), claimed(folder, resume, team):
         if isinstance(problem, Study):
-            job, read = _study_job(problem, method, team, rho, gap), partial(_treatments, problem)
-            prepare: Callable[[Path], None] | None = partial(_save_study, problem)
+            study = to_general(problem)
+            job, read = _study_job(study, method, team, rho, gap), partial(_treatments, study)
+            prepare: Callable[[Path], None] | None = partial(_save_study, study)
         else:
             if isinstance(problem, Program):
                 source = as_source(problem, team)
@@ -162,13 +174,15 @@ def _values(bundles: Bundles, plan: Plan) -> Decisions:
     return tuple(dict(named(bundles, plan, t)) for t in range(bundles.source.tree.stages))
 
 
-def _study_job(study: Study, method: Any, team: Team, rho: float | None, gap: float | None) -> Job:
+def _study_job(
+    study: general.Study, method: Any, team: Team, rho: float | None, gap: float | None
+) -> Job:
     from phmpi.pavement.solving.job import make_job as make_study_job
 
     return make_study_job(study, method, team, rho, gap)
 
 
-def _treatments(study: Study, plan: Plan) -> Decisions:
+def _treatments(study: general.Study, plan: Plan) -> Decisions:
     from phmpi.pavement.model.outcomes import scenario_tree
 
     ids, names = study.network.ids, study.treatments
@@ -181,7 +195,7 @@ def _treatments(study: Study, plan: Plan) -> Decisions:
     )
 
 
-def _save_study(study: Study, folder: Path) -> None:
+def _save_study(study: general.Study, folder: Path) -> None:
     from phmpi.report import save_study
 
     with explained(folder):

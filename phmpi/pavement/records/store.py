@@ -3,28 +3,32 @@
 import hashlib
 import io
 import json
-from dataclasses import asdict, fields
+import re
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from phmpi.arrays import Array
 from phmpi.errors import InputError
-from phmpi.pavement.model.outcomes import Year
-from phmpi.pavement.model.study import Display, Network, SkippedRow, Study
+from phmpi.pavement.model import format1
+from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.files import replacing
+from phmpi.pavement.records.parts import assemble, compact, flatten, plain
 
 STUDY = "study.h5"
-VERSION = 1
-COSMETIC = {"display", "network/geometry", "network/skipped"}  # these never change a plan
+VERSION = 2
+COSMETIC = re.compile(  # these never change a plan
+    r"display|network/(geometry|skipped)|indices/\d+/(label|unit|shown)|rules/\d+/name"
+)
+BEYOND_THE_PAPER = ("rules", "nested_first_year", "tail_weight")
 
 
 def write_study(study: Study, folder: Path) -> None:
     """Store a study in a result folder."""
-    arrays, values = _flatten(study)
-    about = json.dumps({"version": VERSION, "values": values}).encode()
+    values = dict(flatten(study))
+    arrays = _take_arrays(values)
+    about = json.dumps({"version": VERSION, "values": values}, default=plain).encode()
     image = io.BytesIO()  # a full disk then fails in Python's hands, not in HDF5's
     with h5py.File(image, "w", libver="v110") as file:
         for name, array in (arrays | {"about": np.frombuffer(about, np.uint8)}).items():
@@ -49,16 +53,27 @@ def read_study(folder: Path) -> Study:
                     f"{path}: has format version {about['version']}, and this phmpi reads "
                     f"up to {VERSION}; upgrade phmpi"
                 )
-            return _assemble(file, about["values"])
+            flat = about["values"] | _arrays(file)
+        if about["version"] == 1:
+            return format1.to_general(assemble(format1.Study, flat))
+        return assemble(Study, flat)
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: is damaged ({error}); solve again with --resume") from None
 
 
 def digest(study: Study) -> str:
-    """Return a short text that differs between studies that pose different problems."""
-    arrays, values = _flatten(study)
-    kept = {name: value for name, value in values.items() if name not in COSMETIC}
-    total = hashlib.sha256(json.dumps(kept, sort_keys=True).encode())
+    """Return a short text that differs between studies that pose different problems.
+
+    Stored results carry it, so it must outlast releases: a field counts only once it leaves its
+    default, and a study of format 1 is described as version 1 of study.h5 did.
+    """
+    values = dict(flatten(study, defaults=False))
+    if study.format == 1:
+        values = {name: each for name, each in values.items() if name.startswith(BEYOND_THE_PAPER)}
+        values |= flatten(format1.to_public(study))
+    arrays = _take_arrays(values)
+    kept = {name: value for name, value in values.items() if not COSMETIC.fullmatch(name)}
+    total = hashlib.sha256(json.dumps(kept, sort_keys=True, default=plain).encode())
     for name, array in sorted(arrays.items()):
         total.update(f"{name}{array.shape}".encode())
         # To 12 digits, so that the last bit of another machine's arithmetic does not count.
@@ -67,50 +82,18 @@ def digest(study: Study) -> str:
     return total.hexdigest()[:16]
 
 
-def _flatten(study: Study) -> tuple[dict[str, Array], dict[str, Any]]:
-    """Return the study's arrays and its other values, by path."""
-    parts: dict[str, Any] = {"": study, "network/": study.network}
-    parts |= {f"years/{t}/": year for t, year in enumerate(study.years)}
-    flat = {
-        prefix + field.name: getattr(part, field.name)
-        for prefix, part in parts.items()
-        for field in fields(part)
-    }
-    del flat["network"]
-    flat["years"], flat["display"] = study.horizon, asdict(study.display)
-    flat["network/skipped"] = [asdict(row) for row in study.network.skipped]
-    arrays = {name: value for name, value in flat.items() if isinstance(value, np.ndarray)}
-    return arrays, {name: value for name, value in flat.items() if name not in arrays}
+def _take_arrays(values: dict[str, Any]) -> dict[str, Any]:
+    names = [name for name, value in values.items() if isinstance(value, np.ndarray)]
+    return {name: values.pop(name) for name in names}
 
 
-def _assemble(file: h5py.File, values: dict[str, Any]) -> Study:
-    def build(kind: Any, prefix: str, **given: Any) -> Any:
-        for field in fields(kind):
-            name = prefix + field.name
-            if field.name in given:
-                continue
-            if name in values:
-                value = values[name]
-                given[field.name] = tuple(value) if isinstance(value, list) else value
-            elif name in file:  # a field that is newer than the file keeps its default
-                array, shape = file[name][()], tuple(file[name].attrs["shape"])
-                given[field.name] = array if array.shape == shape else np.broadcast_to(array, shape)
-        return kind(**given)
+def _arrays(file: h5py.File) -> dict[str, Any]:
+    found = {}
 
-    skipped = tuple(SkippedRow(**row) for row in values["network/skipped"])
-    return build(
-        Study,
-        "",
-        network=build(Network, "network/", skipped=skipped),
-        years=tuple(build(Year, f"years/{t}/") for t in range(values["years"])),
-        display=Display(**values["display"]),
-    )
+    def read(name: str, stored: Any) -> None:
+        if isinstance(stored, h5py.Dataset) and name != "about":
+            array, shape = stored[()], tuple(stored.attrs["shape"])
+            found[name] = array if array.shape == shape else np.broadcast_to(array, shape)
 
-
-def compact(array: Array) -> Array:
-    """Cut every axis along which the array only repeats itself down to length 1."""
-    for axis in range(array.ndim):
-        first = array[(slice(None),) * axis + (slice(1),)]
-        if array.strides[axis] == 0 or (array == first).all():
-            array = first
-    return array
+    file.visititems(read)
+    return found

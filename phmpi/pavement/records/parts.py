@@ -1,0 +1,90 @@
+"""Take frozen dataclasses apart into arrays and plain values by path, and put them together again.
+
+Only their fields and type hints are consulted, so a new field needs no code here.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, Field, asdict, fields, is_dataclass
+from enum import Enum
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from phmpi.arrays import Array
+
+
+def flatten(whole: Any, defaults: bool = True, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield (path, array or plain value). A tuple of parts with arrays is given as its length.
+
+    Without `defaults`, a field is left out while it has its default value.
+    """
+    for field in fields(whole):
+        path, value = prefix + field.name, getattr(whole, field.name)
+        if _has_arrays(value):
+            yield from flatten(value, defaults, f"{path}/")
+        elif isinstance(value, tuple) and value and _has_arrays(value[0]):
+            yield path, len(value)
+            for number, part in enumerate(value):
+                yield from flatten(part, defaults, f"{path}/{number}/")
+        elif defaults or not _is_default(field, value):
+            yield path, value
+
+
+def plain(value: Any) -> Any:
+    """Return what JSON should hold for a value that it does not know."""
+    return value.item() if isinstance(value, np.generic) else asdict(value)
+
+
+def assemble(kind: Any, flat: Mapping[str, Any], prefix: str = "") -> Any:
+    """Undo `flatten`, after a trip through JSON. A field that `flat` lacks keeps its default."""
+    given = {}
+    for name, hint in get_type_hints(kind).items():
+        path, hint = prefix + name, _required(hint)
+        if path not in flat:
+            if any(key.startswith(f"{path}/") for key in flat):
+                given[name] = assemble(hint, flat, f"{path}/")
+        elif get_origin(hint) is tuple and isinstance(flat[path], int):
+            part = get_args(hint)[0]
+            given[name] = tuple(assemble(part, flat, f"{path}/{n}/") for n in range(flat[path]))
+        else:
+            given[name] = _typed(hint, flat[path])
+    return kind(**given)
+
+
+def compact(array: Array) -> Array:
+    """Cut every axis along which the array only repeats itself down to length 1."""
+    for axis in range(array.ndim):
+        first = array[(slice(None),) * axis + (slice(1),)]
+        if array.strides[axis] == 0 or (array == first).all():
+            array = first
+    return array
+
+
+def _has_arrays(value: Any) -> bool:
+    return is_dataclass(value) and any(isinstance(v, np.ndarray) for v in vars(value).values())
+
+
+def _is_default(field: Field[Any], value: Any) -> bool:
+    default = field.default if field.default_factory is MISSING else field.default_factory()
+    if isinstance(value, np.ndarray) or isinstance(default, np.ndarray):
+        return np.array_equal(value, default)
+    return bool(value == default)
+
+
+def _required(hint: Any) -> Any:
+    """Return X for `X | None`."""
+    if get_origin(hint) is UnionType:
+        return next(each for each in get_args(hint) if each is not NoneType)
+    return hint
+
+
+def _typed(hint: Any, value: Any) -> Any:
+    if isinstance(value, list) and get_origin(hint) is tuple:
+        inner = _required(get_args(hint)[0])
+        return tuple(_typed(inner, item) for item in value)
+    if isinstance(value, dict) and is_dataclass(hint):
+        return assemble(hint, value)
+    if isinstance(value, int) and isinstance(hint, type) and issubclass(hint, Enum):
+        return hint(value)
+    return value

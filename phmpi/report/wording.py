@@ -1,15 +1,16 @@
 """Numbers and outcomes in the study's own units and currency."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from phmpi.arrays import Floats
 from phmpi.pavement.model.outcomes import Year
-from phmpi.pavement.model.study import Study
+from phmpi.pavement.model.study import Index, Study
 from phmpi.problem import Yardstick
 from phmpi.run.results import rounded_up
 
-PER_M_PER_KM = {"m/km": 1.0, "in/mi": 63.36}
 PER_KM = {"km": 1.0, "m": 1000.0, "mi": 1 / 1.609344}
 MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 BASELINES = {
@@ -62,20 +63,45 @@ def proven_gap(objective: float | None, bound: float | None) -> str:
 
 
 class Wording:
-    """Formats for one study. Values come in m/km, km and units of currency."""
+    """Formats for one study. Values come in each index's own unit, km and units of currency.
+
+    `j` is the number of an index, and `t` of a year, from 0.
+    """
 
     def __init__(self, study: Study) -> None:
         self.study, shown = study, study.display
-        self.iri_unit, self.iri_scale = shown.iri_unit, PER_M_PER_KM[shown.iri_unit]
-        self.iri_places = 2 if self.iri_scale == 1 else 1
+        self.places = list(map(_places, study.indices, study.network.value.T))
+        self.in_money = bool(study.money_weight.any())  # whether the objective is a cost
+        self.objective_name = "Cost" if self.in_money else "Score"
+        self.rated = any(np.isfinite([*index.good, *index.poor]).any() for index in study.indices)
         self.length_unit, self.length_scale = shown.length_unit, PER_KM[shown.length_unit]
         self.length_places = 0 if shown.length_unit == "m" else 2
         currency = shown.currency
         leads = len(currency) <= 3 and not currency[-1:].isalpha() and not currency.endswith(".")
         self.prefix, self.suffix = (currency, "") if leads else ("", f" {currency}")
 
-    def iri(self, value: float, unit: bool = True) -> str:
-        return f"{value * self.iri_scale:.{self.iri_places}f}" + f" {self.iri_unit}" * unit
+    def value(self, j: int, value: float | None, unit: bool = True, finer: int = 0) -> str:
+        """Return a value of an index, or a dash where a section lacks it."""
+        index = self.study.indices[j]
+        if value is None or math.isnan(value):
+            return "–"
+        text = f"{value * index.shown:.{self.places[j] + finer}f}"
+        return f"{text} {index.unit}" if unit and index.unit else text
+
+    def heading(self, j: int, pattern: str = "{}") -> str:
+        """Return a pattern such as "Mean {}" with an index's label in it, and then its unit."""
+        index = self.study.indices[j]
+        return pattern.format(index.label) + (f" ({index.unit})" if index.unit else "")
+
+    def year_number(self, t: int) -> int:
+        return t + (self.study.display.first_year or 1)
+
+    def year(self, t: int) -> str:
+        """Return "year 3" or, where the calendar is known, "2032"."""
+        return ("" if self.study.display.first_year else "year ") + str(self.year_number(t))
+
+    def objective(self, value: float, digits: int = 5) -> str:
+        return self.money(value, digits) if self.in_money else figure(value, digits)
 
     def length(self, km: float) -> str:
         return f"{figure(km * self.length_scale, 3)} {self.length_unit}"
@@ -83,9 +109,9 @@ class Wording:
     def section_length(self, km: float) -> str:
         return f"{km * self.length_scale:,.{self.length_places}f}"
 
-    def money(self, amount: float) -> str:
+    def money(self, amount: float, digits: int = 4) -> str:
         size, word = magnitude(amount)
-        number = figure(amount / size, 4)
+        number = figure(amount / size, digits)
         number = number.rstrip("0").rstrip(".") if "." in number else number
         return f"{self.prefix}{number} {word}".rstrip() + self.suffix
 
@@ -101,17 +127,17 @@ class Wording:
         if len(set(seen.budget)) == 1:
             parts.append(f"budget {self.money(seen.budget[0])}")
         if "d" in name and len(set(year.rate)) > 1:
-            parts.append(_deterioration(seen.rate[0]))
-        return _sentence(parts) or "Before the budget is known"
+            parts.append(self._deterioration(seen.rate[0]))
+        return capital(", ".join(parts)) or "Before the budget is known"
 
     def outcome(self, year: Year, outcome: int) -> str:
         """Say what a year brought."""
         budget = f"budget {self.money(year.budget[outcome])}"
-        return _sentence([budget, _deterioration(year.rate[outcome])])
+        return capital(f"{budget}, {self._deterioration(year.rate[outcome])}")
 
     @property
     def averaging(self) -> str:
-        """Say how sections count in a mean IRI."""
+        """Say how sections count in the objective and in a mean."""
         weight, network = self.study.weight, self.study.network
         sizes = {
             "each section counting equally": np.ones(len(weight)),
@@ -123,15 +149,26 @@ class Wording:
                 return words
         return "weighted by the study's section weights"
 
+    def _deterioration(self, rate: float) -> str:
+        if self.study.format == 1:
+            return f"deterioration {100 * rate:.3g}%"
+        return f"wear {rate:.3g} × average"
+
 
 def magnitude(amount: float) -> tuple[float, str]:
     return next(((size, word) for size, word in MAGNITUDES if abs(amount) >= size), (1.0, ""))
 
 
-def _deterioration(rate: float) -> str:
-    return f"deterioration {100 * rate:.3g}%"
-
-
-def _sentence(parts: list[str]) -> str:
-    text = ", ".join(parts)
+def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def joined(parts: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def _places(index: Index, today: Floats) -> int:
+    """Return the decimal places that show about three digits of an index."""
+    largest = np.fmax.reduce(np.abs(today), initial=0.0) or max(abs(index.best), abs(index.worst))
+    return 1 if largest * index.shown > 30 else 2 if largest * index.shown > 1 else 3

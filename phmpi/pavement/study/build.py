@@ -1,16 +1,22 @@
 """Put a study file's keys and its inventory together as a `Study`."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from phmpi.arrays import Floats
+from phmpi.arrays import Bools, Floats, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.model.outcomes import Year, make_years
 from phmpi.pavement.model.study import Display, Study
 from phmpi.pavement.study.entries import Selector
 from phmpi.pavement.study.first_year import too_smooth
+from phmpi.pavement.study.indices import make_index
 from phmpi.pavement.study.inventory import Inventory, read_inventory
+from phmpi.pavement.study.names import number_of
+from phmpi.pavement.study.network_rules import RuleReader
+from phmpi.pavement.study.paper_keys import PaperOverride
 from phmpi.pavement.study.parameters import resolve_parameters
 from phmpi.pavement.study.rules import gap_years, resolve_allowed
 from phmpi.pavement.study.schema import Factor, Override, StudyKeys
@@ -26,14 +32,15 @@ def read_study(path: Path) -> tuple[Study, list[str]]:
     keys, notes = read_keys(path)
     try:
         with within_memory(path):
-            inventory = read_inventory(path.parent, keys.network, keys.weight == "traffic")
+            inventory = read_inventory(path, keys)
             study = build_study(path, keys, inventory)
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
     if len(smooth := too_smooth(study)):
         notes.append(
-            f"{path}: iri.min ({study.iri_min:g} m/km) forces work on sections that are smoother"
-            f" than it, only to make them rougher: {listing(study.network.ids[i] for i in smooth)}"
+            f"{path}: iri.min ({study.indices[0].best_allowed:g} m/km) forces work on sections that"
+            " are smoother than it, only to make them rougher:"
+            f" {listing(study.network.ids[i] for i in smooth)}"
         )
     return study, list(dict.fromkeys(notes + inventory.table.notes))
 
@@ -46,47 +53,81 @@ def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:
             f" {MOST_CHOICES:,}; reduce one of them"
         )
     selector = Selector(path, keys, inventory)
-    figures = resolve_parameters(path, keys, inventory, selector.select("overrides", Override))
-    treatments, units = keys.treatments, keys.network.units
+    override: type[Any] = PaperOverride if keys.format == 1 else Override
+    figures = resolve_parameters(path, keys, inventory, selector.select("overrides", override))
     discounting = (1 + keys.discount) ** -np.arange(keys.years, dtype=np.float64)
-    return Study(
+    year_weight, money_weight = _year_weights(keys, discounting)
+    suits, becomes = _family_rules(keys)
+    length_unit = keys.network.units.length
+    study = Study(
+        format=keys.format,
         network=inventory.network,
         years=_years(keys),
-        treatments=tuple(treatment.name for treatment in treatments),
-        unit_cost=figures.unit_cost,
-        improvement=figures.improvement,
-        reset=np.array([np.nan if t.reset is None else t.reset for t in treatments]),
+        indices=tuple(make_index(keys, name, figures, discounting) for name in keys.indices),
+        families=tuple(family.name for family in keys.families),
+        poor_needs=keys.rating.poor_needs,
         wear=figures.wear,
-        iri_min=keys.iri.min,
-        iri_max=keys.iri.max,
-        max_uses=figures.max_uses,
+        treatments=tuple(treatment.name for treatment in keys.treatments),
+        kinds=tuple(treatment.kind or "" for treatment in keys.treatments),
+        unit_cost=figures.unit_cost,
         allowed=resolve_allowed(selector, figures.max_uses),
-        eligible_iri=np.array([[t.eligible_iri.min, t.eligible_iri.max] for t in treatments]),
+        max_uses=figures.max_uses,
         gap_years=gap_years(keys),
+        suits=suits,
+        becomes=becomes,
         weight=_weight(path, keys, inventory),
-        target=figures.target,
-        excess_only=keys.objective == "excess",
-        year_weight=discounting if keys.objective_years == "all" else np.eye(keys.years)[-1],
-        penalty=None if keys.iri.penalty is None else keys.iri.penalty * discounting,
+        excess_only=keys.objective != "distance",
+        year_weight=year_weight,
+        money_weight=money_weight,
+        tail_weight=(1 + keys.discount) ** -np.arange(1.0, keys.tail_years + 1),
+        tail_pace=_mean_pace(keys) if keys.tail_years else 1.0,
+        nested_first_year=keys.nested_first_year,
         display=Display(
             name=keys.name or path.stem,
             currency=keys.currency,
-            iri_unit=units.iri,
-            length_unit="mi" if units.length == "ft" else units.length,
-            good_below=keys.iri.good_below,
-            poor_above=keys.iri.poor_above,
+            length_unit="mi" if length_unit == "ft" else length_unit,
+            first_year=keys.first_year,
         ),
     )
+    return replace(study, rules=RuleReader(path, keys, inventory, study).rules(discounting))
+
+
+def _year_weights(keys: StudyKeys, discounting: Floats) -> tuple[Floats, Floats]:
+    """Return each year's weight on condition, and on money."""
+    nothing = np.zeros(keys.years)
+    if keys.objective == "cost":
+        return nothing, discounting
+    return discounting if keys.objective_years == "all" else np.eye(keys.years)[-1], nothing
+
+
+def _family_rules(keys: StudyKeys) -> tuple[Bools, Ints]:
+    """Return the families that each treatment suits, and the one that it leaves."""
+    names = [family.name for family in keys.families]
+    suits = np.zeros((len(keys.treatments), len(names)), bool)
+    becomes = np.full(len(keys.treatments), -1)
+    for k, treatment in enumerate(keys.treatments):
+        place = f"treatments[{k + 1}]"
+        for name in treatment.families or names:
+            suits[k, number_of("family", name, names, place)] = True
+        if treatment.becomes:
+            becomes[k] = number_of("family", treatment.becomes, names, place)
+    return suits, becomes
 
 
 def _years(keys: StudyKeys) -> tuple[Year, ...]:
     budgets = np.stack([np.broadcast_to(b, keys.years) for b in keys.budget.values], axis=1)
-    if keys.joint is None:
-        joint = np.outer(_chances(keys.budget), _chances(keys.deterioration))
-    else:
-        joint = np.array(keys.joint.probabilities)
     rates = np.array(keys.deterioration.values, np.float64)
-    return make_years(budgets, rates, joint, keys.branching, keys.observe)
+    return make_years(budgets, rates, _joint(keys), keys.branching, keys.observe)
+
+
+def _mean_pace(keys: StudyKeys) -> float:
+    return float(np.average(keys.deterioration.values, weights=_joint(keys).sum(axis=0)))
+
+
+def _joint(keys: StudyKeys) -> Floats:
+    if keys.joint is None:
+        return np.outer(_chances(keys.budget), _chances(keys.deterioration))
+    return np.array(keys.joint.probabilities)
 
 
 def _chances(factor: Factor) -> list[float]:
@@ -95,7 +136,7 @@ def _chances(factor: Factor) -> list[float]:
 
 def _weight(path: Path, keys: StudyKeys, inventory: Inventory) -> Floats:
     network = inventory.network
-    if inventory.traffic is not None:
+    if keys.weight == "traffic" and inventory.traffic is not None:
         weight = network.length_km * inventory.traffic
         if not weight.any():
             raise InputError(f'{path}: weight is "traffic", but every section\'s traffic is 0')

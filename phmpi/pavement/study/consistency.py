@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phmpi.pavement.model.format1 import MOST_IRI
 from phmpi.pavement.model.study import MOST_SCENARIOS, MOST_TREATMENTS, MOST_YEARS
-from phmpi.pavement.study.schema import StudyKeys
-from phmpi.pavement.study.units import MOST_IRI
-from phmpi.tables.messages import quoted
+from phmpi.pavement.study.condition_faults import condition_faults
+from phmpi.pavement.study.schema import MEASURES, StudyKeys
+from phmpi.tables.messages import quoted, toml_key
 from phmpi.tables.table import fold
 
 
@@ -17,18 +18,53 @@ def faults(keys: StudyKeys) -> Iterator[str]:
         yield f"years: {keys.years} is over the limit of {MOST_YEARS}; plan fewer years"
     if keys.branching > keys.years:
         yield f"branch_years: {keys.branching} is more than years ({keys.years})"
-    if keys.discount and keys.objective_years == "final":
-        yield 'discount: it needs an objective over all years; set objective_years = "all"'
-    if keys.iri.max > MOST_IRI and keys.network.units.iri == "in/mi":
-        yield (
-            "iri.max: IRI in a study file is in m/km, whatever the inventory uses:"
-            f" {keys.iri.max:g} in/mi is {keys.iri.max / 63.36:.2f} m/km"
-        )
+    yield from _objective(keys)
+    yield from _network(keys)
     for b, amounts in enumerate(keys.budget.values, 1):
         yield from _yearly(f"budget.values[{b}]", len(amounts), keys.years)
     yield from _joint(keys)
     yield from _tree_size(keys)
     yield from _treatments(keys)
+    if keys.format > 1:
+        yield from condition_faults(keys)
+
+
+def _objective(keys: StudyKeys) -> Iterator[str]:
+    if keys.objective == "cost":
+        if keys.objective_years == "final" and "objective_years" in keys.model_fields_set:
+            yield 'objective_years: objective = "cost" counts all years; remove this key'
+        return
+    for key in ("discount", "tail_years"):
+        if getattr(keys, key) and keys.objective_years == "final":
+            yield f'{key}: it needs an objective over all years; set objective_years = "all"'
+    for name, index in keys.indices.items():
+        if index.user_cost:
+            yield f'indices.{toml_key(name)}.user_cost: it counts only with objective = "cost"'
+
+
+def _network(keys: StudyKeys) -> Iterator[str]:
+    network, columns = keys.network, keys.network.columns
+    for measure in network.missing:
+        if measure not in (known := (*keys.indices, *MEASURES)):
+            yield f"network.missing: {quoted(measure)} is not one of {', '.join(known)}"
+    if keys.format == 1:
+        most = keys.indices["iri"].worst_allowed or 0.0
+        if most > MOST_IRI and network.units.iri == "in/mi":
+            yield (
+                "iri.max: IRI in a study file is in m/km, whatever the inventory uses:"
+                f" {most:g} in/mi is {most / 63.36:.2f} m/km"
+            )
+        if columns.last_year or columns.last_treatment:
+            yield "network.columns: last_year and last_treatment need a study in format 2"
+    elif columns.iri or "iri" in network.units.model_fields_set:
+        yield (
+            f"network.{'columns' if columns.iri else 'units'}.iri: in format 2 an index names its"
+            " column under [indices.NAME], and all its figures are in that column's unit"
+        )
+    elif columns.last_treatment and not columns.last_year:
+        yield "network.columns.last_treatment: it needs last_year, the column that says when"
+    elif columns.last_year and keys.first_year is None:
+        yield "network.columns.last_year: it needs first_year, the calendar year of year 1"
 
 
 def _yearly(key: str, given: int, years: int) -> Iterator[str]:
@@ -76,12 +112,17 @@ def _treatments(keys: StudyKeys) -> Iterator[str]:
             " merge those that are alike"
         )
     first = keys.treatments[0]
-    rules = {"reset", "gap_years", "eligible_iri", "only_where", "except_where"}
-    given = rules & first.model_fields_set | ({"improvement"} if first.improvement else set())
-    if given:
+    effects = [
+        f"effects.{toml_key(name)}.{how}"
+        for name, effect in first.effects.items()
+        for how in effect.model_fields_set
+    ]
+    rules = {"gap_years", "eligible", "only_where", "except_where", "families", "becomes"}
+    if given := [*effects, *rules & first.model_fields_set]:
+        key = keys.as_written(f"treatments[1].{min(given)}")
         yield (
-            f"treatments[1].{min(given)}: the first treatment stands for doing nothing, so it"
-            f' takes no {min(given)}. Put one named "do nothing" above {quoted(first.name)}'
+            f"{key}: the first treatment stands for doing nothing, so it takes no"
+            f' {key.split(".")[1]}. Put one named "do nothing" above {quoted(first.name)}'
         )
     seen: dict[str, int] = {}
     for k, treatment in enumerate(keys.treatments, 1):

@@ -8,13 +8,16 @@ import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
+from phmpi.pavement.model.format1 import MOST_IRI
 from phmpi.pavement.study import headers
+from phmpi.pavement.study.condition_keys import IndexKeys
 from phmpi.pavement.study.schema import NetworkKeys
-from phmpi.pavement.study.units import MOST_IRI, SCALE
+from phmpi.pavement.study.units import SCALE
 from phmpi.tables.messages import NeedsSetting, listing, quoted, toml_key
 from phmpi.tables.table import Table, as_text, fold
 
 IRI_DIVIDE = 18.0  # a network's median IRI is below this in m/km, and above it in in/mi
+NEAR_WORST = 0.7  # of the way along a scale, for a network's median
 LONGEST_MEDIAN_KM = 50.0
 FEWEST_LENGTHS = 5  # different ones, for two lists of lengths to be the same roads
 NINES = re.compile(r"9+\.9+|99+")
@@ -35,6 +38,31 @@ def check_iri_column(table: Table, column: int, values: Floats, unit: str) -> No
     if likely != unit and (unit == "in/mi" or median > MOST_IRI or len(readings) > 2):
         cause = f"{name} is read as {unit}, but its median of {median:g} looks like {likely}"
         raise NeedsSetting(cause, "units.iri", likely)
+
+
+def check_scale(place: str, table: Table, index: IndexKeys, values: Floats) -> None:
+    """Refuse readings that are mostly off an index's scale, and note any that look upside down."""
+    if not len(values):
+        return
+    column, (low, high) = quoted(index.column), index.ends
+    inside = values[(values >= low) & (values <= high)]
+    if 2 * len(inside) < len(values):
+        raise InputError(
+            f"{place}: most of {column} in {table.name} is off {index.scale}: it runs from"
+            f" {values.min():g} to {values.max():g}. Give best and worst in the column's own unit,"
+            " or list its codes for an unknown value under network.missing"
+        )
+    median = float(np.median(inside))
+    if headers.worse_sign(index.column) == -index.worse:
+        usual = "higher" if index.worse > 0 else "lower"
+        table.notes.append(
+            f"{place}: {index.scale} looks upside down, as {usual} is usually better in {column}"
+        )
+    elif (median - index.best) / (index.worst - index.best) > NEAR_WORST:
+        table.notes.append(
+            f"{place}: the median of {column} is {median:g}, near the worst end of {index.scale};"
+            " is the scale upside down, or in another unit?"
+        )
 
 
 def check_units(table: Table, columns: Mapping[str, int], keys: NetworkKeys) -> None:
@@ -98,7 +126,7 @@ def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) 
         if len(distinct) < 2:
             continue
         if len(distinct) < 100 and "iri" in {fold(as_text(cell)) for cell in distinct}:
-            if not headers.sureness("iri", table.header[columns["iri"]]):
+            if "iri" in columns and not headers.sureness("iri", table.header[columns["iri"]]):
                 kinds = listing(sorted(map(as_text, distinct)))
                 cause = f"{table.name}: the rows hold several measures: {quoted(header)} is {kinds}"
                 raise NeedsSetting(cause, key, "IRI")

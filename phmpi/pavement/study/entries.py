@@ -14,15 +14,16 @@ from phmpi.errors import InputError
 from phmpi.pavement.study.headers import stated_unit, words
 from phmpi.pavement.study.inventory import Inventory
 from phmpi.pavement.study.listing import Layout, Listing, Names, year_number
+from phmpi.pavement.study.names import plan_years, unknown
 from phmpi.pavement.study.schema import Entry, StudyKeys, TableFile
 from phmpi.pavement.study.studyfile import validate
 from phmpi.tables.formats import open_table
-from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
+from phmpi.tables.messages import NeedsSetting, quoted, suggestion
 from phmpi.tables.table import as_text, fold, trim
 
 E = TypeVar("E", bound=Entry)
 
-TEXT_COLUMNS = ("section", "treatment")
+TEXT_COLUMNS = ("section", "treatment", "index")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +61,11 @@ class Selector:
                 raise InputError(f"{doubt.cause}. In {key}[{number}], set {doubt.key}") from None
 
     def _read(self, source: TableFile, model: type[E]) -> Iterator[tuple[E, str]]:
-        roles = [name for name in model.model_fields if name not in ("section", "where")]
+        unread = ["section", "where"] + ["index"] * (len(self.keys.indices) == 1)
+        roles = [name for name in model.model_fields if name not in unread]
         layout = Layout(["section"], roles, self._names(), self.keys.network.columns.id or "")
         found = layout.read(open_table(self.path.parent, source, layout.wanted))
-        _check_units(found)
+        _check_units(found, in_m_per_km=self.keys.format == 1)
         table, values = found.table, {role: _values(found, role) for role in found.columns}
         if not table.rows:
             table.notes.append(f"{table.name} has no rows below the header, and so has no effect")
@@ -95,15 +97,10 @@ class Selector:
         if entry.where:
             matching = self.inventory.table.matching(entry.where, f"{place}.where")
             sections = sections[matching[self.inventory.usable][sections]]
-        years = entry.year or range(1, self.keys.years + 1)
-        if max(years) > self.keys.years:
-            raise InputError(
-                f"{place}: year {max(years)} is not in the plan, whose years are numbered"
-                f" 1 to {self.keys.years}"
-            )
+        years = np.unique(plan_years(self.keys, entry.year, place))
         named = [self._treatment(name, place) for name in entry.treatment or ()]
         treatments = np.unique(named) if named else np.arange(1, len(self.keys.treatments))
-        return Selection(entry, place, sections, np.unique(years) - 1, treatments)
+        return Selection(entry, place, sections, years, treatments)
 
     def _section(self, name: str, place: str) -> int:
         name = trim(name)
@@ -120,12 +117,11 @@ class Selector:
     def _treatment(self, name: str, place: str) -> int:
         if fold(name) not in self.treatment_number:
             names = [treatment.name for treatment in self.keys.treatments]
-            advice = suggestion(name, names) or f" The treatments are {listing(names)}."
-            raise InputError(f"{place}: there is no treatment {quoted(name)}.{advice}")
+            raise InputError(f"{place}: {unknown('treatment', name, names)}")
         return self.treatment_number[fold(name)]
 
 
-def _check_units(found: Listing) -> None:
+def _check_units(found: Listing, in_m_per_km: bool) -> None:
     """Refuse a figure whose header, or the cell below it, names a unit other than the study's."""
     for role, column in found.columns.items():
         caption = found.table.caption(column)
@@ -133,7 +129,8 @@ def _check_units(found: Listing) -> None:
             per_length = {"km", "mi", "mile", "ft", "yd"} & set(words(caption))
             wrong = per_length or stated_unit("area", caption) not in (None, "m2")
         else:
-            wrong = role in ("improvement", "target") and stated_unit("iri", caption) == "in/mi"
+            of_iri = in_m_per_km and role in ("improvement", "target")
+            wrong = of_iri and stated_unit("iri", caption) == "in/mi"
         if wrong:
             unit = "per m²" if role == "cost" else "in m/km"
             raise InputError(

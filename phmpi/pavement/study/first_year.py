@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
-from phmpi.pavement.model.replay import BUDGET_SLACK, Condition, advance, breaches, spending, today
+from phmpi.pavement.model.replay import Condition, advance, breaches, spending, today
+from phmpi.pavement.model.rules import BUDGET_SLACK
 from phmpi.pavement.model.study import Study
+from phmpi.tables.messages import toml_key
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,37 +48,61 @@ def first_year_needs(study: Study) -> list[Need]:
 
 
 def too_smooth(study: Study) -> Ints:
-    """Return the sections that would end the first year below `iri_min` if left alone."""
+    """Return the sections that would end the first year past `best_allowed` if left alone."""
     start, nothing = today(study), np.zeros(study.sections, np.int8)
     end = advance(study, start, nothing, study.years[0].rate.min())
-    return np.flatnonzero(breaches(study, 0, start, nothing, end)["iri_min"])
+    broken = breaches(study, 0, start, nothing, end)
+    past = [where for (rule, _), where in broken.items() if rule == "best_allowed"]
+    return np.flatnonzero(np.any(past, axis=0))
 
 
-def without_iri_min(study: Study) -> Study:
-    """Return the study with a minimum that no run of treatments can reach."""
-    return replace(study, iri_min=-1 - study.horizon * float(study.improvement.max()))
+def without_best_allowed(study: Study) -> Study:
+    return replace(study, indices=tuple(replace(i, best_allowed=None) for i in study.indices))
 
 
-def without_iri_max(study: Study) -> Study:
-    return replace(study, penalty=np.zeros(study.horizon))
+def without_worst_allowed(study: Study, only: int | None = None) -> Study:
+    """Return the study with no limit at the worst end of any index, or of `only` one."""
+    indices = [
+        replace(index, worst_allowed=None, penalty=None) if only in (None, j) else index
+        for j, index in enumerate(study.indices)
+    ]
+    return replace(study, indices=tuple(indices))
+
+
+def _eased(study: Study) -> dict[str, Study]:
+    """Return the study with each rule on sections lifted, by the advice to lift it."""
+    paper, eased = study.format == 1, {}
+    if paper:
+        eased["lower iri.min"] = without_best_allowed(study)
+    for j, index in enumerate(study.indices):
+        key = "iri" if paper else f"indices.{toml_key(index.name)}"
+        change = "raise iri.max" if paper else f"ease {key}.worst_allowed"
+        eased[f"{change} or make it a soft limit with {key}.penalty"] = without_worst_allowed(
+            study, j
+        )
+    anywhere = np.broadcast_to([-np.inf, np.inf], (len(study.treatments), 2))
+    no_wait = replace(study.network, wait=np.zeros_like(study.network.wait))
+    return eased | {
+        "ease the commitments, exclusions or column rules": replace(
+            study, allowed=np.broadcast_to(True, study.allowed.shape)
+        ),
+        "widen eligible_iri" if paper else "widen the treatments' `eligible`": replace(
+            study, indices=tuple(replace(index, eligible=anywhere) for index in study.indices)
+        ),
+        "offer the treatments to more families": replace(study, suits=np.ones_like(study.suits)),
+        "shorten the gap_years after the last treatments": replace(study, network=no_wait),
+    }
 
 
 def remedy(study: Study) -> str:
     """Say what to change in a study whose first year cannot be met, by lifting rules in turn."""
-    free = np.broadcast_to(True, study.allowed.shape)
-    any_iri = np.broadcast_to([-np.inf, np.inf], study.eligible_iri.shape)
-    lifted = {
-        "lower iri.min": without_iri_min(study),
-        "raise iri.max or make it a soft limit with iri.penalty": without_iri_max(study),
-        "ease the commitments, exclusions or column rules": replace(study, allowed=free),
-        "widen eligible_iri": replace(study, eligible_iri=any_iri),
-    }
     now = _shortfall(study)
-    left = {change: _shortfall(other) for change, other in lifted.items()}
+    left = {change: _shortfall(other) for change, other in _eased(study).items()}
     cures = [change for change, short in left.items() if short == (0, 0)]
     changes = cures or [change for change, short in left.items() if short < now]
     if "lower iri.min" in cures:  # money spent on making roads rougher is no remedy
-        return f"The cause is iri.min ({study.iri_min:g} m/km): {', or '.join(changes)}."
+        least = study.indices[0].best_allowed
+        return f"The cause is iri.min ({least:g} m/km): {', or '.join(changes)}."
     text = ", or ".join(["allow more treatments" if now[0] else "raise the budget", *changes])
     return f"{text[0].upper()}{text[1:]}."
 
@@ -91,7 +117,8 @@ def _shortfall(study: Study) -> tuple[int, float]:
 def lawful_costs(study: Study, year: int, cases: list[tuple[Condition, float]]) -> Floats:
     """Return [treatment, section] costs: inf where a rule breaks from some start at its rate.
 
-    IRI rises with the start and the rate, so the two extremes stand for all cases between them.
+    An index worsens with its start and with the pace, so the two extremes stand for all cases
+    between them. The cost is that from the last start.
     """
     costs = np.empty((len(study.treatments), study.sections))
     for k in range(len(study.treatments)):
@@ -100,5 +127,5 @@ def lawful_costs(study: Study, year: int, cases: list[tuple[Condition, float]]) 
         for start, rate in cases:
             rules = breaches(study, year, start, chosen, advance(study, start, chosen, rate))
             broken |= np.any(list(rules.values()), axis=0)
-        costs[k] = np.where(broken, np.inf, spending(study, year, chosen))
+        costs[k] = np.where(broken, np.inf, spending(study, year, cases[-1][0], chosen))
     return costs

@@ -34,6 +34,8 @@ OTHER_MEASURES = {
 }
 ABOUT_IRI = {"limit", "target", "threshold", "rating", "class", "category", "code", "flag", "index"}
 ABOUT_IRI |= {"score", "std", "sd", "stdev", "change", "delta", "previous", "prev", "predicted"}
+RISING = {"iri", "mri", "rut", "rutting", "faulting"}
+FALLING = {"pci", "psi", "psr", "pqi", "rqi", "pcr", "paser"}
 MEAN = {"avg", "average", "mean", "ave", "mri"}
 SIDES = {"left", "right", "l", "r", "lwp", "rwp", "lt", "rt"}
 DATE = "year|date|^yr|yr$|jahr|année|annee|año|fecha"
@@ -84,6 +86,14 @@ def other_measure(header: str) -> str | None:
         if found & set(signs.split()):
             return meaning
     return None
+
+
+def worse_sign(header: str) -> int:
+    """Return 1 if a header names a measure that rises with wear, −1 if one that falls, or 0."""
+    found = set(words(header))
+    if found & ABOUT_IRI:
+        return 0
+    return bool(found & RISING) - bool(found & FALLING)
 
 
 def stated_unit(measure: str, header: str) -> str | None:

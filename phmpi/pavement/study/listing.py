@@ -31,6 +31,7 @@ HEADERS = {
     "max_uses": "max(imum)?uses",
     "target": f"(target|iritarget|targetiri){IRI_UNIT}",
     "multiplier": "(deterioration)?multiplier",
+    "index": "(condition)?index(name)?",
 }
 # Words that make an unknown header too like a role's to be passed over.
 SIGNS = {"year": {"years", "yr", "yrs", "fy"}, "treatment": {"treatments", "trt"}}

@@ -8,21 +8,16 @@ import numpy as np
 
 from phmpi.arrays import Array, Floats, Ints
 from phmpi.errors import InputError
+from phmpi.pavement.model.study import Effect
+from phmpi.pavement.study.condition_keys import IndexKeys, TreatmentKeys
 from phmpi.pavement.study.entries import Selection
+from phmpi.pavement.study.fields import FromColumn
+from phmpi.pavement.study.figures import Quantity, per_section
 from phmpi.pavement.study.inventory import Inventory
-from phmpi.pavement.study.schema import FromColumn, Override, StudyKeys
-from phmpi.pavement.study.units import MOST_IRI, SCALE
-from phmpi.tables.messages import quoted
-from phmpi.tables.numerals import is_blank
-from phmpi.tables.table import as_text
+from phmpi.pavement.study.names import number_of
+from phmpi.pavement.study.schema import Override, StudyKeys
+from phmpi.tables.messages import quoted, toml_key
 
-MOST = {
-    "cost": 1e30,
-    "improvement": MOST_IRI,
-    "max_uses": 1e9,
-    "target": MOST_IRI,
-    "multiplier": 20,
-}
 AXES = {  # beside the section
     "cost": ("year", "treatment"),
     "improvement": ("treatment",),
@@ -30,6 +25,11 @@ AXES = {  # beside the section
     "target": (),
     "multiplier": (),
 }
+OF_AN_INDEX = ("improvement", "target")
+MOST = {"cost": 1e30, "max_uses": 1e9, "multiplier": 20.0, "years": 1000.0}
+
+# By kind and index ("" for none). Each has one row, or one for every section.
+Arrays = dict[tuple[str, str], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,18 @@ class Parameters:
     """Arrays that are broadcast views wherever all sections agree."""
 
     unit_cost: Floats  # [section, year, treatment], inflation included
-    improvement: Floats  # [section, treatment]
     max_uses: Ints  # [section, treatment]
-    target: Floats  # [section]
     wear: Floats  # [section]
+    amount: dict[str, Floats]  # by index: [section, treatment], the size of each effect
+    target: dict[str, Floats]  # by index: [section]
+
+
+def effect_of(treatment: TreatmentKeys, index: str) -> tuple[Effect, float | FromColumn]:
+    """Return what a treatment does to an index, and by how much."""
+    if effect := treatment.effects.get(index):
+        (how,) = effect.model_fields_set
+        return Effect[how.upper()], getattr(effect, how)
+    return Effect.IMPROVEMENT, 0.0
 
 
 def resolve_parameters(
@@ -48,22 +56,35 @@ def resolve_parameters(
 ) -> Parameters:
     sections = len(inventory.network.ids)
 
-    def read(value: float | FromColumn | None, key: str, blank: float | None = None) -> Floats:
-        return _per_section(inventory, value, f"{path}: {key}", key.rpartition(".")[2], blank)
+    def read(
+        value: float | FromColumn | None,
+        key: str,
+        index: IndexKeys | None = None,
+        blank: float | None = None,
+    ) -> Floats:
+        quantity = _quantity(key.rpartition(".")[2], index)
+        return per_section(inventory, value, f"{path}: {keys.as_written(key)}", quantity, blank)
 
-    costs, improvements, uses = [], [], []
-    for k, treatment in enumerate(keys.treatments, 1):
-        key = f"treatments[{k}]"
+    treatments = {f"treatments[{k}]": each for k, each in enumerate(keys.treatments, 1)}
+    costs, uses = [], []
+    for key, treatment in treatments.items():
         costs.append(_stack([read(cost, f"{key}.cost") for cost in treatment.cost]))
-        improvements.append(read(treatment.improvement, f"{key}.improvement"))
-        uses.append(read(treatment.max_uses, f"{key}.max_uses", keys.years))
-    arrays = {  # each with one row, or one for every section
-        "cost": _stack([np.broadcast_to(cost, (len(cost), keys.years)) for cost in costs]),
-        "improvement": _stack(improvements),
-        "max_uses": _stack(uses),
-        "target": read(keys.iri.target, "iri.target"),
-        "multiplier": read(keys.deterioration.multiplier, "deterioration.multiplier"),
+        uses.append(read(treatment.max_uses, f"{key}.max_uses", blank=keys.years))
+    arrays: Arrays = {
+        ("cost", ""): _stack([np.broadcast_to(cost, (len(cost), keys.years)) for cost in costs]),
+        ("max_uses", ""): _stack(uses),
+        ("multiplier", ""): read(keys.deterioration.multiplier, "deterioration.multiplier"),
     }
+    for name, index in keys.indices.items():
+        amounts = []
+        for key, treatment in treatments.items():
+            how, amount = effect_of(treatment, name)
+            amounts.append(
+                read(amount, f"{key}.effects.{toml_key(name)}.{how.name.lower()}", index)
+            )
+        arrays["improvement", name] = _stack(amounts)
+        target = index.best if index.target is None else index.target
+        arrays["target", name] = read(target, f"indices.{toml_key(name)}.target", index)
     for override in overrides:
         _apply(override, arrays, keys, sections)
 
@@ -72,73 +93,26 @@ def resolve_parameters(
 
     growth = (1 + keys.inflation) ** np.arange(keys.years)
     return Parameters(
-        unit_cost=spread(arrays["cost"] * growth[:, None]),
-        improvement=spread(arrays["improvement"]),
-        max_uses=spread(np.minimum(arrays["max_uses"], keys.years).astype(np.int64)),
-        target=spread(arrays["target"]).copy(),
-        wear=spread(arrays["multiplier"]).copy(),
+        unit_cost=spread(arrays["cost", ""] * growth[:, None]),
+        max_uses=spread(np.minimum(arrays["max_uses", ""], keys.years).astype(np.int64)),
+        wear=spread(arrays["multiplier", ""]).copy(),
+        amount={name: spread(arrays["improvement", name]) for name in keys.indices},
+        target={name: spread(arrays["target", name]).copy() for name in keys.indices},
     )
+
+
+def _quantity(kind: str, index: IndexKeys | None) -> Quantity:
+    if index is None or kind in MOST:
+        return Quantity(kind, MOST[kind])
+    low, high = index.ends
+    return Quantity(kind, high - low) if kind == "improvement" else Quantity(kind, high, low)
 
 
 def _stack(arrays: list[Floats]) -> Floats:
     return np.stack(np.broadcast_arrays(*arrays), axis=-1)
 
 
-def _per_section(
-    inventory: Inventory,
-    value: float | FromColumn | None,
-    place: str,
-    kind: str,
-    blank: float | None,
-) -> Floats:
-    """Return a figure as [1] or [section]. `blank` stands in where none is given."""
-    if not isinstance(value, FromColumn):
-        figures = np.array([blank if value is None else value], np.float64)
-        if figures[0] > MOST[kind]:
-            raise InputError(f"{place}: {figures[0]:g} is over the limit of {MOST[kind]:g}")
-        return figures
-    table = inventory.table.keep(inventory.usable)
-    column = table.require(value.column, place)
-
-    def refuse(where: Array, cause: str) -> None:
-        if where.any():
-            row = int(where.argmax())
-            cell = quoted(as_text(table.rows[row].cells[column]))
-            raise InputError(
-                f"{place}: {table.place(row)}: {cell} in {quoted(table.header[column])} {cause}"
-            )
-
-    if value.values is None:
-        figures = table.numbers(column)
-        absent = np.array([is_blank(cell) for cell in table.cells(column)])
-        refuse(np.isnan(figures) & ~absent, "is not a number")
-        if kind in ("improvement", "target"):
-            if inventory.iri_unit == "in/mi" and 0 < np.max(figures[~absent], initial=0) < 6:
-                refuse(figures > 0, "looks like m/km, but this inventory's IRI is in in/mi")
-            figures = figures * SCALE["iri"][inventory.iri_unit]
-    else:
-        figures = np.full(len(table.rows), np.nan)
-        for label, figure in value.values.items():
-            holds = table.holds(column, label)
-            figures[holds] = figure
-            if not holds.any():
-                table.notes.append(f"{place}: no section has {quoted(label)} in {value.column}")
-        absent = np.isnan(figures)
-    default = blank if value.default is None else value.default
-    if default is None:
-        example = f"{{ column = {quoted(value.column)}, default = ... }}"
-        refuse(absent, f"gives no {kind}; list it in `values`, or write {example}")
-    figures = np.where(absent, default or 0, figures)
-    refuse(figures < 0, f"gives a negative {kind}")
-    refuse(figures > MOST[kind], f"gives a {kind} over the limit of {MOST[kind]:g}")
-    if kind == "max_uses":
-        refuse(figures % 1 != 0, "is not a whole number")
-    return figures
-
-
-def _apply(
-    override: Selection[Override], arrays: dict[str, Floats], keys: StudyKeys, sections: int
-) -> None:
+def _apply(override: Selection[Override], arrays: Arrays, keys: StudyKeys, sections: int) -> None:
     entry, place = override.entry, override.place
     given = {kind: figure for kind in AXES if (figure := getattr(entry, kind)) is not None}
     if not given:
@@ -149,13 +123,26 @@ def _apply(
                 raise InputError(f"{place}: {kind} cannot differ by {axis}; leave the {axis} out")
         if "treatment" in AXES[kind] and entry.treatment is None:
             raise InputError(f"{place}: name the treatment whose {kind} this is")
-        if figure > MOST[kind]:
-            raise InputError(f"{place}: the {kind} {figure:g} is over the limit of {MOST[kind]:g}")
+        name = _index_named(override, kind, keys) if kind in OF_AN_INDEX else ""
+        _quantity(kind, keys.indices.get(name)).check(figure, f"{place}: the {kind}")
+        treatments = override.treatments
         if kind == "improvement":
-            for k in override.treatments:
-                if figure and (k == 0 or keys.treatments[k].reset is not None):
-                    raise InputError(f"{place}: {quoted(keys.treatments[k].name)} takes no {kind}")
-        if len(arrays[kind]) < sections:
-            arrays[kind] = np.repeat(arrays[kind], sections, axis=0)
-        index = {"year": override.years, "treatment": override.treatments}
-        arrays[kind][np.ix_(override.sections, *(index[axis] for axis in AXES[kind]))] = figure
+            takes = [
+                effect_of(keys.treatments[k], name)[0] == Effect.IMPROVEMENT for k in treatments
+            ]
+            if figure and len(others := treatments[~np.array(takes) | (treatments == 0)]):
+                raise InputError(
+                    f"{place}: {quoted(keys.treatments[others[0]].name)} takes no {kind}"
+                )
+            treatments = treatments[takes]
+        if len(arrays[kind, name]) < sections:
+            arrays[kind, name] = np.repeat(arrays[kind, name], sections, axis=0)
+        along = {"year": override.years, "treatment": treatments}
+        arrays[kind, name][np.ix_(override.sections, *map(along.__getitem__, AXES[kind]))] = figure
+
+
+def _index_named(override: Selection[Override], kind: str, keys: StudyKeys) -> str:
+    names, name = list(keys.indices), getattr(override.entry, "index", None)
+    if name is None and len(names) > 1:
+        raise InputError(f"{override.place}: name the index whose {kind} this is, as `index`")
+    return names[0 if name is None else number_of("index", name, names, override.place)]

@@ -95,6 +95,12 @@ def _check_sequences(selector: Selector, commitments: Commitments, max_uses: Int
     for (i, t), rule in sorted(commitments.items()):
         by_section[i].append((t, int(rule.treatments[0]), rule))
     for i, works in by_section.items():
+        wait = selector.inventory.network.wait[i]
+        for t, k, rule in works:
+            if k > 0 and t < wait:
+                raise InputError(
+                    f"{_describe(selector, rule, i, t)}, within the gap_years of its last treatment"
+                )
         for count, (t, k, rule) in enumerate(works, 1):
             if sum(kind == k for _, kind, _ in works[:count]) > max_uses[i, k]:
                 raise InputError(

@@ -1,87 +1,32 @@
-"""The keys of a study file, with every check that needs no table."""
+"""The keys of a study file, with the checks that need only the table that a key is in."""
+
+# ruff: noqa: RUF012  (pydantic copies a mutable default)
 
 import math
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Field,
-    PlainValidator,
-    Tag,
-    model_validator,
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from phmpi.pavement.study.condition_keys import FamilyKeys, IndexKeys, RatingKeys, TreatmentKeys
+from phmpi.pavement.study.fields import (
+    Amount,
+    Count,
+    Fraction,
+    Keys,
+    Metres,
+    Name,
+    Number,
+    OneOrMore,
+    PerSection,
+    Positive,
+    Rate,
+    T,
+    Value,
+    Where,
 )
 
-from phmpi.pavement.model.study import GOOD_BELOW, POOR_ABOVE
-from phmpi.pavement.study.units import MOST_IRI
-
-FORMAT = 1
-T = TypeVar("T")
-
-
-def _cell(value: Any) -> str | float:
-    if isinstance(value, bool):
-        return str(value)
-    if not isinstance(value, str | int | float):
-        raise ValueError("should be a number, or text in quotes")
-    return value
-
-
-def _in_m_per_km(value: float) -> float:
-    if value > MOST_IRI:
-        raise ValueError(
-            f"{value:g} is too high. IRI in a study file is in m/km, whatever the inventory"
-            f" uses: {value:g} in/mi is {value / 63.36:.2f} m/km"
-        )
-    return value
-
-
-def _fraction(value: float) -> float:
-    if not -1 < value <= 1:
-        raise ValueError(f"should be a fraction: {value:g}% is {value / 100:g}")
-    return value
-
-
-OneOrMore = Annotated[
-    list[T],
-    Field(min_length=1),
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
-]
-Amount = Annotated[float, Field(ge=0, le=1e30)]
-Iri = Annotated[Amount, AfterValidator(_in_m_per_km)]
-Rate = Annotated[Amount, AfterValidator(_fraction)]
-Count = Annotated[int, Field(ge=0, le=10**9)]
-Positive = Annotated[int, Field(ge=1, le=10**9)]
-Name = Annotated[str, Field(pattern=r"\S")]
-Value = Annotated[str | float, PlainValidator(_cell)]
-Where = dict[str, OneOrMore[Value]]
-Metres = Annotated[float, Field(gt=0, le=1000)]
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
-
-
-class FromColumn(Keys):
-    """A figure that differs by section: a column's own numbers, or one for each of its values."""
-
-    column: Name
-    values: dict[str, Amount] | None = None
-    default: Amount | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, value: Any) -> Any:
-        return {"column": value} if isinstance(value, str) else value
-
-
-PerSection = Annotated[
-    Annotated[T, Tag("<number>")] | Annotated[FromColumn, Tag("<column>")],
-    Discriminator(lambda v: "<column>" if isinstance(v, str | dict | FromColumn) else "<number>"),
-]
+FORMAT = 2
+MEASURES = ("length", "start", "end", "width", "lanes", "area", "traffic")  # numeric columns
 
 
 class TableFile(Keys):
@@ -93,7 +38,7 @@ class TableFile(Keys):
 
 class Columns(Keys):
     id: str | None = None  # "" numbers the rows
-    iri: Name | None = None
+    iri: Name | None = None  # format 1 only
     length: Name | None = None
     start: Name | None = None
     end: Name | None = None
@@ -101,6 +46,8 @@ class Columns(Keys):
     lanes: Name | None = None
     area: Name | None = None
     traffic: Name | None = None
+    last_treatment: Name | None = None
+    last_year: Name | None = None
 
     @model_validator(mode="after")
     def _one_source_each(self) -> Self:
@@ -112,14 +59,13 @@ class Columns(Keys):
 
 
 class Units(Keys):
-    iri: Literal["m/km", "in/mi"] = "m/km"
+    iri: Literal["m/km", "in/mi"] = "m/km"  # format 1 only
     length: Literal["km", "m", "mi", "ft"] = "km"
     width: Literal["m", "ft"] = "m"
     area: Literal["m2", "ft2", "yd2"] = "m2"
 
 
 Codes = Annotated[list[float], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
-Measure = Literal["iri", "length", "start", "end", "width", "lanes", "area", "traffic"]
 
 
 class NetworkKeys(TableFile):
@@ -129,26 +75,7 @@ class NetworkKeys(TableFile):
     lane_width_m: Metres = 3.65
     bad_rows: Literal["error", "skip"] = "error"
     where: Where = {}
-    missing: dict[Measure, Codes] = {}
-
-
-class IriKeys(Keys):
-    target: PerSection[Iri]
-    min: Iri
-    max: Amount
-    penalty: Amount | None = None
-    good_below: Iri = GOOD_BELOW
-    poor_above: Iri = POOR_ABOVE
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min >= self.max:
-            raise ValueError(f"min ({self.min:g}) should be below max ({self.max:g})")
-        if self.good_below > self.poor_above:
-            raise ValueError(
-                f"good_below ({self.good_below:g}) is above poor_above ({self.poor_above:g})"
-            )
-        return self
+    missing: dict[str, Codes] = {}  # by measure or index
 
 
 def _sums_to_one(chances: list[float]) -> None:
@@ -179,7 +106,7 @@ class BudgetKeys(Factor):
 
 
 class DeteriorationKeys(Factor):
-    values: OneOrMore[Rate]
+    values: OneOrMore[Annotated[Amount, Field(le=20)]]  # paces
     multiplier: PerSection[Amount] = 1.0
 
 
@@ -189,35 +116,6 @@ class JointKeys(Keys):
     @model_validator(mode="after")
     def _is_distribution(self) -> Self:
         _sums_to_one([chance for row in self.probabilities for chance in row])
-        return self
-
-
-class IriRange(Keys):
-    min: Iri = -math.inf
-    max: Iri = math.inf
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min > self.max:
-            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g})")
-        return self
-
-
-class TreatmentKeys(Keys):
-    name: Name
-    cost: OneOrMore[PerSection[Amount]] = [0.0]  # [year], or one for all years
-    improvement: PerSection[Iri] = 0.0
-    reset: Iri | None = None
-    max_uses: PerSection[Count] | None = None
-    gap_years: Positive | None = None
-    eligible_iri: IriRange = IriRange()
-    only_where: Where = {}
-    except_where: Where = {}
-
-    @model_validator(mode="after")
-    def _one_effect(self) -> Self:
-        if self.reset is not None and self.improvement != 0:
-            raise ValueError("give either improvement or reset, not both")
         return self
 
 
@@ -232,10 +130,34 @@ class Entry(Keys):
 
 class Override(Entry):
     cost: Amount | None = None
-    improvement: Iri | None = None
+    improvement: Amount | None = None
     max_uses: Count | None = None
-    target: Iri | None = None
+    target: Number | None = None
     multiplier: Amount | None = None
+    index: Name | None = None  # whose improvement or target
+
+
+class RuleKeys(Keys):
+    """A fund or target. Each level is one figure, or one for each of its years."""
+
+    name: Name | None = None
+    where: Where = {}
+    year: OneOrMore[Positive] | None = None
+
+
+class FundKeys(RuleKeys):
+    kind: OneOrMore[Name] | None = None
+    min_share: OneOrMore[Rate] | None = None
+    max_share: OneOrMore[Rate] | None = None
+    min_amount: OneOrMore[Amount] | None = None
+    max_amount: OneOrMore[Amount] | None = None
+
+
+class TargetKeys(RuleKeys):
+    poor_share: OneOrMore[Rate] | None = None
+    good_share: OneOrMore[Rate] | None = None
+    mean: dict[str, OneOrMore[Number]] = {}
+    penalty: Amount | None = None  # per percentage point of a share, or per unit of a mean
 
 
 InlineOrFile = Annotated[
@@ -247,29 +169,49 @@ Entries = Annotated[
 ]
 
 
-class StudyKeys(Keys):
-    format: Positive = FORMAT
+class SharedKeys(Keys):
+    """The keys of every format."""
+
+    format: Positive = 1
     name: str | None = None
     currency: str = ""
     years: Positive
     branch_years: Count | None = None
     observe: list[Literal["budget", "deterioration"]] = ["budget", "deterioration"]
-    objective: Literal["distance", "excess"] = "distance"
     objective_years: Literal["final", "all"] = "final"
     discount: Rate = 0.0
     weight: Literal["none", "length", "area", "traffic"] = "none"
-    inflation: Annotated[float, AfterValidator(_fraction)] = 0.0
+    inflation: Fraction = 0.0
     gap_years: Positive = 1
     network: NetworkKeys
-    iri: IriKeys
     budget: BudgetKeys
-    deterioration: DeteriorationKeys
     joint: JointKeys | None = None
-    treatments: Annotated[list[TreatmentKeys], Field(min_length=1)]
     commitments: Entries[Entry] = []
     exclusions: Entries[Entry] = []
-    overrides: Entries[Override] = []
 
     @property
     def branching(self) -> int:
         return self.years if self.branch_years is None else self.branch_years
+
+
+class StudyKeys(SharedKeys):
+    first_year: Annotated[int, Field(ge=1900, le=2200)] | None = None
+    objective: Literal["distance", "excess", "cost"] = "distance"
+    tail_years: Annotated[int, Field(ge=0, le=100)] = 0
+    nested_first_year: bool = False
+    indices: Annotated[dict[str, IndexKeys], Field(min_length=1)]
+    rating: RatingKeys = RatingKeys()
+    families: Annotated[list[FamilyKeys], Field(min_length=1)]
+    deterioration: DeteriorationKeys = DeteriorationKeys(values=[1.0])
+    treatments: Annotated[list[TreatmentKeys], Field(min_length=1)]
+    overrides: Entries[Override] = []
+    funds: list[FundKeys] = []
+    targets: list[TargetKeys] = []
+
+    def as_written(self, key: str) -> str:
+        """Return a key's path as it stands in the user's file."""
+        return key
+
+    @property
+    def has_user_costs(self) -> bool:
+        return any(index.user_cost for index in self.indices.values())

@@ -12,7 +12,7 @@ import numpy as np
 
 from phmpi.errors import InputError
 from phmpi.pavement.model.replay import advance, spending, today
-from phmpi.pavement.model.study import Network, Study
+from phmpi.pavement.model.study import Effect, Network, Study
 from phmpi.pavement.study import headers
 from phmpi.pavement.study.build import build_study
 from phmpi.pavement.study.first_year import lawful_costs
@@ -27,6 +27,7 @@ from phmpi.tables.table import squeeze
 USUAL_WIDTH_M = 7.3  # two lanes
 ROOM = 1.25  # the low budget over the dearest year of forced work, and the high over the low
 BACKLOG_SHARE = 0.4  # of the cost of meeting the target everywhere, that the low budget covers
+UNSET = {"section": "", "target": "1", "max": "2", "budgets": "[0, 0]", "peak": ""}
 COMMENTS = {
     "default_width_m": "PLACEHOLDER: used where a row gives no width",
     "lane_width_m": "PLACEHOLDER",
@@ -62,19 +63,16 @@ def make_starter(network: Path, out: Path, settings: dict[str, Any]) -> Starter:
     if "area" not in guess.columns:
         keys.setdefault("default_width_m", USUAL_WIDTH_M)
     keys.setdefault("bad_rows", "skip")
-    inventory = make_inventory(table, validate(NetworkKeys, keys, str(network)))
+    validate(NetworkKeys, keys, str(network))
 
     lines = [f"# {reason}" for reason in guess.reasons]
     for key, value in keys.items():
         comment = f"  # {COMMENTS[key]}" if key in COMMENTS and key not in settings else ""
         lines.append(f"{key} = {toml_value(value)}{comment}")
-    fields = {
-        "name": toml_value(network.stem),
-        "network": "\n".join(lines),
-        "section": toml_value(inventory.network.ids[0]),
-        **_limits(inventory.network),
-    }
-    _, draft = _fill(out, inventory, fields | {"budgets": "[0, 0]", "peak": ""})
+    fields = UNSET | {"name": toml_value(network.stem), "network": "\n".join(lines)}
+    inventory = make_inventory(out, table, parse_keys(out, _text(fields)))
+    fields |= {"section": toml_value(inventory.network.ids[0]), **_limits(inventory.network)}
+    _, draft = _fill(out, inventory, fields)
     peak = max(forced_spending(draft))
     low = _round_up(max(ROOM * peak, BACKLOG_SHARE * _backlog(draft) / draft.horizon))
     budgets = f"[{_round_up(ROOM * low):_}, {low:_}]"
@@ -93,26 +91,28 @@ def forced_spending(study: Study) -> list[float]:
     for t, year in enumerate(study.years):
         least, most = year.rate.min(), year.rate.max()
         chosen = lawful_costs(study, t, [(slow, least), (fast, most)]).argmin(axis=0)
+        spent.append(float(spending(study, t, fast, chosen).sum()))
         slow, fast = advance(study, slow, chosen, least), advance(study, fast, chosen, most)
-        spent.append(float(spending(study, t, chosen).sum()))
     return spent
 
 
 def _limits(network: Network) -> dict[str, str]:
     """Pick a target that most of the network is near, and a maximum that nine tenths is under."""
-    order = np.argsort(network.iri)
+    iri = network.value[:, 0]
+    order = np.argsort(iri)
     share = np.cumsum(network.length_km[order]) / network.length_km.sum()
-    median, rough = network.iri[order][np.searchsorted(share, [0.5, 0.9])]
+    median, rough = iri[order][np.searchsorted(share, [0.5, 0.9])]
     target = 2.2 if median > 2.7 else min(1.5, max(0.1, math.ceil(10 * median) / 10))
     return {"target": f"{target:.1f}", "max": f"{max(4.0, math.ceil(2 * rough) / 2):.1f}"}
 
 
 def _backlog(study: Study) -> float:
     """Estimate the cost of ending at the target everywhere, at the best price per m/km."""
-    worn = study.network.iri * math.exp(sum(year.rate.max() for year in study.years))
-    gain = study.improvement[0]
+    iri = study.indices[0]
+    worn = study.network.value[:, 0] * math.exp(sum(year.rate.max() for year in study.years))
+    gain = np.where(iri.effect == Effect.IMPROVEMENT, iri.amount[0], 0.0)
     price = np.min(study.unit_cost[0, 0][gain > 0] / gain[gain > 0])
-    return float(study.network.area_m2 @ np.maximum(worn - study.target, 0.1) * price)
+    return float(study.network.area_m2 @ np.maximum(worn - iri.target, 0.1) * price)
 
 
 def _round_up(amount: float) -> int:
@@ -121,9 +121,13 @@ def _round_up(amount: float) -> int:
     return max(1, math.ceil(amount / step)) * step
 
 
-def _fill(out: Path, inventory: Inventory, fields: dict[str, str]) -> tuple[str, Study]:
+def _text(fields: dict[str, str]) -> str:
     template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
-    text = Template(template).substitute(fields)
+    return Template(template).substitute(fields)
+
+
+def _fill(out: Path, inventory: Inventory, fields: dict[str, str]) -> tuple[str, Study]:
+    text = _text(fields)
     return text, build_study(out, parse_keys(out, text), inventory)
 
 

@@ -3,36 +3,63 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from phmpi.errors import InputError
-from phmpi.pavement.study import schema
+from phmpi.pavement.study import condition_keys, paper_keys, schema
 from phmpi.pavement.study.consistency import faults
+from phmpi.pavement.study.fields import FromColumn, Keys, Window
 from phmpi.tables.messages import NeedsSetting, quoted, suggestion, toml_key, toml_value
 from phmpi.tables.text import decode, read_bytes
 
-K = TypeVar("K", bound=schema.Keys)
+K = TypeVar("K", bound=Keys)
 
 MOST_SHOWN = 5
-TABLES: dict[str, type[schema.Keys]] = {
-    "": schema.StudyKeys,
+Tables = dict[str, type[Keys]]  # the keys of each table, by its name
+SHARED: Tables = {
     "network": schema.NetworkKeys,
     "columns": schema.Columns,
     "units": schema.Units,
-    "iri": schema.IriKeys,
     "budget": schema.BudgetKeys,
     "deterioration": schema.DeteriorationKeys,
     "joint": schema.JointKeys,
-    "treatments": schema.TreatmentKeys,
-    "eligible_iri": schema.IriRange,
-    "<column>": schema.FromColumn,
-    "<file>": schema.TableFile,
     "commitments": schema.Entry,
     "exclusions": schema.Entry,
+    "<column>": FromColumn,
+    "<file>": schema.TableFile,
+}
+TABLES: Tables = {
+    "": schema.StudyKeys,
+    "indices": condition_keys.IndexKeys,
+    "rating": condition_keys.RatingKeys,
+    "families": condition_keys.FamilyKeys,
+    "treatments": condition_keys.TreatmentKeys,
+    "effects": condition_keys.EffectKeys,
+    "eligible": Window,
+    "funds": schema.FundKeys,
+    "targets": schema.TargetKeys,
+    **SHARED,
     "overrides": schema.Override,
+    "<growth>": condition_keys.Growth,
+}
+PAPER_TABLES: Tables = {
+    "": paper_keys.PaperKeys,
+    "iri": paper_keys.IriKeys,
+    "treatments": paper_keys.PaperTreatment,
+    "eligible_iri": paper_keys.IriRange,
+    **SHARED,
+    "overrides": paper_keys.PaperOverride,
+}
+BY_INDEX = ("indices", "effects", "eligible")  # tables whose keys are the names of indices
+RENAMED = {  # a key of format 1, and what stands for it now
+    "iri": "[indices.NAME]",
+    "improvement": "effects.NAME = { improvement = ... }",
+    "reset": "effects.NAME = { reset = ... }",
+    "eligible_iri": "eligible.NAME",
 }
 WORDING = {
     "model_type": "should be a table of keys",
@@ -42,6 +69,7 @@ WORDING = {
     "int_type": "should be a whole number",
     "string_type": "should be text in quotes",
     "string_pattern_mismatch": "should be a name",
+    "bool_type": "should be true or false",
     "too_short": "should have at least one item",
 }
 
@@ -74,7 +102,12 @@ def parse_keys(path: Path, text: str) -> schema.StudyKeys:
             f"{path}: the study is in format {version}, and this phmpi reads up to format"
             f" {schema.FORMAT}. Upgrade phmpi"
         )
-    keys = validate(schema.StudyKeys, raw, str(path))
+    if version == schema.FORMAT:
+        keys = validate(schema.StudyKeys, raw, str(path))
+    elif "indices" in raw:
+        raise InputError(f"{path}: [indices] needs the line `format = 2` at the top of the file")
+    else:
+        keys = paper_keys.upgrade(validate(paper_keys.PaperKeys, raw, str(path)))
     if fault := next(faults(keys), None):
         raise InputError(f"{path}: {fault}")
     return keys
@@ -108,12 +141,17 @@ def _hint(text: str, error: Exception) -> str:
     return f": {line.strip()[:80]}" if line.strip() else ""
 
 
-def _explain(model: type[schema.Keys], raw: Any, error: Mapping[str, Any]) -> str:
+def _explain(model: type[Keys], raw: Any, error: Mapping[str, Any]) -> str:
     kind, location = error["type"], error["loc"]
     if kind == "extra_forbidden":
-        tables = [part for part in location[:-1] if isinstance(part, str) and part != "<inline>"]
-        known = TABLES.get(tables[-1], model) if tables else model
-        cause = f"unknown key {quoted(location[-1])}.{_advice(location[-1], known)}"
+        tables = TABLES if model in (schema.StudyKeys, schema.Override) else PAPER_TABLES
+        within = [
+            part
+            for above, part in pairwise(("", *location[:-1]))
+            if part in tables and above not in BY_INDEX
+        ]
+        known = tables[within[-1]] if within else model
+        cause = f"unknown key {quoted(location[-1])}.{_advice(location[-1], known, tables)}"
         location = location[:-1]
     elif kind == "missing":
         cause, location = f"the key {quoted(location[-1])} is missing", location[:-1]
@@ -126,8 +164,14 @@ def _explain(model: type[schema.Keys], raw: Any, error: Mapping[str, Any]) -> st
     return f"{key}: {cause}" if key else cause
 
 
-def _advice(key: str, known: type[schema.Keys]) -> str:
-    homes = [name for name, model in TABLES.items() if key in model.model_fields]
+def _advice(key: str, known: type[Keys], tables: Tables) -> str:
+    if key in RENAMED and known in (schema.StudyKeys, condition_keys.TreatmentKeys):
+        return f" In format 2, write {RENAMED[key]}."
+    if tables is PAPER_TABLES:
+        later = [TABLES[name] for name in ("", "treatments") if tables[name] is known]
+        if later and key in later[0].model_fields:
+            return " It needs a study in format 2."
+    homes = [name for name, model in tables.items() if key in model.model_fields]
     if "" in homes:
         return " It belongs at the top of the file, above the first [table]."
     near = suggestion(key, known.model_fields)

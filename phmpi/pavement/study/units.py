@@ -1,6 +1,6 @@
 """The units that an inventory may use."""
 
-from phmpi.pavement.model.study import IN_PER_MI
+from phmpi.pavement.model.format1 import IN_PER_MI
 
 SCALE = {  # to m/km, m, m and m²
     "iri": {"m/km": 1.0, "in/mi": IN_PER_MI},
@@ -8,4 +8,3 @@ SCALE = {  # to m/km, m, m and m²
     "width": {"m": 1.0, "ft": 0.3048},
     "area": {"m2": 1.0, "ft2": 0.3048**2, "yd2": 0.9144**2},
 }
-MOST_IRI = 30.0  # m/km; a higher reading is a bad row

@@ -1,13 +1,11 @@
-"""Random tiny studies, and brute force in plain Python that shares no code with the solvers."""
+"""Random tiny studies in the paper's model."""
 
-import itertools
-import math
 from dataclasses import replace
 
 import numpy as np
 
+from phmpi.pavement.model.format1 import Network, Study, to_general
 from phmpi.pavement.model.outcomes import make_years
-from phmpi.pavement.model.study import Network, Study
 
 RULES = (
     "max_uses", "commitments", "exclusions", "eligible_iri", "gap", "wear", "weights",
@@ -16,7 +14,12 @@ RULES = (
 OBSERVED = (("budget", "deterioration"), ("budget",), ("deterioration",), ())
 
 
-def random_study(seed, rules=(), sections=None, years=None, branch_years=None):
+def random_study(*args, **options):
+    """A `paper_study` in the terms that the solvers take."""
+    return to_general(paper_study(*args, **options))
+
+
+def paper_study(seed, rules=(), sections=None, years=None, branch_years=None):
     """A synthetic study with do nothing, two repairs and a rebuild, and the named rules."""
     random = np.random.default_rng(seed)
     years = years or int(random.integers(2, 4))
@@ -92,59 +95,3 @@ def _rule(rule, study, random):
             return {"iri_min": 1.45}
     assert rule == "joint"
     return {}
-
-
-def step(study, i, year, rate, past, k):
-    """Return section i's loss and new (IRI, treatments so far), or None if a rule is broken."""
-    iri, done = past
-    low, high = study.eligible_iri[k]
-    resting = k and any(j and year - t < study.gap_years[j] for t, j in enumerate(done))
-    if resting or not study.allowed[i, year, k] or not low <= iri <= high:
-        return None
-    if done.count(k) >= study.max_uses[i, k]:
-        return None
-    iri = iri * math.exp(rate * study.wear[i]) - study.improvement[i, k]
-    iri = iri if math.isnan(study.reset[k]) else study.reset[k]
-    if iri < study.iri_min or (iri > study.iri_max and study.penalty is None):
-        return None
-    miss = iri - study.target[i]
-    value = study.year_weight[year] * (max(miss, 0) if study.excess_only else abs(miss))
-    if iri > study.iri_max:
-        value += study.penalty[year] * (iri - study.iri_max)
-    return study.weight[i] * value, (iri, (*done, k))
-
-
-def optimum(study, charge=None, sections=None):
-    """Try every joint decision at every node. Return the least expected cost, or inf.
-
-    With `charge(year, node, section, treatment)` that much is added, and budgets are ignored
-    unless it also has a true `keeps_budgets` attribute.
-    """
-    sections = range(study.sections) if sections is None else sections
-    budgeted = charge is None or getattr(charge, "keeps_budgets", False)
-
-    def at_node(t, history, view, states):
-        year, best = study.years[t], math.inf
-        outcomes = [o for o in range(year.outcomes) if year.view[o] == view]
-        for joint in itertools.product(range(len(study.treatments)), repeat=len(sections)):
-            picks = list(zip(sections, joint, states, strict=True))
-            spent = sum(study.network.area_m2[i] * study.unit_cost[i, t, k] for i, k, _ in picks)
-            if budgeted and any(spent > year.budget[o] for o in outcomes):
-                continue
-            node = history * year.views + view
-            total, paid = 0.0, sum(charge(t, node, i, k) for i, k, _ in picks) if charge else 0
-            for o in outcomes:
-                moves = [step(study, i, t, year.rate[o], past, k) for i, k, past in picks]
-                if None in moves:
-                    total = math.inf
-                    break
-                later = after(t + 1, history * year.outcomes + o, [move[1] for move in moves])
-                total += year.probability[o] * (paid + sum(move[0] for move in moves) + later)
-            best = min(best, total)
-        return best
-
-    def after(t, history, states):
-        views = range(study.years[t].views) if t < study.horizon else ()
-        return sum(at_node(t, history, view, states) for view in views)
-
-    return after(0, 0, [(study.network.iri[i], ()) for i in sections])

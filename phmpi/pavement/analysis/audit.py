@@ -1,27 +1,32 @@
 """Replay any plan, and find each rule that it breaks: where, and how likely."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phmpi.arrays import Bools, Floats
+from phmpi.pavement.analysis.profile import known_mean
+from phmpi.pavement.analysis.rulebook import BUDGET, NESTING, Entry, rulebook
 from phmpi.pavement.model.outcomes import scenario_tree
-from phmpi.pavement.model.replay import Passage, breaches, loss, walk
-from phmpi.pavement.model.study import Policy, Study
+from phmpi.pavement.model.replay import Passage, breaches, dropped_jobs, score, walk
+from phmpi.pavement.model.rules import sign
+from phmpi.pavement.model.study import Measure, Policy, Rule, Study
 
 
 @dataclass(frozen=True)
 class Breach:
-    """A rule broken in one year, on one section or, for the budget, by the year's work."""
+    """A rule broken in one year: on one section or, for a budget, fund or target, by them all."""
 
-    rule: str
+    rule: str  # its key in the `rulebook`
     year: int  # from 1
     section: str | None
     probability: float
     node: str  # where it is broken by most
     treatment: str | None  # at that node
-    value: float | None  # the money, IRI (m/km) or number of uses there
+    value: float | None  # the money, share, value of an index or number of uses there
     limit: float | None
 
 
@@ -31,13 +36,34 @@ class Audit:
 
     objective: float
     by_scenario: Floats  # [scenario]
-    breach_probability: float  # that any rule is broken in any year
-    rules: dict[str, float]  # broken rule -> the probability that it is broken in any year
-    breaches: tuple[Breach, ...]
+    breach_probability: float  # that any hard rule is broken in any year
+    rules: dict[str, float]  # broken hard rule -> the probability that it is broken in any year
+    breaches: tuple[Breach, ...]  # of hard rules
+    targets: dict[str, float]  # missed target, hard or not -> the same probability
+    misses: tuple[Breach, ...]  # of targets, hard or not
 
     @property
     def feasible(self) -> bool:
         return not self.breaches
+
+    def record(self) -> dict[str, Any]:
+        """Return the verdict as JSON holds it."""
+        return {
+            "objective": self.objective,
+            "feasible": self.feasible,
+            "breach_probability": self.breach_probability,
+            "broken_rules": self.rules,
+            "missed_targets": self.targets,
+            "misses": [asdict(miss) for miss in self.misses],
+        }
+
+
+class _Fault(NamedTuple):
+    """A rule broken in one passage. Arrays are by place; amounts are NaN if the rule has none."""
+
+    where: Bools
+    value: Floats
+    limit: Floats
 
 
 class _Places:
@@ -49,71 +75,107 @@ class _Places:
         self.value, self.limit = np.zeros(places), np.zeros(places)
         self.node, self.chosen = np.zeros(places, np.int64), np.zeros(places, np.int64)
 
-    def add(self, step: Passage, where: Bools, value: Floats, limit: Floats) -> None:
-        self.probability[where] += step.probability
-        excess = np.nan_to_num(np.abs(value - limit))
-        worse = np.flatnonzero(where & (excess > self.excess))
+    def add(self, step: Passage, fault: _Fault) -> None:
+        self.probability[fault.where] += step.probability
+        excess = np.nan_to_num(np.abs(fault.value - fault.limit))
+        worse = np.flatnonzero(fault.where & (excess > self.excess))
         self.excess[worse], self.node[worse] = excess[worse], step.node
-        self.value[worse], self.limit[worse] = value[worse], limit[worse]
+        self.value[worse], self.limit[worse] = fault.value[worse], fault.limit[worse]
         self.chosen[worse] = step.chosen[worse]
 
 
 def audit(study: Study, policy: Policy) -> Audit:
     """Replay a policy in every scenario."""
+    book, dropped = rulebook(study), dropped_jobs(study, policy)
     found: dict[tuple[str, int], _Places] = {}
     chance: dict[str, float] = defaultdict(float)
     # The walk is depth first, so entry t holds the current history's first t years.
     so_far: list[tuple[float, frozenset[str]]] = [(0.0, frozenset())]
     by_scenario, objective, any_breach = [], 0.0, 0.0
     for step in walk(study, policy):
-        now = breaches(study, step.year, step.start, step.chosen, step.end)
-        now = {"budget": np.array([step.over_budget])} | now
-        now = {rule: where for rule, where in now.items() if where.any()}
-        for rule, where in now.items():
-            if (rule, step.year) not in found:
-                found[rule, step.year] = _Places(len(where))
-            found[rule, step.year].add(step, where, *_amounts(study, step, rule))
+        now = dict(_faults(study, book, step, dropped))
+        for key, fault in now.items():
+            if (key, step.year) not in found:
+                found[key, step.year] = _Places(len(fault.where))
+            found[key, step.year].add(step, fault)
         cost, broken = so_far[step.year]
-        cost, broken = cost + float(loss(study, step.year, step.end.iri).sum()), broken.union(now)
+        cost, broken = cost + score(study, step), broken.union(now)
         so_far[step.year + 1 :] = [(cost, broken)]
         if step.year + 1 == study.horizon:
             by_scenario.append(cost)
             objective += step.probability * cost
-            any_breach += step.probability * bool(broken)
-            for rule in broken:
-                chance[rule] += step.probability
-    rules = {rule: min(chance[rule], 1.0) for rule in sorted(chance)}
-    return Audit(objective, np.array(by_scenario), min(any_breach, 1.0), rules, _list(study, found))
+            any_breach += step.probability * any(book[key].hard for key in broken)
+            for key in broken:
+                chance[key] += step.probability
+    chances, listed = {k: min(chance[k], 1.0) for k in sorted(chance)}, _list(study, book, found)
+    return Audit(
+        objective=float(objective),
+        by_scenario=np.array(by_scenario),
+        breach_probability=min(any_breach, 1.0),
+        rules={key: p for key, p in chances.items() if book[key].hard},
+        breaches=tuple(breach for breach in listed if book[breach.rule].hard),
+        targets={key: p for key, p in chances.items() if book[key].is_target},
+        misses=tuple(breach for breach in listed if book[breach.rule].is_target),
+    )
 
 
-def _amounts(study: Study, step: Passage, rule: str) -> tuple[Floats, Floats]:
-    """Return the quantity that a rule limits, and the limit, by place. NaN if it has none."""
+def _faults(
+    study: Study, book: dict[str, Entry], step: Passage, dropped: Bools
+) -> Iterator[tuple[str, _Fault]]:
+    broken = breaches(study, step.year, step.start, step.chosen, step.end)
+    if step.year == 0:
+        broken[NESTING, None] = dropped[step.node]
+    for row, entry in enumerate(book.values()):
+        if row < len(step.missed) and step.missed[row] > 0:
+            value, limit = _row_amounts(study, step, entry.rule, step.missed[row])
+            yield entry.key, _Fault(np.ones(1, bool), np.array([value]), np.array([limit]))
+        elif (where := broken.get((entry.kind, entry.index))) is not None and where.any():
+            yield entry.key, _Fault(where, *_section_amounts(study, step, entry))
+
+
+def _row_amounts(
+    study: Study, step: Passage, rule: Rule | None, missed: float
+) -> tuple[float, float]:
+    """Return the measure that the budget, a fund or a target limits, and the limit."""
+    if rule is None:
+        return step.spent, step.budget
+    level = rule.level[step.year] * (step.budget if rule.of_budget else 1.0)
+    if rule.measure == Measure.MEAN:
+        area = study.network.area_m2 * rule.sections
+        return float(known_mean(area, step.end.value[:, rule.index])), level
+    return max(level + sign(rule) * missed, 0.0), level
+
+
+def _section_amounts(study: Study, step: Passage, entry: Entry) -> tuple[Floats, Floats]:
+    """Return the quantity that a rule on sections limits, and the limit."""
     section, each = np.arange(study.sections), np.ones(study.sections)
-    if rule == "budget":
-        return np.array([step.spent]), np.array([step.budget])
-    if rule in ("iri_min", "iri_max"):
-        return step.end.iri, each * getattr(study, rule)
-    if rule == "max_uses":
+    if entry.kind == "max_uses":
         uses, most = step.end.uses[section, step.chosen], study.max_uses[section, step.chosen]
         return each * uses, each * most
-    if rule == "eligible_iri":
-        return step.start.iri, np.clip(step.start.iri, *study.eligible_iri[step.chosen].T)
-    return each * np.nan, each * np.nan
+    if entry.index is None:
+        return each * np.nan, each * np.nan
+    index, before = study.indices[entry.index], step.start.value[:, entry.index]
+    if entry.kind == "eligible":
+        return before, np.clip(before, *index.eligible[step.chosen].T)
+    return step.end.value[:, entry.index], each * getattr(index, entry.kind)
 
 
-def _list(study: Study, found: dict[tuple[str, int], _Places]) -> tuple[Breach, ...]:
+def _list(
+    study: Study, book: dict[str, Entry], found: dict[tuple[str, int], _Places]
+) -> tuple[Breach, ...]:
     names = scenario_tree(study.years).node_names
+    rows = {key for key, entry in book.items() if key == BUDGET or entry.rule}
     return tuple(
         Breach(
-            rule,
+            key,
             year + 1,
-            None if rule == "budget" else study.network.ids[i],
+            None if key in rows else study.network.ids[i],
             min(float(places.probability[i]), 1.0),
             names[year][places.node[i]],
-            None if rule == "budget" else study.treatments[places.chosen[i]],
+            None if key in rows else study.treatments[places.chosen[i]],
             None if np.isnan(places.value[i]) else float(places.value[i]),
             None if np.isnan(places.limit[i]) else float(places.limit[i]),
         )
-        for (rule, year), places in sorted(found.items())
+        for (key, year), places in sorted(found.items())
         for i in np.flatnonzero(places.probability)
     )

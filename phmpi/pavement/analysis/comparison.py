@@ -1,11 +1,12 @@
 """Section 6.2 of the paper for any study, and the baselines: the contents of analysis.json."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from phmpi.pavement.analysis import baselines
-from phmpi.pavement.analysis.audit import audit
-from phmpi.pavement.analysis.profile import profile
+from phmpi.pavement.analysis.audit import Audit, audit
+from phmpi.pavement.analysis.profile import Profile, mean_record, profile, with_iri
 from phmpi.pavement.analysis.solver import EXACT, Solver
 from phmpi.pavement.analysis.value import (
     Estimate,
@@ -13,6 +14,7 @@ from phmpi.pavement.analysis.value import (
     average_study,
     try_first_year,
     wait_and_see,
+    without_nesting,
 )
 from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.study import Policy, Study
@@ -37,14 +39,16 @@ def compare(
 
     say("Following today's practice")
     rules = list(RULES.values())
-    practice = team.map(lambda i: _baseline(study, rules[i], team.raise_if_stopped), len(rules))
+    practice = team.map(lambda i: baseline(study, rules[i], team.raise_if_stopped), len(rules))
     say("Planning for average years")
     mean_study = average_study(study)
     average = solver.solve(mean_study)
-    theirs, trial, schedule_risk = None, FirstYearTrial(None, None, 0.0, 0.0), None
+    theirs, trial, risk, first_risk = None, FirstYearTrial(None, None, 0.0, 0.0), None, None
     if (schedule := average.policy) is not None:
         theirs = profile(mean_study, schedule)
-        schedule_risk = team.on_root(lambda: _risk(study, schedule))
+        risk, first_risk = team.on_root(
+            lambda: (_followed(study, schedule), _followed(study, schedule[:1]))
+        )
         say("Trying that plan's first year in every scenario")
         trial = try_first_year(study, schedule[0][0], solver)
     say("Planning with foresight")
@@ -59,6 +63,11 @@ def compare(
     eev, repaired = (
         e and Estimate(e.value, max(e.low, rp.low), e.high) for e in (trial.eev, trial.repaired)
     )
+    unnested = None
+    if study.nested_first_year:
+        say("Planning without the nesting of the first year")
+        unnested = without_nesting(study, rp, ws.low, solver)
+        ws = Estimate(*(min(end, unnested.high) for end in (ws.value, ws.low, ws.high)))
     figures = {
         "rp": rp,
         "ev": Estimate.of(average),
@@ -67,41 +76,48 @@ def compare(
         "eev": eev,
         "eev_repaired": repaired,
         "vss": repaired and repaired.excess_over(rp),
+        **({"unnested": unnested, "nesting_cost": rp.excess_over(unnested)} if unnested else {}),
     }
     plans = {"stochastic": ours, "deterministic": theirs}
-    return {
+    record = {
         **{name: e and e.value for name, e in figures.items()},
         "intervals": {name: e and [e.low, e.high] for name, e in figures.items()},
         "plan_objective": ours.objective,
+        "plan": plan_record(study, replayed, ours),
+        "ev_status": average.status,
         "ev_infeasible_probability": trial.infeasible_probability,
         "ev_undecided_probability": trial.undecided_probability,
-        "ev_schedule_breach_probability": schedule_risk,
+        "ev_schedule_breach_probability": risk and risk.breach_probability,
+        "ev_schedule_broken_rules": risk and risk.rules,
+        "ev_first_year_broken_rules": first_risk and first_risk.rules,
         "treatments": list(study.treatments),
         "treatment_shares": {key: p and p.treatment_share.tolist() for key, p in plans.items()},
         "overall_treatment_shares": {
             key: p and p.treatment_share.mean(axis=0).tolist() for key, p in plans.items()
         },
-        "mean_iri": {key: p and p.mean_iri.expected.tolist() for key, p in plans.items()},
+        "mean": {key: mean_record(study, p) for key, p in plans.items()},
         "baselines": dict(zip(RULES, practice, strict=True)),
     }
+    return with_iri(study, record)
 
 
-def _risk(study: Study, schedule: Policy) -> float:
-    """Return the chance that a schedule breaks a rule if it is followed whatever happens."""
-    years = zip(baselines.do_nothing(study), schedule, strict=True)
-    return audit(study, tuple(nodes + work for nodes, work in years)).breach_probability
+def plan_record(study: Study, found: Audit, outlook: Profile) -> dict[str, Any]:
+    """Return a plan's score, verdict, condition and cost, as JSON holds them."""
+    spent = outlook.spent.expected
+    record = {"mean": mean_record(study, outlook), "spending": spent.tolist()}
+    return with_iri(study, found.record() | record | {"cost": float(spent.sum())})
 
 
-def _baseline(
-    study: Study, rule: baselines.Rule | None, poll: Callable[[], None]
+def baseline(
+    study: Study, rule: baselines.Rule | None, poll: Callable[[], None] = lambda: None
 ) -> dict[str, Any]:
+    """Return the `plan_record` of one of `RULES`."""
     policy = baselines.do_nothing(study) if rule is None else baselines.follow(study, rule, poll)
-    found, outlook = audit(study, policy), profile(study, policy)
-    return {
-        "objective": found.objective,
-        "feasible": found.feasible,
-        "breach_probability": found.breach_probability,
-        "broken_rules": found.rules,
-        "mean_iri": outlook.mean_iri.expected.tolist(),
-        "spending": outlook.spent.expected.tolist(),
-    }
+    return plan_record(study, audit(study, policy), profile(study, policy))
+
+
+def _followed(study: Study, schedule: Policy) -> Audit:
+    """Audit the years of a schedule, if it is followed whatever happens."""
+    study = replace(study, years=study.years[: len(schedule)])
+    years = zip(baselines.do_nothing(study), schedule, strict=True)
+    return audit(study, tuple(nodes + work for nodes, work in years))

@@ -33,6 +33,12 @@ class Solved:
     policy: Policy | None = None
     infeasible: bool = False  # proved
 
+    @property
+    def status(self) -> str:
+        if self.objective is not None:
+            return "solved"
+        return "infeasible" if self.infeasible else "no_plan"
+
 
 @dataclass(frozen=True)
 class Solver:

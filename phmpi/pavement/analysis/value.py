@@ -8,7 +8,7 @@ import numpy as np
 from phmpi.arrays import Bools, Floats, Ints
 from phmpi.pavement.analysis.solver import Solved, Solver
 from phmpi.pavement.model.outcomes import Year, certain_year, scenario_outcomes, scenario_tree
-from phmpi.pavement.model.replay import BUDGET_SLACK, advance, breaches, spending, today
+from phmpi.pavement.model.replay import advance, breaches, is_lawful, spending, today, walk
 from phmpi.pavement.model.study import Study
 
 BATCH = 64  # scenarios per rank between two lines of progress
@@ -45,7 +45,10 @@ class FirstYearTrial:
 
 
 def average_study(study: Study) -> Study:
-    """Return the study in which every year brings its mean budget and mean deterioration."""
+    """Return the study in which every year brings its mean budget and mean deterioration.
+
+    Its targets stay as they are, and a fund's share is of the mean budget.
+    """
     means = ((float(y.probability @ y.budget), float(y.probability @ y.rate)) for y in study.years)
     return replace(study, years=tuple(certain_year(*mean) for mean in means))
 
@@ -76,17 +79,16 @@ def wait_and_see(
 def try_first_year(study: Study, work: Ints, solver: Solver) -> FirstYearTrial:
     """Fix the first year's `work` [section], and plan the later years as well as possible."""
     first = study.years[0]
+    every = np.broadcast_to(np.arange(len(study.treatments))[:, None], study.allowed.T[:, 0].shape)
+    cost = spending(study, 0, today(study), every).T  # [section, treatment]
 
     def keep(solver: Solver, o: int) -> Solved:
-        cost = spending(study, 0, work).sum()
-        if cost > first.budget[o] * (1 + BUDGET_SLACK) or _faults(study, work, first.rate[o]).any():
+        opening = _opening(study, _certain(first, o), work[:, None] == every.T)
+        if not is_lawful(opening, next(walk(opening, (work[None],)))):
             return Solved(None, 0.0, infeasible=True)
-        only = work[:, None] == np.arange(len(study.treatments))
-        return replace(solver.solve(_opening(study, _certain(first, o), only)), policy=None)
+        return replace(solver.solve(opening), policy=None)
 
-    def repair(solver: Solver, view: int) -> Solved:
-        year = first.given(view)
-        cost = study.unit_cost[:, 0]
+    def repair(solver: Solver, year: Year) -> Solved:
         no_dearer = cost <= cost[np.arange(study.sections), work][:, None]
         faulty = np.any([_faults(study, work, rate) for rate in year.rate], axis=0)
         solved = solver.solve(_opening(study, year, no_dearer | faulty[:, None]))
@@ -98,16 +100,26 @@ def try_first_year(study: Study, work: Ints, solver: Solver) -> FirstYearTrial:
     failed = np.array([solved.objective is None for solved in kept])
     proved = np.array([solved.infeasible for solved in kept])
     views = np.unique(first.view[failed])
-    mended = solver.each(lambda alone, i: repair(alone, int(views[i])), len(views))
-    sound = np.flatnonzero(~np.isin(first.view, views))
-    chances = np.concatenate([first.probability[sound], first.view_probability[views]])
-    repaired = _expectation(chances, [*(kept[o] for o in sound), *mended])
+    if study.nested_first_year and len(views):  # a cut at one node binds the others
+        repaired = Estimate.of(repair(solver, first))
+    else:
+        mended = solver.each(lambda alone, i: repair(alone, first.given(views[i])), len(views))
+        sound = np.flatnonzero(~np.isin(first.view, views))
+        chances = np.concatenate([first.probability[sound], first.view_probability[views]])
+        repaired = _expectation(chances, [*(kept[o] for o in sound), *mended])
     return FirstYearTrial(
         _expectation(first.probability, kept),
         repaired,
         min(float(first.probability[proved].sum()), 1.0),
         min(float(first.probability[failed & ~proved].sum()), 1.0),
     )
+
+
+def without_nesting(study: Study, nested: Estimate, floor: float, solver: Solver) -> Estimate:
+    """Return the optimum if each first-year budget may have its own work. `floor` is under it."""
+    solved = solver.solve(replace(study, nested_first_year=False))
+    high = nested.high if solved.objective is None else min(solved.objective, nested.high)
+    return Estimate(high, min(max(solved.bound, floor), high), high)
 
 
 def _certain(year: Year, outcome: int) -> Year:

@@ -1,0 +1,224 @@
+"""The least factor on every budget at which a goal is met, by bisection.
+
+A fund's floor that is a share of the budget rises with it, so that too much money can be
+infeasible too. Failure at one factor then proves nothing of lower ones until the floors are lifted.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from phmpi.pavement.analysis.levels import Level, level_record, mean_budget, scaled
+from phmpi.pavement.analysis.profile import known_mean, mean_weights, profile
+from phmpi.pavement.analysis.solver import Solved, Solver
+from phmpi.pavement.model.study import TIE, Study
+
+PRECISION = 0.005  # of a least budget, as a share of it
+SMALLEST = 1e-4  # scale; the search does not look between this and zero
+
+
+class Verdict(Enum):
+    ENOUGH = auto()  # a plan meets the goal
+    MISSED = auto()  # none was found that does
+    SHORT = auto()  # it is proved that none does
+
+
+Verdicts = dict[float, Verdict]  # by scale
+Trial = Callable[[Study], Verdict]  # of a study that is already scaled
+
+
+def mean_goals(study: Study, j: int) -> dict[str, float]:
+    """Return index j's mean today, and its mean target unless that is the end of its scale."""
+    index, value, weights = study.indices[j], study.network.value[:, j], mean_weights(study)
+    goals = {"hold": value}
+    if not index.clipped or (index.target != index.best).any():
+        goals["target"] = index.target + 0 * value
+    means = {key: float(known_mean(weights, each)) for key, each in goals.items()}
+    return {key: mean for key, mean in means.items() if not np.isnan(mean)}
+
+
+class LeastBudget:
+    """Searches that start from the levels already solved. Every call is collective."""
+
+    def __init__(self, study: Study, levels: Sequence[Level], solver: Solver) -> None:
+        self.study, self.solver = study, solver
+        self.levels = {level["scale"]: level for level in levels}  # of the study's own plans
+        self.hints = list(self.levels)
+        self.floors = {rule for rule in study.rules if rule.at_least and rule.of_budget}
+        self.ample = _ample(study)
+        self.ladder = [self.ample]  # the scales to try until one is enough
+        if self.floors:
+            doubled = 2.0 ** np.arange(-2, np.log2(self.ample))
+            self.ladder = sorted({*self.hints, *doubled.tolist(), self.ample})
+
+    def for_targets(self) -> dict[str, Any]:
+        """Return the least scale at which a plan was found that misses no target, hard or soft."""
+
+        def trial(study: Study) -> Verdict:
+            rules = tuple(replace(rule, penalty=None) for rule in study.rules)
+            solved = self.solver.decide(replace(study, rules=rules), np.inf)
+            return _verdict(solved.objective is not None, solved.infeasible)
+
+        tried = self._known(lambda level: level["missed_targets"] == {})
+        low, high, proved = self._any_plan(tried, trial)
+        return self._answer(low, high, proved) | {"interval": [proved, high]}
+
+    def for_mean(self, j: int, goal: float) -> dict[str, Any]:
+        """Return the least scales at which index j's expected final mean is as good as `goal`."""
+        index = self.study.indices[j]
+        most = index.worse * (goal - index.best) + TIE
+
+        def reaches(level: Level) -> bool:
+            mean = level["mean"] and level["mean"][index.name]
+            return mean is not None and index.worse * (mean - index.best) <= most
+
+        def own_plan(scale: float) -> Verdict:
+            if scale not in self.levels:
+                solved = self.solver.solve(scaled(self.study, scale))
+                self.levels[scale] = level_record(self.study, scale, solved)
+            return _verdict(reaches(self.levels[scale]), False)
+
+        planned = set()
+
+        def aimed_plan(study: Study) -> Verdict:
+            aimed, weight = _for_mean_alone(study, j)
+            solved = self.solver.decide(aimed, most * weight)
+            if solved.policy and len(study.rules) == len(self.study.rules):
+                planned.add(mean_budget(study))
+            reached = _distance(study, j, solved) <= most
+            return _verdict(reached, solved.infeasible or solved.bound > most * weight)
+
+        tried = self._known(reaches)
+        _, _, proved = self._any_plan(tried, aimed_plan)
+        own = {scale: _verdict(reaches(level), False) for scale, level in self.levels.items()}
+        if proved:
+            own[proved] = Verdict.SHORT
+        low, high = self._bisect(own, own_plan, proved)
+        aimed = _bracket(tried | self._known(reaches))[1]
+        had_plan = low is None or (
+            mean_budget(scaled(self.study, low)) in planned
+            or self.levels.get(low, {}).get("status") == "solved"
+        )
+        return {
+            "index": index.name,
+            "mean": goal,
+            **({"mean_iri": goal} if self.study.format == 1 else {}),
+            **self._answer(low, high, proved),
+            "set_by_rules": high is not None and not had_plan,
+            "any_plan": {**self._money(aimed), "interval": [proved, aimed]},
+        }
+
+    def _known(self, meets: Callable[[Level], bool]) -> Verdicts:
+        """Return what the study's own plans settle about any plan."""
+        verdicts = {
+            scale: _verdict(meets(level), level["status"] == "infeasible")
+            for scale, level in self.levels.items()
+        }
+        return {scale: each for scale, each in verdicts.items() if each != Verdict.MISSED}
+
+    def _any_plan(self, tried: Verdicts, trial: Trial) -> tuple[float | None, float | None, float]:
+        """Bisect, and add the highest scale up to which it is proved that no plan will do."""
+        low, high = self._bisect(tried, lambda scale: trial(scaled(self.study, scale)))
+        short = sorted(s for s in tried if tried[s] == Verdict.SHORT and s <= (low or 0.0))
+        lifted = tuple(rule for rule in self.study.rules if rule not in self.floors)
+        for scale in reversed(short):
+            study = replace(scaled(self.study, scale), rules=lifted)
+            if not self.floors or trial(study) == Verdict.SHORT:
+                return low, high, scale
+        return low, high, 0.0
+
+    def _bisect(
+        self, tried: Verdicts, trial: Callable[[float], Verdict], proved: float = 0.0
+    ) -> tuple[float | None, float | None]:
+        while (scale := self._next(tried, proved)) is not None:
+            tried[scale] = trial(scale)
+        return _bracket(tried)
+
+    def _next(self, tried: Verdicts, proved: float) -> float | None:
+        """Return the scale to try next, or None once the bracket is narrow or cannot be found."""
+        low, high = _bracket(tried)
+        if high is None:
+            return next((s for s in self.ladder if s not in tried and s > proved), None)
+        if high == 0 or (low is not None and (high - low <= PRECISION * high or high <= SMALLEST)):
+            return None
+        if hints := [s for s in self.hints if (low or 0.0) < s < high]:
+            return max(hints)
+        if low is None:
+            return 0.0
+        return float(np.sqrt(low * high)) if low > 0 else high / 4
+
+    def _answer(self, low: float | None, high: float | None, proved: float) -> dict[str, Any]:
+        missed = "unreachable" if proved >= self.ample else "not_reached"
+        status = missed if high is None else "found"
+        return {"status": status, **self._money(high), "tried_below": low}
+
+    def _money(self, scale: float | None) -> dict[str, float | None]:
+        return {"scale": scale, "mean_budget": scale and scale * mean_budget(self.study)}
+
+
+def _verdict(enough: bool, short: bool) -> Verdict:
+    return Verdict.ENOUGH if enough else Verdict.SHORT if short else Verdict.MISSED
+
+
+def _bracket(tried: Verdicts) -> tuple[float | None, float | None]:
+    """Return the highest scale that fails, below the lowest that is enough."""
+    high = min((scale for scale in tried if tried[scale] == Verdict.ENOUGH), default=None)
+    return max((scale for scale in tried if high is None or scale < high), default=None), high
+
+
+def _ample(study: Study) -> float:
+    """Return a scale past which more money buys nothing, even through the narrowest fund."""
+    factor = np.ones(len(study.treatments))
+    for index in study.indices:
+        factor *= [max([1.0, *(f for _, f in points)]) for points in index.cost_factors]
+    dearest = study.network.area_m2 @ (study.unit_cost * factor).max(axis=2)
+    for t in range(study.horizon):
+        caps = (rule.level[t] for rule in study.rules if rule.of_budget and not rule.at_least)
+        dearest[t] /= min([1.0, *(share for share in caps if share > 0)])
+    needs = zip(dearest, study.years, strict=True)
+    ratios = [cost / y.budget[y.budget > 0].min() for cost, y in needs if y.budget.any()]
+    return float(max([*ratios, SMALLEST]))
+
+
+def _for_mean_alone(study: Study, j: int) -> tuple[Study, float]:
+    """Return the study that keeps the hard rules and minimises index j's final distance from best.
+
+    With it comes the weight of the sections that can have the index, to make that sum a mean.
+    """
+    zeros, weight = np.zeros(study.horizon), mean_weights(study) * study.sections
+    indices = tuple(
+        replace(
+            index,
+            target=np.full(study.sections, index.best),
+            importance=float(number == j),
+            user_cost=0.0,
+            worst_allowed=index.worst_allowed if index.penalty is None else None,
+            penalty=None,
+        )
+        for number, index in enumerate(study.indices)
+    )
+    has = np.array([curve is not None for curve in study.indices[j].curves])
+    gaining = (study.becomes >= 0) & has[study.becomes]
+    can_have = has | (study.suits[gaining][:, ~has].any())
+    aimed = replace(
+        study,
+        indices=indices,
+        weight=weight,
+        excess_only=True,
+        year_weight=np.eye(study.horizon)[-1],
+        money_weight=zeros,
+        tail_weight=np.zeros(0),
+        rules=tuple(rule for rule in study.rules if rule.penalty is None),
+    )
+    return aimed, float(weight @ can_have[study.network.family])
+
+
+def _distance(study: Study, j: int, solved: Solved) -> float:
+    """Return how far from best a plan leaves index j's expected mean; NaN without either."""
+    if solved.policy is None:
+        return np.nan
+    index = study.indices[j]
+    return index.worse * (float(profile(study, solved.policy).mean[j].expected[-1]) - index.best)

@@ -1,0 +1,147 @@
+"""What an agency sees at one node when it ranks work: each choice's cost and good, and its money."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats, Ints
+from phmpi.pavement.model import replay
+from phmpi.pavement.model.replay import Condition
+from phmpi.pavement.model.rules import every_rule, limits, slack
+from phmpi.pavement.model.study import Measure, Rule, Study
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    """The choices at one node. Arrays are [treatment, section] unless marked."""
+
+    order: Ints  # the sections, worst first
+    cost: Floats
+    miss: Floats  # expected distance from the indices' targets at the end of this year
+    outlook: Floats  # expected loss from condition if nothing more is ever done
+    permitted: Bools  # by the rules on treatments
+    admissible: Bools  # permitted, and within the indices' limits whatever is still unknown
+    worthwhile: Bools  # if money is the objective, whether it saves more than it costs
+    parts: Floats  # [treatment, section, row]; row 0 is the budget
+    limit: Floats  # [row], whatever is still unknown
+    needs: tuple[int, ...]  # the rows that work must be bought for: floors, then targets
+
+    def only(self, options: Bools) -> "Menu":
+        return replace(self, admissible=self.admissible & options)
+
+
+class Purse:
+    """The work chosen at a node so far, and the room that it leaves in each row."""
+
+    def __init__(self, menu: Menu) -> None:
+        self.parts, self.section = menu.parts, np.arange(len(menu.order))
+        self.chosen: Ints = np.where(menu.permitted, menu.cost, np.inf).argmin(axis=0)
+        self.room = menu.limit - self.of_chosen(menu.parts).sum(axis=0)
+        self.need: int | None = None  # a row; if set, only work that it still needs is bought
+
+    def of_chosen(self, table: Floats) -> Floats:
+        return table[self.chosen, self.section]
+
+    @property
+    def content(self) -> bool:
+        return self.need is not None and self.room[self.need] >= 0
+
+    def buy(self, i: int, k: int) -> bool:
+        """Give section i treatment k instead, unless that takes a row past its limit."""
+        added = self.parts[k, i] - self.parts[self.chosen[i], i]
+        if added[0] > max(self.room[0], 0) or (added > np.maximum(self.room, 0)).any():
+            return False
+        if self.need is not None and (self.content or added[self.need] >= 0):
+            return False
+        self.chosen[i] = k
+        self.room -= added
+        return True
+
+
+def menu_at(study: Study, t: int, view: int, start: Condition, kept: Ints | None = None) -> Menu:
+    """Return the choices on seeing a view in year t. The jobs in `kept` [section] must stay."""
+    year, shape = study.years[t].given(view), (len(study.treatments), study.sections)
+    every = np.broadcast_to(np.arange(shape[0])[:, None], shape)
+    cost, in_money = replay.spending(study, t, start, every), bool(study.money_weight.any())
+    ranked = _by_condition(study)
+    plain = replace(
+        ranked,
+        weight=np.ones(study.sections),
+        year_weight=np.ones(study.horizon),
+        indices=tuple(replace(index, penalty=None) for index in study.indices),
+    )
+    saves = in_money and any(i.user_cost or i.penalty is not None for i in study.indices)
+    miss, outlook, total = np.zeros(shape), np.zeros(shape), study.money_weight[t] * cost
+    permitted, within = np.ones(shape, bool), np.ones(shape, bool)
+    if kept is not None:
+        permitted &= (kept == 0) | (every == kept)
+    for rate in np.unique(year.rate):
+        chance = year.probability[year.rate == rate].sum()
+        end = replay.advance(study, start, every, rate)
+        for (kind, _), broken in replay.breaches(study, t, start, every, end).items():
+            (within if kind in replay.LIMITS else permitted)[np.broadcast_to(broken, shape)] = False
+        miss += chance * replay.condition_loss(plain, t, end.value)
+        outlook += chance * _left_alone(ranked, t, end)
+        if saves:
+            total += chance * _left_alone(study, t, end)
+    rows, seen = _rows(study, t, in_money), study.years[t].view == view
+    tightest = [limits(study, rule, t)[seen].min(keepdims=True) for rule in rows]
+    # Half the slack, since the replay adds the same parts in another order.
+    limit = [own + slack(study, rule, own) / 2 for rule, own in zip(rows, tightest, strict=True)]
+    admissible = permitted & within
+    return Menu(
+        order=_worst_first(study, start),
+        cost=cost,
+        miss=miss,
+        outlook=outlook,
+        permitted=permitted,
+        admissible=admissible,
+        worthwhile=(total <= np.where(admissible, total, np.inf).min(axis=0)) | (not in_money),
+        parts=np.stack([replay.row_parts(study, r, t, every, cost, end) for r in rows], axis=-1),
+        limit=np.concatenate(limit),
+        needs=tuple(
+            row for row, r in enumerate(rows) if r.at_least or r.measure != Measure.SPENDING
+        ),
+    )
+
+
+def _by_condition(study: Study) -> Study:
+    """Return the study whose objective ranks work: its own, or condition in place of cost."""
+    if not study.money_weight.any():
+        return study
+    return replace(
+        study,
+        year_weight=study.money_weight,
+        money_weight=np.zeros(study.horizon),
+        excess_only=True,
+        indices=tuple(replace(index, penalty=None) for index in study.indices),
+    )
+
+
+def _left_alone(study: Study, t: int, end: Condition) -> Floats:
+    """Return the loss of year t and the later ones, at their mean paces and with no more work."""
+    total, unworn = np.zeros(end.family.shape), 0.0
+    fined = any(index.penalty is not None for index in study.indices)
+    for u, year in enumerate(study.years[t:], t):
+        unworn += float(year.probability @ year.rate) if u > t else 0.0
+        if study.year_weight[u] or study.money_weight[u] or fined:
+            then = replace(end, value=replay.worn(study, end.value, end.family, unworn))
+            total += replay.loss(study, u, then, np.zeros(1))
+    return total
+
+
+def _rows(study: Study, t: int, with_targets: bool) -> list[Rule]:
+    """Return year t's budget and funds, and then each target at the next level that it is due."""
+    rules = every_rule(study)
+    rows = [r for r in rules if r.measure == Measure.SPENDING and not np.isnan(r.level[t])]
+    for rule in (r for r in rules if with_targets and r.measure != Measure.SPENDING):
+        if len(due := rule.level[t:][~np.isnan(rule.level[t:])]):
+            rows.append(replace(rule, level=np.full(study.horizon, due[0])))
+    return rows
+
+
+def _worst_first(study: Study, now: Condition) -> Ints:
+    """Order sections from poor to good, and then by the index that is furthest down its scale."""
+    best, worst = np.transpose([(index.best, index.worst) for index in study.indices])
+    down = np.fmax.reduce((now.value - best) / (worst - best), axis=-1, initial=-np.inf)
+    return np.lexsort((-down, -replay.rating(study, now)))

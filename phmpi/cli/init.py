@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from phmpi.cli import codes
-from phmpi.cli.check import describe_network
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
+from phmpi.pavement.study.overview import describe_network
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.limits import within_memory
 from phmpi.tables.messages import NeedsSetting, toml_value

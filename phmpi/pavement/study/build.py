@@ -10,6 +10,8 @@ from phmpi.arrays import Bools, Floats, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.model.outcomes import Year, make_years
 from phmpi.pavement.model.study import Display, Study
+from phmpi.pavement.study import locate
+from phmpi.pavement.study.condition_faults import oddities
 from phmpi.pavement.study.entries import Selector
 from phmpi.pavement.study.first_year import too_smooth
 from phmpi.pavement.study.indices import make_index
@@ -29,6 +31,7 @@ MOST_CHOICES = 100_000_000  # sections × years × treatments: 0.8 GB of unit co
 
 def read_study(path: Path) -> tuple[Study, list[str]]:
     """Return the study, and notes on what was assumed in reading it."""
+    path = locate(path)
     keys, notes = read_keys(path)
     try:
         with within_memory(path):
@@ -36,6 +39,7 @@ def read_study(path: Path) -> tuple[Study, list[str]]:
             study = build_study(path, keys, inventory)
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
+    notes += [f"{path}: {note}" for note in oddities(keys)]
     if len(smooth := too_smooth(study)):
         notes.append(
             f"{path}: iri.min ({study.indices[0].best_allowed:g} m/km) forces work on sections that"

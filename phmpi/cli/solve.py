@@ -100,7 +100,7 @@ def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
             job = make_job(study, args.method, team, args.rho, args.gap)
         outcome = _run(job, args, folder, team, log, save)
         if outcome.best.plan is not None:
-            team.on_root(lambda: _report(folder, outcome.status, log))
+            team.on_root(lambda: _report(folder, study, outcome, log))
     return outcome
 
 
@@ -118,12 +118,14 @@ def _run(
     return run(job, options, team, log, started=args.started, prepare=prepare)
 
 
-def _report(folder: Path, status: Status, log: Log) -> None:
-    if status == Status.INTERRUPTED:  # a scheduler's kill may be seconds away
+def _report(folder: Path, study: Any, outcome: Outcome, log: Log) -> None:
+    if outcome.status == Status.INTERRUPTED:  # a scheduler's kill may be seconds away
         log.fact("For a report", f"run: phmpi report {shlex.quote(str(folder))}")
         return
-    from phmpi.report import build_reports
+    from phmpi.report import build_reports, dearest_rules
 
+    for line, text in enumerate(dearest_rules(study, outcome.details)):
+        log.fact("" if line else "Dearest rules", text)
     with explained(folder):
         build_reports(folder)
     log.fact("Report", str(folder / "report.html"))

@@ -1,6 +1,8 @@
 """The pavement files of a result folder. Heavy libraries load only when they are needed."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from phmpi.pavement.model.study import Study
 
@@ -17,3 +19,11 @@ def build_reports(folder: Path) -> None:
     from phmpi.report.build import build
 
     build(folder)
+
+
+def dearest_rules(study: Study, summary: Mapping[str, Any], most: int = 3) -> list[str]:
+    """Return lines for the log on the funds and targets that cost most, if any has a price."""
+    from phmpi.report.rules import dearest
+
+    costs = [text for rule, text in dearest(study, summary).items() if rule][:most]
+    return [*costs, "These are marginal estimates."] if costs else []

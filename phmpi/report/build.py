@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from phmpi.errors import InputError
-from phmpi.pavement.analysis.profile import profile
 from phmpi.pavement.records.results import read_results
 from phmpi.report.geometry import write_geojson
 from phmpi.report.page.render import write_page
+from phmpi.report.review import review
 from phmpi.report.workbook import write_workbook
-from phmpi.report.worklist import work_list, write_work_list
+from phmpi.report.worklist import write_work_list
 
 
 def build(folder: Path) -> None:
@@ -19,12 +19,11 @@ def build(folder: Path) -> None:
             infeasible = results.summary.get("status") == "infeasible"
             cause = "the study is infeasible" if infeasible else "its run ended before finding one"
             raise InputError(f"{folder} has no plan to report: {cause}")
-        write_page(results, None, None)
+        write_page(results, None)
         return
-    outlook, work = profile(study, policy), work_list(study, policy)
-    results.vouch(outlook.objective)
-    write_page(results, work, outlook)
-    write_work_list(study, work, folder)
+    plan = review(results, policy)
+    write_page(results, plan)
+    write_work_list(study, plan.work, folder)
     if any(study.network.geometry or ()):
-        write_geojson(study, work, outlook, folder)
-    write_workbook(results, policy, work, outlook, folder)
+        write_geojson(study, plan.work, plan.final, folder)
+    write_workbook(results, plan)

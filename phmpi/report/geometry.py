@@ -2,44 +2,48 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from phmpi.arrays import Floats, Ints
-from phmpi.pavement.analysis.profile import Profile, condition_class
+from phmpi.pavement.model.replay import Condition, rating, today
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.files import replacing
 from phmpi.report.wording import Wording
 from phmpi.report.worklist import WorkList
 
 GEOJSON = "plan.geojson"
+FORMAT = 2
 CONDITIONS = ("good", "fair", "poor")
 GRID = 60_000  # steps across the map, which fit in 16 bits
 MOST_POINTS = 250_000
 
 
-def write_geojson(study: Study, work: WorkList, profile: Profile, folder: Path) -> None:
+def write_geojson(study: Study, work: WorkList, final: Condition, folder: Path) -> None:
     """Write one feature per section, with its condition and this year's work."""
     words, network = Wording(study), study.network
-    today, final = (condition_class(study, iri) for iri in (network.iri, profile.final_iri))
-    features = []
-    for i, geometry in enumerate(network.geometry or ()):
-        treatments = [study.treatments[k] for k in work.chosen[:, i]]
-        properties = {
-            "section": network.ids[i],
-            "length": round(network.length_km[i] * words.length_scale, 6),
-            "iri_today": round(network.iri[i] * words.iri_scale, 4),
-            "condition_today": CONDITIONS[today[i]],
-            "iri_final": round(profile.final_iri[i] * words.iri_scale, 4),
-            "condition_final": CONDITIONS[final[i]],
-            "common": bool(work.common[i]),
-            **{f"year1_{node}": name for node, name in zip(work.nodes, treatments, strict=True)},
-        }
-        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    about = {"format": 1, "iri_unit": words.iri_unit, "length_unit": words.length_unit}
+    keys = [index.name + "_index" * (index.name == "condition") for index in study.indices]
+    columns: dict[str, Sequence[Any]] = {
+        "section": network.ids,
+        "length": (network.length_km * words.length_scale).round(6).tolist(),
+    }
+    for when, now in (("today", today(study)), ("final", final)):
+        for key, values in zip(keys, words.shown(now.value).round(4).T.tolist(), strict=True):
+            columns[f"{key}_{when}"] = [None if math.isnan(each) else each for each in values]
+        if words.rated:
+            columns[f"condition_{when}"] = [CONDITIONS[each] for each in rating(study, now)]
+    columns["common"] = work.common.tolist()
+    for node, chosen in zip(work.nodes, work.chosen, strict=True):
+        columns[f"year1_{node}"] = [study.treatments[k] for k in chosen]
+    features = [
+        {"type": "Feature", "geometry": shape, "properties": dict(zip(columns, row, strict=True))}
+        for shape, *row in zip(network.geometry or (), *columns.values(), strict=True)
+    ]
+    units = {f"{key}_unit": index.unit for key, index in zip(keys, study.indices, strict=True)}
+    about = {"format": min(study.format, FORMAT), **units, "length_unit": words.length_unit}
     collection = {"type": "FeatureCollection", "phmpi": about, "features": features}
     with replacing(folder / GEOJSON) as draft:
         draft.write_text(json.dumps(collection, separators=(",", ":")) + "\n", encoding="utf-8")

@@ -195,6 +195,8 @@ def _list_entries(
         notes.append(f"rows that name no treatment are passed over: {blank:,}")
     earliest = min((entry[1] for entry in entries), default=1)
     if first_year is None and earliest >= FIRST_CALENDAR_YEAR:
+        first_year = plan.study.display.first_year
+    if first_year is None and earliest >= FIRST_CALENDAR_YEAR:
         first_year = earliest
         notes.append(f"{earliest} is taken as year 1; if it is not, give --first-year")
     first = 1 if first_year is None else first_year

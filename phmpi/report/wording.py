@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from phmpi.pavement.model.study import Index, Study
 from phmpi.problem import Yardstick
 from phmpi.run.results import rounded_up
 
+EXACT = 1e-9
 PER_KM = {"km": 1.0, "m": 1000.0, "mi": 1 / 1.609344}
 MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 BASELINES = {
@@ -27,6 +29,16 @@ RULES = {
     "eligible_iri": "a treatment's IRI range",
     "gap_years": "the least gap between treatments",
 }
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are text, ready to show."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    prose: int = 0  # how many of the last columns hold words and not figures
 
 
 def count(number: int, noun: str) -> str:
@@ -74,6 +86,8 @@ class Wording:
         self.in_money = bool(study.money_weight.any())  # whether the objective is a cost
         self.objective_name = "Cost" if self.in_money else "Score"
         self.rated = any(np.isfinite([*index.good, *index.poor]).any() for index in study.indices)
+        self.last_year = self.year(study.horizon - 1)
+        self.share_basis = "length" if study.format == 1 else "area"  # of good, fair and poor
         self.length_unit, self.length_scale = shown.length_unit, PER_KM[shown.length_unit]
         self.length_places = 0 if shown.length_unit == "m" else 2
         currency = shown.currency
@@ -93,6 +107,13 @@ class Wording:
         index = self.study.indices[j]
         return pattern.format(index.label) + (f" ({index.unit})" if index.unit else "")
 
+    def headings(self, pattern: str) -> list[str]:
+        return [self.heading(j, pattern) for j in range(len(self.study.indices))]
+
+    def shown(self, values: Floats) -> Floats:
+        """Return values [..., index] in the units shown."""
+        return values * [index.shown for index in self.study.indices]
+
     def year_number(self, t: int) -> int:
         return t + (self.study.display.first_year or 1)
 
@@ -110,6 +131,7 @@ class Wording:
         return f"{km * self.length_scale:,.{self.length_places}f}"
 
     def money(self, amount: float, digits: int = 4) -> str:
+        amount = float(f"{amount:.{digits}g}") if digits < 4 else amount  # an estimate
         size, word = magnitude(amount)
         number = figure(amount / size, digits)
         number = number.rstrip("0").rstrip(".") if "." in number else number

@@ -8,7 +8,7 @@ import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
 from phmpi.pavement.model.outcomes import scenario_tree
-from phmpi.pavement.model.replay import spending
+from phmpi.pavement.model.replay import Condition, rating, spending, today
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.records.files import replacing
 from phmpi.report.wording import Wording
@@ -25,22 +25,31 @@ class WorkList:
     chosen: Ints  # [node, section]
     cost: Floats  # [node, section]
     common: Bools  # [section]: gets the same treatment at every node
-    order: Ints  # the sections with any work: the common work first, then roughest first
+    order: Ints  # the sections with any work: the common work first, then the worst first
 
 
 def work_list(study: Study, policy: Policy) -> WorkList:
     chosen = policy[0]
     common = (chosen == chosen[0]).all(axis=0) & (chosen[0] > 0)
-    order = np.lexsort((-study.network.iri, ~common))
+    start = today(study)
+    order = np.lexsort((-badness(study, start), ~common))
     nodes = scenario_tree(study.years[:1]).node_names[0]
     treated = order[chosen[:, order].any(axis=0)]
-    return WorkList(nodes, chosen, spending(study, 0, chosen), common, treated)
+    return WorkList(nodes, chosen, spending(study, 0, start, chosen), common, treated)
+
+
+def badness(study: Study, now: Condition) -> Floats:
+    """Return what orders sections: their rating, then how far along its scale each index is."""
+    best, worst = np.transpose([(index.best, index.worst) for index in study.indices])
+    worn = (now.value - best) / (worst - best)
+    return rating(study, now) + np.nansum(worn, axis=-1) / (2 * len(best))
 
 
 def write_work_list(study: Study, work: WorkList, folder: Path) -> None:
     """Write work_list.csv, with a byte-order mark so that spreadsheets read any alphabet."""
     words, network = Wording(study), study.network
-    units = [f"length ({words.length_unit})", f"IRI today ({words.iri_unit})"]
+    units = [f"length ({words.length_unit})", *map(as_text, words.headings("{} today"))]
+    values = words.shown(network.value)
     with (
         replacing(folder / WORK_LIST) as draft,
         draft.open("w", encoding="utf-8-sig", newline="") as file,
@@ -50,13 +59,13 @@ def write_work_list(study: Study, work: WorkList, folder: Path) -> None:
         for node, chosen, cost in zip(work.nodes, work.chosen, work.cost, strict=True):
             writer.writerows(
                 (
-                    1,
+                    words.year_number(0),
                     node,
                     as_text(network.ids[i]),
                     as_text(study.treatments[chosen[i]]),
                     "yes" if work.common[i] else "no",
                     f"{network.length_km[i] * words.length_scale:.6g}",
-                    f"{network.iri[i] * words.iri_scale:.6g}",
+                    *("" if np.isnan(value) else f"{value:.6g}" for value in values[i]),
                     f"{cost[i]:.2f}",
                 )
                 for i in work.order[chosen[work.order] > 0]

@@ -13,6 +13,7 @@ from phmpi.parallel.team import Team
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.policy import POLICY, read_policy
+from phmpi.pavement.records.released import completed
 from phmpi.pavement.records.store import digest, read_study
 from phmpi.run import layout
 from phmpi.run.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
@@ -20,7 +21,7 @@ from phmpi.run.results import FORMAT as SUMMARY_FORMAT
 from phmpi.run.sealed import is_whole
 
 SUMMARY, HISTORY, ANALYSIS, SWEEP = "summary.json", "history.csv", "analysis.json", "sweep.json"
-FORMAT = 1  # of analysis.json and sweep.json
+FORMAT = 2  # of analysis.json and sweep.json; those of a format 1 study keep the keys of version 1
 SUMMARY_KEYS = ("status", "objective", "bound", "method", "iterations", "seconds")
 
 Record = Mapping[str, Any]
@@ -78,14 +79,14 @@ def read_results(folder: Path, study: Study | None = None) -> Results:
 
 def write_record(path: Path, study: Study, record: Record) -> None:
     """Write analysis.json or sweep.json, marked with its format and its study."""
-    whole = {"format": FORMAT, "study": digest(study), **record}
+    whole = {"format": min(study.format, FORMAT), "study": digest(study), **record}
     with replacing(path) as draft:
         draft.write_text(json.dumps(whole, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _read_record(path: Path, study: Study) -> Record | None:
     record = _read_json(path, FORMAT, ("study",))
-    return record if record and record["study"] == digest(study) else None
+    return completed(record) if record and record["study"] == digest(study) else None
 
 
 def _read_json(path: Path, newest: int, keys: Collection[str]) -> Record | None:

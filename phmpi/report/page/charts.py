@@ -1,23 +1,26 @@
 """The report's charts, as plotly.js figures. report.js adds the style that they share."""
 
 import html
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from phmpi.hedging.control import TOLERANCE
-from phmpi.pavement.analysis.profile import Profile, mean_weights
+from phmpi.pavement.analysis.least_budget import mean_goals
+from phmpi.pavement.analysis.profile import Profile, Spread
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.results import Record
-from phmpi.report.wording import BASELINES, Wording
+from phmpi.report.wording import BASELINES, Wording, capital
 
 Figure = dict[str, Any]
 
 INK, BLUE, PALE, GREY, ORANGE = "#17324d", "#1f6fb2", "#cfe2f3", "#8a94a0", "#d97b00"
+PLUM = "#a8326e"
 CONDITIONS = {"Good": "#2f8f72", "Fair": "#ecc457", "Poor": "#c0432f"}
 NO_WORK = "#d3d8de"
-WORK = ("#74b9e0", "#1f6fb2", "#f0a030", "#a8326e", "#2f8f72", "#6b4fa3", "#8c6239", "#17324d")
+WORK = ("#74b9e0", "#1f6fb2", "#f0a030", PLUM, "#2f8f72", "#6b4fa3", "#8c6239", "#17324d")
 MOST_ITERATIONS = 2000  # drawn
 
 
@@ -27,31 +30,35 @@ def treatment_colours(study: Study) -> list[str]:
 
 def of_plan(study: Study, profile: Profile) -> dict[str, Figure]:
     words, years = Wording(study), _years(study)
-    iri, scale = profile.mean_iri, words.iri_scale
-    target = np.full(len(years), mean_weights(study) @ study.target * scale)
-    condition = zip(CONDITIONS.items(), profile.condition.T, strict=True)
     kinds = zip(study.treatments, treatment_colours(study), profile.treatment_share.T, strict=True)
     treatments = [_bar(name, years[1:], share, colour) for name, colour, share in kinds]
-    return {
-        "iri": _figure(
-            [
-                _line("Lowest", years, iri.least * scale, PALE, mode="lines", showlegend=False),
-                _line("Range over scenarios", years, iri.most * scale, PALE, mode="lines")
-                | {"fill": "tonexty", "fillcolor": PALE},
-                _line("Expected", years, iri.expected * scale, BLUE),
-                _line("Target", years, target, GREY, "dash", mode="lines"),
-            ],
-            _iri_axis(words),
-        ),
-        "condition": _shares(
-            [_bar(name, years, share, colour) for (name, colour), share in condition], "length"
-        ),
+    figures = {f"mean-{j}": _mean(words, j, mean) for j, mean in enumerate(profile.mean)}
+    if words.rated:
+        condition = zip(CONDITIONS.items(), profile.condition.T, strict=True)
+        bars = [_bar(name, years, share, colour) for (name, colour), share in condition]
+        figures["condition"] = _shares(bars, words.share_basis)
+    return figures | {
         "spending": _spending(words, years[1:], profile),
         "treatments": _shares([*treatments[1:], treatments[0]], "sections"),
     }
 
 
-def of_run(history: Sequence[Mapping[str, float | None]]) -> dict[str, Figure]:
+def _mean(words: Wording, j: int, mean: Spread) -> Figure:
+    study, years = words.study, _years(words.study)
+    scale = study.indices[j].shown
+    lines = [
+        _line("Lowest", years, mean.least * scale, PALE, mode="lines", showlegend=False),
+        _line("Range over scenarios", years, mean.most * scale, PALE, mode="lines")
+        | {"fill": "tonexty", "fillcolor": PALE},
+        _line("Expected", years, mean.expected * scale, BLUE),
+    ]
+    if not words.in_money and (target := mean_goals(study, j).get("target")) is not None:
+        level = [target * scale] * len(years)
+        lines.append(_line("Target", years, level, GREY, "dash", mode="lines"))
+    return _figure(lines, _index_axis(words, j))
+
+
+def of_run(study: Study, history: Sequence[Mapping[str, float | None]]) -> dict[str, Figure]:
     rows = [*history[: -1 : 1 + len(history) // MOST_ITERATIONS], *history[-1:]]
     steps, mode = [row.get("iteration") for row in rows], "lines" + "+markers" * (len(rows) < 40)
     if not rows:
@@ -62,7 +69,8 @@ def of_run(history: Sequence[Mapping[str, float | None]]) -> dict[str, Figure]:
         _line("Best plan", steps, plan, BLUE, mode=mode),
         _line("Proven bound", steps, bound, ORANGE, mode=mode),
     ]
-    figures = {"bounds": _figure(lines, {"title": {"text": "Score"}, "hoverformat": ",.6~g"}, axis)}
+    objective = {"title": {"text": Wording(study).objective_name}, "hoverformat": ",.6~g"}
+    figures = {"bounds": _figure(lines, objective, axis)}
     criterion = [row.get("criterion") for row in rows]
     if any(criterion):
         shown = [None if value is None else max(value, TOLERANCE / 10) for value in criterion]
@@ -76,42 +84,48 @@ def of_run(history: Sequence[Mapping[str, float | None]]) -> dict[str, Figure]:
 
 
 def of_analysis(study: Study, analysis: Record) -> dict[str, Figure]:
-    words, years, means = Wording(study), _years(study), analysis["mean_iri"]
+    words, years, plans, figures = Wording(study), _years(study), analysis["mean"], {}
 
-    def line(name: str, values: Sequence[float], colour: str, dash: str = "solid") -> Figure:
-        return _line(name, years, np.array(values) * words.iri_scale, colour, dash)
+    def line(name: str, means: Record, j: int, colour: str, dash: str = "dot") -> Figure:
+        index = study.indices[j]
+        return _line(name, years, np.array(means[index.name], float) * index.shown, colour, dash)
 
-    ours, colours = line("This plan", means["stochastic"], BLUE), (ORANGE, "#a8326e", GREY)
-    others = [
-        line(name, analysis["baselines"][key]["mean_iri"], colour, "dot")
-        for (key, name), colour in zip(BASELINES.items(), colours, strict=True)
-    ]
-    figures = {"baselines": _figure([ours, *others], _iri_axis(words))}
-    if means["deterministic"]:
-        average = line("Expected-value plan, in average years", means["deterministic"], INK, "dot")
-        figures["deterministic"] = _figure([ours, average], _iri_axis(words))
+    for j in range(len(study.indices)):
+        ours = line("This plan", plans["stochastic"], j, BLUE, "solid")
+        others = [
+            line(name, analysis["baselines"][key]["mean"], j, colour)
+            for (key, name), colour in zip(BASELINES.items(), (ORANGE, PLUM, GREY), strict=True)
+        ]
+        figures[f"baselines-{j}"] = _figure([ours, *others], _index_axis(words, j))
+        if plans["deterministic"]:
+            average = line("Expected-value plan, in average years", plans["deterministic"], j, INK)
+            figures[f"deterministic-{j}"] = _figure([ours, average], _index_axis(words, j))
     return figures
 
 
 def of_sweep(study: Study, sweep: Record) -> dict[str, Figure]:
-    words = Wording(study)
+    words, figures = Wording(study), dict[str, Figure]()
     levels = [level for level in sweep["levels"] if level["objective"] is not None]
     if not levels:
-        return {}
+        return figures
     size, unit = words.money_unit(max(level["mean_budget"] for level in levels))
-    budgets = [level["mean_budget"] / size for level in levels]
-    means = [level["mean_iri"] * words.iri_scale for level in levels]
-    traces = [_line(f"After year {study.horizon}", budgets, means, BLUE)]
-    for key, name, dash in (("hold", "Today", "dot"), ("target", "Target", "dash")):
-        level = sweep["least_budget"][key]["mean_iri"] * words.iri_scale
-        traces.append(_line(name, budgets, [level] * len(budgets), GREY, dash, mode="lines"))
-    if own := [i for i, level in enumerate(levels) if level["scale"] == 1]:
-        traces.append(
-            _line("The study's budget", [budgets[own[0]]], [means[own[0]]], ORANGE, mode="markers")
-            | {"marker": {"size": 12, "color": ORANGE}}
-        )
+    budgets = np.array([level["mean_budget"] / size for level in levels])
+    own = np.array([level["scale"] == 1 for level in levels])
     axis = {"title": {"text": _titled("Expected yearly budget", unit)}, "type": "linear"}
-    return {"sweep": _figure(traces, _iri_axis(words), axis)}
+    for j, index in enumerate(study.indices):
+        means = np.array([level["mean"][index.name] for level in levels], float) * index.shown
+        traces = [_line(f"After {words.last_year}", budgets, means, BLUE)]
+        for key, goal in mean_goals(study, j).items():
+            name, dash = ("Today", "dot") if key == "hold" else ("Target", "dash")
+            level = [goal * index.shown] * len(budgets)
+            traces.append(_line(name, budgets, level, GREY, dash, mode="lines"))
+        if own.any():
+            traces.append(
+                _line("The study's budget", budgets[own], means[own], ORANGE, mode="markers")
+                | {"marker": {"size": 12, "color": ORANGE}}
+            )
+        figures[f"sweep-{j}"] = _figure(traces, _index_axis(words, j), axis)
+    return figures
 
 
 def _spending(words: Wording, years: list[str], profile: Profile) -> Figure:
@@ -128,12 +142,14 @@ def _spending(words: Wording, years: list[str], profile: Profile) -> Figure:
 
 
 def _years(study: Study) -> list[str]:
-    word = "Year " if study.horizon <= 6 else ""
-    return ["Today", *(f"{word}{t + 1}" for t in range(study.horizon))]
+    words = Wording(study)
+    name = words.year if study.horizon <= 6 else words.year_number
+    return ["Today", *(capital(str(name(t))) for t in range(study.horizon))]
 
 
-def _iri_axis(words: Wording) -> Figure:
-    return {"title": {"text": f"Mean IRI ({words.iri_unit})"}, "hoverformat": ".2f"}
+def _index_axis(words: Wording, j: int) -> Figure:
+    title = _plain(words.heading(j, "Mean {}"))
+    return {"title": {"text": title}, "hoverformat": f".{max(words.places[j], 2)}f"}
 
 
 def _titled(title: str, unit: str) -> str:
@@ -146,7 +162,9 @@ def _plain(text: str) -> str:
 
 
 def _list(values: Iterable[Any]) -> list[Any]:
-    return values.tolist() if isinstance(values, np.ndarray) else list(values)
+    """Return the values as JSON holds them, with a gap for each NaN."""
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    return [None if isinstance(each, float) and math.isnan(each) else each for each in listed]
 
 
 def _line(

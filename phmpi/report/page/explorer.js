@@ -1,14 +1,14 @@
 "use strict";
 // "What happens next": follows the policy down the path that the reader picks.
 
-// Returns an array's reader. An axis of length 1 repeats, as in NumPy.
+// Returns an array's reader.
 async function unpack({ kind, shape, data }) {
   const bytes = Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const Kind = { i1: Int8Array, u2: Uint16Array, u4: Uint32Array, f8: Float64Array }[kind];
+  const Kind = { i1: Int8Array, u2: Uint16Array, u4: Uint32Array, f4: Float32Array, f8: Float64Array }[kind];
   const values = new Kind(await new Response(stream).arrayBuffer());
-  const at = (...index) => values[shape.reduce((flat, n, axis) => flat * n + (index[axis] % n), 0)];
-  return Object.assign(at, { values });
+  const at = (...index) => values[shape.reduce((flat, n, axis) => flat * n + index[axis], 0)];
+  return Object.assign(at, { values, shape });
 }
 
 async function unpackAll(packed) {
@@ -22,32 +22,37 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-// Returns each year's choices and starting IRI (Eq. 4), for past outcomes and this year's view.
-function follow(plan, outcomes, view) {
-  const { arrays, years, ids } = plan;
-  let [iri, history] = [ids.map((_, i) => arrays.iri(i)), 0];
-  return [...outcomes, null].map((outcome, t) => {
-    const year = years[t];
-    const node = history * year.views.length + (outcome === null ? view : year.view[outcome]);
-    const chosen = year.choices.values.subarray(node * ids.length, (node + 1) * ids.length);
-    const start = iri;
-    if (outcome !== null) {
-      history = history * year.outcomes.length + outcome;
-      iri = start.map((value, i) => {
-        const reset = arrays.reset(chosen[i]);
-        const worn = value * Math.exp(year.rate[outcome] * arrays.wear(i));
-        return Number.isNaN(reset) ? worn - arrays.improvement(i, chosen[i]) : reset;
-      });
+// Returns a node's jobs by section, the worst by the first index first.
+function jobsAt(plan, { choices, before, cost }, node) {
+  const [jobs, nodes] = [[], choices.shape[1]];
+  for (let at = 0, job = 0; at < choices.values.length; at++) {
+    const k = choices.values[at];
+    if (k && at % nodes === node) {
+      const values = plan.indices.map((_, j) => before(j, job));
+      jobs.push({ i: (at - node) / nodes, k, values, cost: cost(job) });
     }
-    const treated = [...ids.keys()].filter((i) => chosen[i]).sort((a, b) => start[b] - start[a]);
-    const cost = (i) => arrays.area(i) * arrays.unitCost(i, t, chosen[i]);
-    return { chosen, iri: start, treated, cost };
+    if (k) job++;
+  }
+  const badness = ({ values }) => (Number.isNaN(values[0]) ? -1e30 : plan.indices[0].worse * values[0]);
+  return jobs.sort((a, b) => badness(b) - badness(a));
+}
+
+// Returns where each year stands on the path of these past outcomes and this year's view.
+function follow(plan, outcomes, view) {
+  let history = 0;
+  return [...outcomes, null].map((outcome, t) => {
+    const [year, past] = [plan.years[t], history];
+    const node = past * year.views.length + (outcome === null ? view : year.view[outcome]);
+    history = past * year.outcomes.length + outcome;
+    return { year, past, node, jobs: () => jobsAt(plan, year.arrays, node) };
   });
 }
 
-function drawMap(plan, now) {
+const reading = (value, { places }) => (Number.isNaN(value) ? "–" : number(value, places));
+
+function drawMap(plan, { year, past, node }) {
   const byWork = document.querySelector("[name=map]:checked").value === "work";
-  const [good, poor] = plan.limits;
+  const { choices, rating } = year.arrays;
   const names = byWork ? plan.treatments : Object.keys(plan.conditions);
   const colours = byWork ? plan.colours : Object.values(plan.conditions);
   const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
@@ -58,9 +63,9 @@ function drawMap(plan, now) {
   const { lines, points } = plan.map;
   for (let line = 0, point = 0; line < lines.values.length / 2; line++) {
     const [i, size] = [lines(line, 0), lines(line, 1)];
-    const trace = traces[byWork ? now.chosen[i] : (now.iri[i] >= good) + (now.iri[i] > poor)];
-    const iri = (now.iri[i] * plan.units.iri_scale).toFixed(plan.units.iri_places);
-    const text = plain(`${plan.ids[i]}: IRI ${iri}, ${plan.treatments[now.chosen[i]]}`);
+    const trace = traces[byWork ? choices(i, node) : rating(i, past)];
+    const today = plan.indices.map((index, j) => `${index.label} ${reading(plan.sections.today(i, j), index)}`);
+    const text = plain(`${plan.ids[i]}: ${plan.treatments[choices(i, node)]}. Today: ${today.join(", ")}`);
     const add = (x, y) => [trace.x.push(x), trace.y.push(y), trace.text.push(text)];
     for (const end = point + size; point < end; point++) add(points(point, 0), points(point, 1));
     // A round line end then shows even a point, or a section too short for the map's scale.
@@ -80,9 +85,9 @@ function drawMap(plan, now) {
 function download(plan, path) {
   const guarded = new Set(plan.guarded);
   const cell = (name) => `"${guarded.has(name) ? "'" : ""}${name.replaceAll('"', '""')}"`;
-  const rows = path.flatMap(({ treated, chosen, cost }, t) =>
-    treated.map((i) =>
-      [t + 1, cell(plan.ids[i]), cell(plan.treatments[chosen[i]]), cost(i).toFixed(2)].join(),
+  const rows = path.flatMap(({ year, jobs }) =>
+    jobs().map(({ i, k, cost }) =>
+      [year.number, cell(plan.ids[i]), cell(plan.treatments[k]), cost.toFixed(2)].join(),
     ),
   );
   const text = ["\ufeffyear,section,treatment,cost", ...rows, ""].join("\r\n");
@@ -92,9 +97,9 @@ function download(plan, path) {
 
 async function explore(plan) {
   const { years, units } = plan;
-  plan.arrays = await unpackAll(plan.arrays);
+  plan.sections = await unpackAll(plan.sections);
   plan.map &&= await unpackAll(plan.map);
-  for (const year of years) year.choices = await unpack(year.policy);
+  for (const year of years) year.arrays = await unpackAll(year.arrays);
   const money = (amount) => units.prefix + number(amount) + units.suffix;
 
   function menu(id, title, labels) {
@@ -102,20 +107,20 @@ async function explore(plan) {
     byId("path").append(element("label", {}, title, select));
     return select;
   }
-  const when = menu("year", "Work for", years.map((_, t) => `Year ${t + 1}`));
-  const outcomes = years.map((y, t) => menu(`outcome-${t + 1}`, `Year ${t + 1} brought`, y.outcomes));
-  const views = years.map((y, t) => menu(`view-${t + 1}`, `Known in year ${t + 1}`, y.views));
+  const when = menu("year", "Work for", years.map((y) => y.title));
+  const outcomes = years.map((y, t) => menu(`outcome-${t + 1}`, `${y.title} brought`, y.outcomes));
+  const views = years.map((y, t) => menu(`view-${t + 1}`, `Known in ${y.name}`, y.views));
   when.value = plan.map ? 0 : Math.min(1, years.length - 1);
 
   let path;
-  const list = paged(byId("next-work"), byId("next-pager"), (i) => plan.ids[i], (i) => {
-    const { chosen, iri, cost } = path.at(-1);
+  const list = paged(byId("next-work"), byId("next-pager"), ({ i }) => plan.ids[i], ({ i, k, values, cost }) => {
+    const figure = (text) => element("td", { className: "number" }, text);
     return element("tr", {},
       element("td", {}, plan.ids[i]),
-      element("td", {}, number(plan.arrays.length(i), units.length_places)),
-      element("td", {}, number(iri[i] * units.iri_scale, units.iri_places)),
-      element("td", { className: `swatch k${chosen[i]}` }, plan.treatments[chosen[i]]),
-      element("td", { className: "number" }, money(cost(i))),
+      figure(number(plan.sections.length(i), units.length_places)),
+      ...values.map((value, j) => figure(reading(value, plan.indices[j]))),
+      element("td", { className: `swatch k${k}` }, plan.treatments[k]),
+      figure(money(cost)),
     );
   });
 
@@ -129,15 +134,16 @@ async function explore(plan) {
     const view = Number(views[t].value);
     path = follow(plan, past, view);
     const now = path.at(-1);
+    const jobs = now.jobs();
     const chance = past.reduce((p, o, u) => p * years[u].probability[o], years[t].viewProbability[view]);
-    const spent = plan.ids.reduce((sum, _, i) => sum + now.cost(i), 0);
-    const sections = `${number(now.treated.length)} section${now.treated.length === 1 ? "" : "s"}`;
+    const spent = jobs.reduce((sum, { cost }) => sum + cost, 0);
+    const sections = `${number(jobs.length)} section${jobs.length === 1 ? "" : "s"}`;
     byId("next-summary").replaceChildren(
-      element("b", {}, `Year ${t + 1}: ${sections}`),
+      element("b", {}, `${now.year.title}: ${sections}`),
       `, costing ${money(spent)} of ${money(years[t].viewBudget[view])}.`,
       ` The chance of this path is ${Number((100 * chance).toPrecision(3))}%.`,
     );
-    list(now.treated);
+    list(jobs);
     if (plan.map) await drawMap(plan, now);
   }
   byId("path").onchange = update;

@@ -10,29 +10,27 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from phmpi.arrays import Floats, Ints
-from phmpi.pavement.analysis.profile import Profile
+from phmpi.pavement.model.replay import POOR
+from phmpi.pavement.model.rules import every_rule
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.results import Results
 from phmpi.problem import relative_gap
-from phmpi.report import findings
+from phmpi.report import findings, headline, rules
 from phmpi.report.page import charts
-from phmpi.report.page.explorer import explorer_data
-from phmpi.report.wording import Wording, count, percent, proven_gap
-from phmpi.report.worklist import WorkList
+from phmpi.report.review import Review
+from phmpi.report.wording import EXACT, Wording, capital, count, percent, proven_gap
 
 REPORT = "report.html"
 MOST_CELLS = 40_000  # in each of this year's two lists; the workbook has the rest
 
 
-def write_page(results: Results, work: WorkList | None, profile: Profile | None) -> None:
+def write_page(results: Results, plan: Review | None) -> None:
     """Write report.html. Without a plan it holds only the sweep."""
     study, analysis, sweep = results.study, results.analysis, results.sweep
     figures: dict[str, charts.Figure] = {}
-    plan = explorer = None
-    if results.policy is not None and work is not None and profile is not None:
-        figures |= charts.of_plan(study, profile) | charts.of_run(results.history)
-        plan, explorer = _plan(results, work, profile), explorer_data(study, results.policy)
+    if plan:
+        figures |= charts.of_plan(study, plan.profile) | charts.of_run(study, results.history)
     if analysis:
         figures |= charts.of_analysis(study, analysis)
     if sweep:
@@ -46,13 +44,16 @@ def write_page(results: Results, work: WorkList | None, profile: Profile | None)
         results=results,
         words=Wording(study),
         findings=findings,
+        headline=headline,
+        capital=capital,
         count=count,
         tables=findings.tables(results),
         outdated=analysis and not _same(analysis["plan_objective"], results.objective),
         colours=charts.treatment_colours(study),
-        plan=plan,
+        plan=plan and _plan(results, plan),
+        rules=_rules(results, plan) if plan and rules.are_shown(results) else None,
         figures=figures,
-        explorer=explorer,
+        explorer=plan and plan.explorer,
         style=Markup(_asset("report.css")),
         scripts=map(Markup, (get_plotlyjs(), _asset("report.js"), _asset("explorer.js"))),
     )
@@ -68,24 +69,29 @@ def _same(first: float, second: float | None) -> bool:
     return second is not None and math.isclose(first, second, abs_tol=1e-9)
 
 
-def _plan(results: Results, work: WorkList, profile: Profile) -> dict[str, Any]:
-    study = results.study
+def _plan(results: Results, plan: Review) -> dict[str, Any]:
+    study, work, profile = results.study, plan.work, plan.profile
     words, year, network = Wording(study), study.years[0], study.network
     gap = None if "message" in results.summary else relative_gap(results.objective, results.bound)
     shown = proven_gap(results.objective, results.bound)
     common, others = np.split(work.order, [work.common.sum()])
-    most = MOST_CELLS // (4 + year.views)
+    most = MOST_CELLS // (3 + len(study.indices) + year.views)
 
-    def row(i: int) -> tuple[str, str, str, list[int], str]:
-        length, iri = words.section_length(network.length_km[i]), words.iri(network.iri[i], False)
+    def row(i: int) -> tuple[str, list[str], list[int], str]:
+        values = (words.value(j, value, False) for j, value in enumerate(network.value[i]))
+        facts = [words.section_length(network.length_km[i]), *values]
         cost = f"{words.prefix}{work.cost[0, i]:,.0f}{words.suffix}"
-        return network.ids[i], length, iri, work.chosen[:, i].tolist(), cost
+        return network.ids[i], facts, work.chosen[:, i].tolist(), cost
 
     return {
-        "outlook": findings.outlook(study, profile),
-        "iri": [words.iri(profile.mean_iri.expected[t], False) for t in (0, -1)],
-        "poor": [percent(profile.condition[t, 2]) for t in (0, -1)],
-        "gap": "unknown" if gap is None else "none" if gap <= findings.EXACT else shown,
+        "outlook": headline.outlook(study, profile),
+        "means": [
+            [words.value(j, mean.expected[t], False) for t in (0, -1)]
+            for j, mean in enumerate(profile.mean)
+        ],
+        "spent": words.money(profile.spent.expected.mean()),
+        "poor": [percent(profile.condition[t, POOR]) for t in (0, -1)],
+        "gap": "unknown" if gap is None else "none" if gap <= EXACT else shown,
         "common": _totals(study, work.chosen[0] * work.common, work.cost[0] * work.common)
         | {"chance": "100%"},
         "views": [
@@ -100,6 +106,30 @@ def _plan(results: Results, work: WorkList, profile: Profile) -> dict[str, Any]:
         "common_rows": [row(i) for i in common[:most]],
         "other_rows": [row(i) for i in others[:most]],
         "unlisted": len(common[most:]) + len(others[most:]),
+    }
+
+
+def _rules(results: Results, plan: Review) -> dict[str, Any]:
+    study, words = results.study, Wording(results.study)
+    each = zip(
+        every_rule(study), plan.standings, rules.savings(study, results.summary), strict=True
+    )
+    listed = [
+        {
+            "table": rules.table(words, rule, years, saved),
+            "measure": rules.measure(words, rule),
+            "verdict": rules.verdict(words, rule, years),
+            "step": saved and rules.easing(words, rule)[1],
+            "missed": [standing.chance > 0 for standing in years.values()],
+        }
+        for rule, years, saved in each
+    ]
+    return {
+        "title": "Funds and targets" if study.rules else "The budget",
+        "overview": rules.overview(study, plan.standings) if study.rules else "",
+        "costs": list(rules.dearest(study, results.summary).values()),
+        "caveat": rules.CAVEAT,
+        "each": [*listed[1:], listed[0]],
     }
 
 

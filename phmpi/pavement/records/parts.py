@@ -66,7 +66,8 @@ def _has_arrays(value: Any) -> bool:
 
 
 def _is_default(field: Field[Any], value: Any) -> bool:
-    default = field.default if field.default_factory is MISSING else field.default_factory()
+    factory = field.default_factory
+    default: Any = field.default if factory is MISSING else factory()
     if isinstance(value, np.ndarray) or isinstance(default, np.ndarray):
         return np.array_equal(value, default)
     return bool(value == default)

@@ -86,7 +86,7 @@ def write_record(path: Path, study: Study, record: Record) -> None:
 
 def _read_record(path: Path, study: Study) -> Record | None:
     record = _read_json(path, FORMAT, ("study",))
-    return completed(record) if record and record["study"] == digest(study) else None
+    return completed(dict(record)) if record and record["study"] == digest(study) else None
 
 
 def _read_json(path: Path, newest: int, keys: Collection[str]) -> Record | None:

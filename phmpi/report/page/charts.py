@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from phmpi.hedging.control import TOLERANCE
-from phmpi.pavement.analysis.least_budget import mean_goals
-from phmpi.pavement.analysis.profile import Profile, Spread
+from phmpi.pavement.analysis.profile import Profile, Spread, known_mean, mean_weights
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.results import Record
 from phmpi.report.wording import BASELINES, Wording, capital
@@ -52,10 +51,16 @@ def _mean(words: Wording, j: int, mean: Spread) -> Figure:
         | {"fill": "tonexty", "fillcolor": PALE},
         _line("Expected", years, mean.expected * scale, BLUE),
     ]
-    if not words.in_money and (target := mean_goals(study, j).get("target")) is not None:
-        level = [target * scale] * len(years)
-        lines.append(_line("Target", years, level, GREY, "dash", mode="lines"))
-    return _figure(lines, _index_axis(words, j))
+    return _figure(lines + _target(words, j, years), _index_axis(words, j))
+
+
+def _target(words: Wording, j: int, x: Sequence[Any]) -> list[Figure]:
+    """Return the line of the mean target, if the objective aims at one short of the very best."""
+    index = words.study.indices[j]
+    if words.in_money or (index.target == index.best).all():
+        return []
+    level = mean_weights(words.study) @ index.target * index.shown
+    return [_line("Target", x, [level] * len(x), GREY, "dash", mode="lines")]
 
 
 def of_run(study: Study, history: Sequence[Mapping[str, float | None]]) -> dict[str, Figure]:
@@ -110,15 +115,16 @@ def of_sweep(study: Study, sweep: Record) -> dict[str, Figure]:
         return figures
     size, unit = words.money_unit(max(level["mean_budget"] for level in levels))
     budgets = np.array([level["mean_budget"] / size for level in levels])
+    today = words.shown(known_mean(mean_weights(study), study.network.value))
     own = np.array([level["scale"] == 1 for level in levels])
     axis = {"title": {"text": _titled("Expected yearly budget", unit)}, "type": "linear"}
     for j, index in enumerate(study.indices):
         means = np.array([level["mean"][index.name] for level in levels], float) * index.shown
-        traces = [_line(f"After {words.last_year}", budgets, means, BLUE)]
-        for key, goal in mean_goals(study, j).items():
-            name, dash = ("Today", "dot") if key == "hold" else ("Target", "dash")
-            level = [goal * index.shown] * len(budgets)
-            traces.append(_line(name, budgets, level, GREY, dash, mode="lines"))
+        traces = [
+            _line(f"After {words.last_year}", budgets, means, BLUE),
+            _line("Today", budgets, [today[j]] * len(budgets), GREY, "dot", mode="lines"),
+            *_target(words, j, budgets.tolist()),
+        ]
         if own.any():
             traces.append(
                 _line("The study's budget", budgets[own], means[own], ORANGE, mode="markers")

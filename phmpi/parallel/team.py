@@ -38,6 +38,7 @@ class Team:
         self.comm: Any = comm if self.size > 1 else None
         self.alarm = alarm or Alarm(self.comm)
         self.owns_alarm = alarm is None
+        self.progress: Callable[[str], None] = lambda _: None  # hears what a long step is doing
         self.departures: Departures | None = None
         self._shared_error: Exception | None = None  # the last one raised on all ranks together
 
@@ -54,7 +55,9 @@ class Team:
 
     def alone(self) -> "Team":
         """Return a team of just this rank, which still hears requests to stop."""
-        return Team(None, self.alarm)
+        alone = Team(None, self.alarm)
+        alone.progress = self.progress
+        return alone
 
     def should_stop(self) -> bool:
         return self.alarm.poll() != Reason.NONE

@@ -24,6 +24,8 @@ F3 = Annotated[Floats, np.float64, 3]
 I1 = Annotated[Ints, np.int64, 1]
 I2 = Annotated[Ints, np.int64, 2]
 Places = Annotated[Array, np.uint32, 1]
+Sequence = Annotated[Array, np.int8, 1]
+Sequences = Annotated[Array, np.int8, 3]
 Treatments = Annotated[Array, np.int8, 2]
 
 _KERNELS: list[Any] = []
@@ -45,10 +47,16 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.jit(nopython=True, forceinline=True, **bare, **_OPTIONS)(function)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def allocating(function: Callable[..., Any]) -> Any:
+    """Mark a kernel that makes arrays of its own."""
+    return kernel(function, _nrt=True)
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Mark a function as compiled, and callable from Python once `load_kernels` has run."""
     _note_source(function)
-    compiled: Any = numba.jit(nopython=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = _OPTIONS | options
+    compiled: Any = numba.jit(nopython=True, no_cfunc_wrapper=True, **options)(function)
     with suppress(Exception):  # such as when no folder for the cache can be written
         compiled._cache = _Cache(function)
     _KERNELS.append(compiled)

@@ -28,6 +28,7 @@ ENDINGS = {
 }
 RESUMABLE = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 RESUME = "run the same command with --resume"
+QUIET_SECONDS = 10.0
 ERASE_LINE = "\r\x1b[K"
 SLOW = 4.0  # seconds
 
@@ -36,6 +37,7 @@ class Log:
     """Prints to a stream, or nowhere. On a terminal, a status line ticks below the rows."""
 
     def __init__(self, stream: TextIO | None, in_python: bool = False) -> None:
+        self._said = time.monotonic()
         self._stream, self._yardstick = stream, Yardstick()
         self._resume = "call again with resume=True" if in_python else RESUME
         self._columns: tuple[str, ...] = ()
@@ -102,6 +104,11 @@ class Log:
         for label, text in facts:
             self.fact(label, text)
 
+    def progress(self, text: str) -> None:
+        """Say what a step is doing, if the log has been quiet for a while."""
+        if time.monotonic() - self._said > QUIET_SECONDS:
+            self.say(f"      {text}")
+
     def fact(self, label: str, text: str) -> None:
         """Print one line of the closing summary."""
         lines = textwrap.wrap(text, 82, break_long_words=False, break_on_hyphens=False)
@@ -109,6 +116,7 @@ class Log:
 
     def say(self, *lines: str) -> None:
         if lines:
+            self._said = time.monotonic()
             self._write((ERASE_LINE if self._ticker else "") + "\n".join(lines) + "\n")
 
     def close(self) -> None:

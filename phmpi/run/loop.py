@@ -44,6 +44,7 @@ def run(
             team.on_root(lambda: prepare(out))
         log.begin(job, loop.state, team.size, loop.now())
         log.say(*loop.remarks)
+        team.progress = log.progress
         status, message = loop.finish()
         state = loop.state
         if loop.checkpoints is not None and status != Status.INFEASIBLE:

@@ -7,7 +7,7 @@ benefit of every doubt: it is lawful if any part of it is, and has its least los
 
 import math
 
-from phmpi.pavement.compiled import F1, F2, F3, I1, Treatments, inlined, kernel
+from phmpi.pavement.compiled import F1, F2, F3, I1, Sequence, Treatments, inlined, kernel
 from phmpi.pavement.model.laws import FAMILY_BITS, WAIT_BITS, Laws
 from phmpi.pavement.model.study import TIE, Effect, Measure
 
@@ -144,7 +144,8 @@ def loss(laws: Laws, kind: int, year: int, memory: int, boxes: F3, at: int) -> f
         if not laws.curve[family, j].has:
             continue
         index, target = laws.indices[j], laws.target[kind, j]
-        over = own.weight * weights.over * index.importance + own.driven * weights.money * index.user
+        over = own.weight * weights.over * index.importance
+        over += own.driven * weights.money * index.user
         under = own.weight * weights.under * index.importance
         past = own.weight * laws.penalty[year, j]
         low, high, share = boxes[at, j, 0], boxes[at, j, 1], 1.0
@@ -183,6 +184,36 @@ def put(value: F2, row: int, boxes: F3, at: int) -> None:
         boxes[at, j, 0] = boxes[at, j, 1] = value[row, j]
 
 
+@inlined
+def follow_one(
+    laws: Laws,
+    kind: int,
+    first_year: int,
+    pace: F1,  # [year]
+    chosen: Sequence,  # [year]
+    memory: int,
+    boxes: F3,  # for three: the start is in place 0, and the end in place `years` % 2
+    spend: F1,  # out [year], per m²
+    read: F2,  # out [year, gauge]
+) -> tuple[int, int, float]:
+    """Take a condition through given treatments, for as long as they are lawful.
+
+    Return how many years that is, the memory then, and the loss per unit of stake.
+    """
+    lost = 0.0
+    for t in range(len(pace)):
+        year, k, at = first_year + t, chosen[t], t & 1
+        after = memory_after(laws, kind, year, k, memory, boxes, at)
+        wear(laws, kind, memory, pace[t], boxes, at, 2)
+        if after == BARRED or not treat(laws, kind, k, memory, pace[t], boxes, at, 2, 1 - at):
+            return t, memory, math.inf
+        spend[t], memory = unit_cost(laws, kind, year, k, memory, boxes, at)[0], after
+        lost += loss(laws, kind, year, after, boxes, 1 - at)
+        for g in range(len(laws.gauge)):
+            read[t, g] = reading(laws, g, year, after, boxes, 1 - at)
+    return len(pace), memory, lost
+
+
 @kernel
 def follow(
     laws: Laws,
@@ -200,18 +231,8 @@ def follow(
     """Take exact conditions through some years of given treatments."""
     for i in range(len(chosen)):
         put(value, i, boxes, 0)
-        lost[i], at = 0.0, 0
-        for t in range(len(pace)):
-            year, k, before = first_year + t, chosen[i, t], memory[i]
-            after = memory_after(laws, kind[i], year, k, before, boxes, at)
-            wear(laws, kind[i], before, pace[t], boxes, at, 2)
-            if after == BARRED or not treat(laws, kind[i], k, before, pace[t], boxes, at, 2, 1 - at):
-                lost[i] = math.inf
-                break
-            spend[i, t] = unit_cost(laws, kind[i], year, k, before, boxes, at)[0]
-            memory[i], at = after, 1 - at
-            lost[i] += loss(laws, kind[i], year, after, boxes, at)
-            for g in range(len(laws.gauge)):
-                read[i, t, g] = reading(laws, g, year, after, boxes, at)
+        years, memory[i], lost[i] = follow_one(
+            laws, kind[i], first_year, pace, chosen[i], memory[i], boxes, spend[i], read[i]
+        )
         for j in range(value.shape[1]):
-            value[i, j] = boxes[at, j, 0]
+            value[i, j] = boxes[years & 1, j, 0]

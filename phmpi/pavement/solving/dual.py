@@ -1,49 +1,54 @@
-"""Search for the node prices that give the highest lower bound."""
+"""Search for the row prices that give the highest lower bound."""
 
 from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.parallel.team import Team
-from phmpi.pavement.solving.lattices import IMPOSSIBLE, Lattices
+from phmpi.pavement.model.outcomes import certain_year
+from phmpi.pavement.solving.instance import Instance
+from phmpi.pavement.solving.lattices import Lattices
+from phmpi.pavement.solving.rows import Ledger, Rows
+from phmpi.pavement.solving.shape import whole
+from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 
-DEAREST = 1e4  # times the typical price
 ROUNDING = 1e-11  # allowance for floating-point error, as a share of the terms summed
+MEAN_EFFORT = 1e6
+PRICE_RANGE = (-16.0, 8.0)  # powers of ten
 
 
-def lower_bound(lattices: Lattices, team: Team, price: Floats) -> float:
-    """Return the Lagrangian bound, which is valid at any prices ≥ 0. Collective."""
-    assert lattices.relaxed or lattices.exact
-    shape = lattices.shape
-    value = float(lattices.total(team, price, 0.0, follow=False)[-1])
-    allowance = float((shape.probability * price * shape.budget).sum())
-    return value - allowance - 2 * ROUNDING * (value + allowance)
+@dataclass(frozen=True, kw_only=True)
+class Climb:
+    smoothing: float
+    sweeps: int
+    tolerance: float  # on the mean miss of the rows that have a price, as a share of a typical row
+
+
+def lower_bound(lattices: Lattices, team: Team, rows: Rows, price: Floats) -> float:
+    """Return the Lagrangian bound, which is valid at any prices from 0 to the fines. Collective."""
+    assert lattices.room.relaxed and not lattices.sampled
+    price = np.clip(price, 0.0, rows.fine)
+    value = float(lattices.total(team, rows, price, 0.0, follow=False)[-1])
+    allowed = rows.probability * price * (rows.limit + rows.slack)
+    instance = lattices.instance
+    terms = abs(value) + np.abs(allowed).sum()
+    terms += (rows.probability * price)[rows.rule > 0].sum() * instance.money
+    return value - float(allowed.sum() + 2 * ROUNDING * terms)
 
 
 def raise_prices(
-    lattices: Lattices,
-    team: Team,
-    price: Floats,
-    budget: Floats,
-    smoothing: float,
-    sweeps: int,
-    tolerance: float,
+    lattices: Lattices, team: Team, rows: Rows, price: Floats, limit: Floats, climb: Climb
 ) -> Floats:
-    """Climb the smoothed dual from `price` by L-BFGS-B, for about `sweeps` sweeps. Collective.
+    """Climb the smoothed dual from `price` by L-BFGS-B, with rows at `limit`. Collective.
 
-    It stops sooner once every node spends its budget to within `tolerance`, as a share of the
-    mean budget, or has a price of zero. Rank 0 steers, and the others sweep on its word.
+    Rank 0 steers, and the others sweep on its word.
     """
-    shape, typical = lattices.shape, lattices.sections.typical_price
-    unit = typical / np.sqrt(shape.probability)  # evens out the curvature between the years
-    money = float((shape.probability * budget).sum() / shape.probability.sum())
-    worth = float((lattices.classes.area * lattices.classes.scale).sum())
-    allowed = shape.probability * budget
 
     def evaluate(trial: Floats | None) -> Floats | None:
         trial = team.broadcast(trial)
-        return None if trial is None else lattices.total(team, trial, smoothing, follow=True)
+        return None if trial is None else lattices.total(team, rows, trial, climb.smoothing)
 
     if not team.is_root:
         while evaluate(None) is not None:
@@ -52,28 +57,88 @@ def raise_prices(
 
     from scipy.optimize import Bounds, minimize
 
+    instance, allowed = lattices.instance, rows.probability * limit
+    unit = instance.typical_price / np.sqrt(rows.probability)  # evens out the years' curvature
+    highest = instance.highest_prices(rows.fine)
+    close = climb.tolerance * instance.money * rows.shape.nodes["probability"].sum()
     best_value, best_price, done = -np.inf, price, 0
 
     def descend(scaled: Floats) -> tuple[float, Floats]:
         nonlocal best_value, best_price, done
-        trial = np.maximum(scaled * unit, 0.0)
+        trial = np.clip(scaled * unit, 0.0, highest)
         total = evaluate(trial)
         assert total is not None
         value, excess = total[-1] - (allowed * trial).sum(), total[:-1] - allowed
         if value > best_value:
             best_value, best_price = value, trial
-        unmet = np.where((trial > 0) | (excess > 0), np.abs(excess), 0.0)
+        unmet = np.abs(excess[np.where(excess > 0, trial < highest * (1 - 1e-12), trial > 0)]).sum()
         done += 1
-        close = value == best_value and unmet.sum() <= tolerance * money * shape.probability.sum()
-        if close or done >= sweeps or value >= IMPOSSIBLE / 2:
+        if len(rows.shape.nodes) == len(instance.whole.shape.nodes):
+            team.progress(f"searching for prices: sweep {done}")
+        hopeless = value >= IMPOSSIBLE * 1e-5
+        if (value == best_value and unmet <= close) or done >= climb.sweeps or hopeless:
             raise StopIteration
         return -value / norm, -excess * unit / norm
 
     # L-BFGS-B's first step is the gradient, so scale the dual to a curvature near 1.
-    norm = max(money * typical, 1e-6 * worth) / min(1.0, 10 * smoothing + 0.03)
-    bounds = Bounds(np.zeros(len(price)), DEAREST * typical / unit)
+    norm = instance.money * instance.typical_price / min(1.0, 10 * climb.smoothing + 0.03)
+    bounds = Bounds(np.zeros(len(price)), highest / unit)
     options = {"maxcor": 30, "ftol": 1e-13, "gtol": 0.0}
     with suppress(StopIteration):
         minimize(descend, price / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     evaluate(None)
     return team.broadcast(best_price)
+
+
+def corrected_limit(
+    rough: Lattices, full: Lattices, team: Team, rows: Rows, price: Floats, smoothing: float
+) -> Floats:
+    """Return the shift in the limits that makes a sample overspend as the network does."""
+    uses = [each.total(team, rows, price, smoothing)[:-1] for each in (rough, full)]
+    return (uses[0] - uses[1]) / rows.probability
+
+
+def typical_price(instance: Instance) -> float:
+    """Return the one price of money at which the mean scenario spends its budgets, roughly.
+
+    Where they buy nearly all that is of use, or nearly nothing, it is the price of some less
+    extreme spending.
+    """
+    lattices, rows = _mean_scenario(instance)
+    budget = rows.rule == 0
+
+    def spent(power: float) -> float:
+        return float(lattices.total(Team(), rows, budget * 10.0**power, 0.0)[:-1][budget].sum())
+
+    low, high = PRICE_RANGE
+    most, least = spent(low), spent(high)
+    own = float(instance.study.money_weight.mean())
+    if most - least <= 1e-9 * most:
+        return own or float(rows.fine[np.isfinite(rows.fine)].max(initial=0.0)) or 1.0
+    aim = least + (most - least) * np.clip(
+        (rows.limit[budget].sum() - least) / (most - least), 0.01, 0.7
+    )
+    while high - low > 0.1:
+        middle = (low + high) / 2
+        low, high = (middle, high) if spent(middle) > aim else (low, middle)
+    return own + 10.0 ** ((low + high) / 2)
+
+
+def first_prices(instance: Instance) -> Floats:
+    """Return prices for the whole tree: each rule's in the same year of the mean scenario."""
+    lattices, rows = _mean_scenario(instance)
+    price = (rows.rule == 0) * max(instance.typical_price - instance.study.money_weight.mean(), 0)
+    for smoothing in (0.2, 0.05):
+        climb = Climb(smoothing=smoothing, sweeps=40, tolerance=5e-3)
+        price = raise_prices(lattices, Team(), rows, price, rows.limit, climb)
+    table = np.zeros((len(instance.ledger.rules), instance.study.horizon))
+    table[rows.rule, rows.year] = np.minimum(price, 30 * instance.typical_price)
+    return table[instance.whole.rule, instance.whole.year]
+
+
+def _mean_scenario(instance: Instance) -> tuple[Lattices, Rows]:
+    study = instance.study
+    years = [certain_year(y.probability @ y.budget, y.probability @ y.rate) for y in study.years]
+    ledger = Ledger(replace(study, years=tuple(years)), instance.sections, instance.unit_cost)
+    rows = ledger.rows(whole(years))
+    return Lattices(instance, instance.today, rows.shape, MEAN_EFFORT, sampled=True), rows

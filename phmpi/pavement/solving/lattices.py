@@ -1,165 +1,268 @@
-"""The lattices of many classes over one part of the tree, and sweeps across them."""
+"""The lattices of many classes over one part of the tree, and sweeps across them.
+
+Classes share work in one of two ways. Where many have the same stake, they are *pooled* as the
+sources of one lattice, and one run serves them all. Otherwise those with the same start share a
+lattice, and each has its own run.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from phmpi.arrays import Array, Floats, Ints
 from phmpi.parallel.team import Team
+from phmpi.pavement.model.laws import Laws
 from phmpi.pavement.solving import lattice_kernel, sweep_kernel
-from phmpi.pavement.solving.sections import Classes, Sections
-from phmpi.pavement.solving.shape import Shape
+from phmpi.pavement.solving.instance import Classes, Instance
+from phmpi.pavement.solving.lattice_kernel import LATTICE, SPAN, Batch, Room, Sources, Workshop
+from phmpi.pavement.solving.rows import Charges, Rows
+from phmpi.pavement.solving.shape import Shape, Tree, path
+from phmpi.pavement.solving.sweep_kernel import ENTRY, IMPOSSIBLE, NEVER, RUN, Runs, Scratch
 
-IMPOSSIBLE = lattice_kernel.NEVER**0.5  # a value above this means that no policy obeys the rules
-NARROWEST, WIDEST = 128, 60_000  # states in a layer
+NARROWEST, PER_MEMORY, WIDEST = 24, 5, 60_000  # states in a layer
+PROBED = 2_000  # states in a layer, when the growth of lattices is measured
+POOL = 64  # sources in a lattice
 FEW_CLASSES = 200  # fewer than this get no wider lattices, and so finish sooner
-MOST_STATES = 2e7  # over the histories of one class
-BATCH_ARCS = 4e6
-KEPT_ARCS = 6e7  # a rank keeps this many between sweeps (10 bytes each), and rebuilds the rest
+FEW_RUNS = 200  # in a sample
+MOST_VISITS = 3e7  # in one run
+BATCH_LINKS = 1e6
+KEPT_BYTES = 3e8  # a rank keeps this much between sweeps, and builds the rest again
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
-    """The lattices of a run of classes; see `lattice_kernel.build`."""
+class Growth:
+    """How a lattice with one source grows. Each array is [years from the start]."""
 
-    count: Ints
-    offset: Ints
-    loss: Floats
-    successor: Array
+    states: Floats
+    memories: Floats
+    fan: float  # arcs for each state
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
     """The priced optimum of one batch."""
 
-    value: Floats  # [class], per m²
-    ahead: Floats  # [class, treatment], per m²: each choice at the first node, before its own cost
-    spend: Floats  # [node], expected, times the node's probability
+    value: Floats  # [entry], per m²
+    ahead: Floats  # [entry, treatment], per m²: the value of each choice at the first node
+    amounts: Charges  # expected, times the probability of the node or history
 
 
 class Lattices:
     """As wide as `effort` allows: the number of arcs that one sweep may visit.
 
+    If `sampled`, runs are then left out until the effort is kept, and the rest stand for them.
     The batches depend only on the problem and `parts`, never on the number of ranks.
     """
 
     def __init__(
         self,
-        sections: Sections,
+        instance: Instance,
         classes: Classes,
         shape: Shape,
         effort: float,
+        *,
         relaxed: bool = False,
+        sampled: bool = False,
+        pooled: bool = True,
         parts: int = 1,
     ) -> None:
-        self.sections, self.classes, self.shape, self.relaxed = sections, classes, shape, relaxed
-        self.treatments = len(sections.treatment)
-        depth = shape.layers[:, 1] - shape.first_year + 1
-        reachable = np.exp(np.minimum(depth * math.log(self.treatments), 20)).round()
-        reachable[shape.layers[:, 1] == shape.last_year] = 0
-        self.room = self._widths(reachable, effort).astype(np.int64)  # [layer]
-        self.exact = bool((self.room == reachable).all())
-        self._arcs = self.treatments * int(self.room[shape.layers[1:, 0]].sum())  # of one class
-        size = max(1, min(math.ceil(len(classes) / parts), int(BATCH_ARCS / self._arcs)))
-        self.batches = [slice(i, i + size) for i in range(0, len(classes), size)]
-        self._kept: dict[int, Batch] = {}
-        self._kept_arcs = 0
-        states = int(self.room[shape.history_layer].sum()) + 1
-        self._scratch = (
-            np.empty(len(shape.history_layer), np.int64),
-            np.empty(states),
-            np.empty(states),
-            np.empty((3, max(int(self.room.max()), self.treatments))),
-        )
+        self.instance, self.classes, self.tree = instance, classes, shape.tree
+        stakes, starts = classes.stake.max() + 1, classes.start.max() + 1
+        pooled = pooled and 3 * stakes <= len(classes) and stakes <= 4 * starts
+        order = np.lexsort((classes.start, classes.stake) if pooled else (classes.start,))
+        key = (classes.stake if pooled else classes.start)[order]
+        nth = np.arange(len(key)) - np.searchsorted(key, key)
+        source = nth % POOL if pooled else np.zeros_like(nth)  # [entry]
+        run = (source == 0).cumsum() - 1  # [entry]
 
-    def _widths(self, reachable: Floats, effort: float) -> Floats:
-        shape, memories = self.shape, self.sections.memories
-        histories = np.bincount(shape.history_layer, minlength=len(reachable))
-        floor = min(max(NARROWEST * min(memories, 4), 4 * memories), WIDEST)
-        width, classes = float(WIDEST), max(len(self.classes), FEW_CLASSES)
+        self.room, visits, links = self._measure(shape, len(key) / (run[-1] + 1), run, effort)
+        self.room = self.room._replace(relaxed=relaxed)
+        wanted = max(effort / visits, FEW_RUNS)
+        self.sampled = sampled and run[-1] > 2 * wanted
+        mass = classes.mass[order]
+        if self.sampled:
+            weight = _sample(np.bincount(run, mass).astype(np.float64), wanted)[run]
+            order, key, source = order[weight > 0], key[weight > 0], source[weight > 0]
+            mass = (mass * weight)[weight > 0]
+
+        self.entries = _records(ENTRY, number=order, source=source + 1, mass=mass)
+        self._opens = source == 0 if pooled else np.diff(key, prepend=-1) > 0  # a lattice: [entry]
+        self._pooled, firsts = pooled, np.flatnonzero(self._opens)
+        size = max(1, min(math.ceil(len(firsts) / parts), int(BATCH_LINKS / links)))
+        self.batches = [slice(*ends) for ends in pairwise([*firsts[::size].tolist(), len(order)])]
+        self._kept: dict[int, tuple[Batch, Runs]] = {}
+        self.bytes, self.merged = 0, False  # of the batches that this rank has built
+
+    def _measure(
+        self, shape: Shape, sources: float, run: Ints, effort: float
+    ) -> tuple[Room, float, float]:
+        """Return the room that the effort affords, a run's visits, and a lattice's links."""
+        growth, layer = _growth(self.instance), self.tree.layer
+        depth, children = layer["year"] - layer["year"][0], layer["end"] - layer["first"]
+        before = self.tree.history["layer"][self.tree.node["before"]]
+        uses = np.bincount(before, self.tree.node["end"] - self.tree.node["first"], len(layer))
+        least = np.maximum(PER_MEMORY * growth.memories[depth], NARROWEST)
+        least[depth <= 1] = 2**31
+        each = min(effort / max(run[-1] + 1, FEW_CLASSES / sources), MOST_VISITS)
+        reached, width = growth.states[depth] * sources, float(WIDEST)
         while True:
-            room = np.minimum(reachable, max(int(width), floor))
-            visits = self.treatments * (histories * room[shape.layers[:, 0]]).sum()
-            fits = visits * classes <= effort and (histories * room).sum() <= MOST_STATES
-            if fits or width <= floor:
-                return room
-            width = min(width, room.max()) / 1.3
+            arcs = growth.fan * np.minimum(reached, np.maximum(least, width * sources))
+            if (visits := float((uses * arcs).sum())) <= each or width * sources <= NARROWEST:
+                room = Room(least.astype(np.int64), width, False)
+                return room, visits, float((children * arcs).sum())
+            width = min(width, growth.states[depth].max()) / 1.3
 
-    def batch(self, index: int, keep: bool = True) -> Batch:
-        """Return one batch's lattices, building them unless they were kept."""
+    def batch(self, index: int, keep: bool = True) -> tuple[Batch, Runs]:
+        """Return one batch's lattices, which last until the next are built unless they are kept."""
         if index in self._kept:
             return self._kept[index]
-        part, sections, room = self.batches[index], self.sections, self.room
-        start = self.classes.start[part]
-        count, offset = np.zeros((2, len(start), len(room)), np.int64)
-        loss = np.empty(len(start) * self._arcs)
-        successor = np.empty(len(loss), np.uint16)
-        widest, states = int(room.max()), int(room.sum())
-        arcs = lattice_kernel.build(
-            self.shape.layers, self.shape.rate, start, self.classes.origin[part],
-            sections.cost, sections.improvement, sections.yearly, sections.treatment,
-            sections.packing, sections.limits, sections.wait_radix,
-            room, room.cumsum() - room, self.relaxed,
-            count, offset, loss, successor,
-            np.empty((states, 2)), np.empty(states, np.int64),
-            np.empty((widest * self.treatments, 2)),
-            np.empty(widest * (self.treatments + 1), np.int64),
-            np.empty(4 * widest + 4, np.int64),
-        )  # fmt: skip
-        if keep and self._kept_arcs + arcs <= KEPT_ARCS:
-            self._kept[index] = Batch(count, offset, loss[:arcs].copy(), successor[:arcs].copy())
-            self._kept_arcs += arcs
-        return Batch(count, offset, loss, successor)
+        classes, entry = self.classes, self.entries[self.batches[index]]
+        opens, number = self._opens[self.batches[index]], entry["number"]
+        lattice, first = opens.cumsum() - 1, np.flatnonzero(entry["source"] == 1)
+        own = number if self._pooled else number[opens]
+        edges = np.append(first, len(own)) if self._pooled else np.arange(len(own) + 1)
+        table = _records(LATTICE, kind=classes.kind[number[opens]], first=edges[:-1], end=edges[1:])
+        sources = Sources(table, classes.state.value[own], classes.state.memory[own])
+        batch, merged = _built(self.instance.laws, self.tree, sources, self.room)
+        run = _records(
+            RUN,
+            lattice=lattice[first],
+            group=classes.group[number[first]],
+            density=classes.density[number[first]],
+            first=first,
+            end=np.append(first[1:], len(entry)),
+        )
+        self.merged |= merged
+        size = sum(array.nbytes for array in batch)
+        if keep and self.bytes + size <= KEPT_BYTES:
+            batch = Batch(*(array.copy() for array in batch))
+            self._kept[index], self.bytes = (batch, Runs(run, entry)), self.bytes + size
+        return batch, Runs(run, entry)
 
-    def sweep(self, index: int, price: Floats, smoothing: float, follow: bool) -> Sweep:
-        """Solve one batch at the given node prices. Batches that are followed are kept."""
-        part, shape, classes = self.batches[index], self.shape, self.classes
-        batch, area = self.batch(index, keep=follow), classes.area[part]
-        value, ahead = np.empty(len(area)), np.empty((len(area), self.treatments))
-        spend = np.zeros(len(price))
+    def scratch(self, batch: Batch) -> Scratch:
+        tree, span = self.tree, batch.span
+        states = int(span["states"].max(axis=0)[tree.history["layer"]].sum())
+        return Scratch(
+            at=np.empty(len(tree.history), np.int64),
+            to_go=np.empty(states),
+            mass=np.zeros(states),
+            arc=np.empty(span["arcs"].max() + 1),
+            flat=np.zeros((len(tree.node), len(self.instance.laws.treatment))),
+        )
+
+    def each(self, keep: bool = True) -> Iterator[tuple[Batch, Runs, Scratch]]:
+        for index in range(len(self.batches)):
+            batch, runs = self.batch(index, keep)
+            yield batch, runs, self.scratch(batch)
+
+    def sweep(self, index: int, charges: Charges, smoothing: float, follow: bool) -> Sweep:
+        """Solve one batch. Batches that are followed are kept."""
+        batch, runs = self.batch(index, keep=follow)
+        value = np.empty(len(runs.entry))
+        ahead = np.full((len(value), charges.spending.shape[2]), NEVER)
+        amounts, warmth = Charges(*map(np.zeros_like, charges)), smoothing * self.instance.worth
         sweep_kernel.sweep(
-            shape.history_layer, shape.history_chance, shape.nodes, shape.node_chance,
-            classes.origin[part], self.sections.cost, price, area, smoothing * classes.scale[part],
-            batch.count, batch.offset, batch.loss, batch.successor, follow,
-            value, ahead, spend, *self._scratch,
+            self.tree, batch, runs, charges, warmth, follow, value, ahead, amounts,
+            self.scratch(batch),
         )  # fmt: skip
-        return Sweep(value, ahead, spend)
+        return Sweep(value, ahead, amounts)
 
-    def total(self, team: Team, price: Floats, smoothing: float, follow: bool) -> Floats:
-        """Return the network's spending per node, and then its priced value. Collective."""
+    def total(
+        self, team: Team, rows: Rows, price: Floats, smoothing: float, follow: bool = True
+    ) -> Floats:
+        """Return the network's expected use of each row, and then its priced value. Collective."""
+        charges = self.instance.ledger.charges(rows, price)
 
-        def row(index: int) -> Floats:
-            found = self.sweep(index, price, smoothing, follow)
-            area = self.classes.area[self.batches[index]]
-            return np.append(found.spend, (area * np.minimum(found.value, IMPOSSIBLE)).sum())
+        def sums(index: int) -> Floats:
+            found = self.sweep(index, charges, smoothing, follow)
+            value = self.entries["mass"][self.batches[index]] * np.minimum(found.value, IMPOSSIBLE)
+            return np.append(self.instance.ledger.usage(rows, found.amounts), value.sum())
 
-        rows = team.work(row, team.block(len(self.batches)))
-        return team.sum(np.reshape(rows, (len(rows), len(price) + 1)))
+        own = team.work(sums, team.block(len(self.batches)))
+        return team.sum(np.reshape(own, (len(own), len(price) + 1)))
 
-    def sweep_all(self, team: Team, price: Floats, smoothing: float) -> Sweep:
-        """Solve every batch on this rank alone, and join the answers."""
-        found = team.work(
-            lambda index: self.sweep(index, price, smoothing, False), range(len(self.batches))
-        )
-        value, ahead = zip(*((each.value, each.ahead) for each in found), strict=True)
-        return Sweep(np.concatenate(value), np.concatenate(ahead), found[0].spend)
+    def values(self, team: Team, charges: Charges, smoothing: float) -> tuple[Floats, Floats]:
+        """Return each class's `Sweep.value` and `Sweep.ahead`. Collective."""
 
-    def best_sequences(self, charge: Floats, ranks: int) -> Array:
-        """Return each section's cheapest sequences, [rank, section, year], on one scenario."""
-        member, years = self.classes.member, charge.shape[1]
-        sequences = np.empty((ranks, len(member), years), np.int8)
-        scratch = (
-            np.zeros((years + 1, int(self.room.max()))),
-            np.empty((years + 1, ranks, 2)),
-            np.empty((years + 1, ranks, 3), np.int64),
-        )
-        for index, part in enumerate(self.batches):
-            batch, inside = self.batch(index), (member >= part.start) & (member < part.stop)
-            found = np.empty((ranks, int(inside.sum()), years), np.int8)
-            sweep_kernel.best_sequences(
-                member[inside] - part.start, charge[inside],
-                batch.count, batch.offset, batch.loss, batch.successor, found, *scratch,
-            )  # fmt: skip
-            sequences[:, inside] = found
-        return sequences
+        def solve(index: int) -> tuple[Floats, Floats]:
+            found = self.sweep(index, charges, smoothing, False)
+            return found.value, found.ahead
+
+        value, ahead = zip(*team.map(solve, len(self.batches)), strict=True)
+        place = np.argsort(self.entries["number"])
+        return np.concatenate(value)[place], np.concatenate(ahead)[place]
+
+
+def _records(dtype: np.dtype[np.void], **columns: Array) -> Array:
+    table = np.empty(len(next(iter(columns.values()))), dtype)
+    for name, column in columns.items():
+        table[name] = column
+    return table
+
+
+def _sample(mass: Floats, wanted: float) -> Floats:
+    """Return a weight for each item, zero for most, by systematic sampling in proportion to mass."""
+    chance = np.minimum(mass * wanted / mass.sum(), 1.0)
+    return np.diff(np.floor(chance.cumsum() + 0.5), prepend=0.0).clip(max=1) / chance
+
+
+@cache
+def _store(indices: int, gauges: int) -> dict[str, Array]:
+    """Return this process's arrays to build in, which grow as they are found too short."""
+    return {
+        "loss": np.zeros(4096), "reading": np.zeros((4096, gauges)), "spend": np.zeros(4096),
+        "stop": np.zeros(4096, np.uint32), "successor": np.zeros(4096, np.uint32),
+        "treatment": np.zeros(4096, np.uint8), "boxes": np.zeros((4096, indices, 2)),
+        "memory": np.zeros(4096, np.int64), "after": np.zeros(2048, np.int64),
+        "key": np.zeros(2048, np.int64), "table": np.zeros(8192, np.int64),
+    }  # fmt: skip
+
+
+def _built(laws: Laws, tree: Tree, sources: Sources, room: Room) -> tuple[Batch, bool]:
+    """Return the lattices, as views of the store, and whether any states were merged."""
+    store, layers = _store(len(laws.indices), len(laws.gauge)), len(tree.layer)
+    span, used = np.zeros((len(sources.lattice), layers), SPAN), np.zeros(3, np.int64)
+    small = np.empty(layers, np.int64), np.empty(layers), np.empty(len(laws.indices)), used
+    while True:
+        out = Batch(span, *(store[name] for name in Batch._fields[1:]))
+        shop = Workshop(*(store[name] for name in Workshop._fields[:5]), *small)
+        verdict = lattice_kernel.build(laws, tree, sources, room, out, shop)
+        if verdict != lattice_kernel.FULL:
+            break
+        for name, array in store.items():
+            store[name] = np.zeros((4 * len(array), *array.shape[1:]), array.dtype)
+    states, arcs, links = used.tolist()
+    sizes = (len(span), states, states, states, arcs, arcs, links)
+    batch = Batch(*(array[:size] for array, size in zip(out, sizes, strict=True)))
+    return batch, verdict == lattice_kernel.MERGED
+
+
+_GROWTH: WeakKeyDictionary[Instance, Growth] = WeakKeyDictionary()
+
+
+def _growth(instance: Instance) -> Growth:
+    """Measure a few lattices on one scenario. Past the probe's width, growth is extrapolated."""
+    if instance not in _GROWTH:
+        classes, years = instance.today, instance.study.years
+        tree = path(years, [int(year.rate.argmax()) for year in years]).tree
+        few = np.unique(np.linspace(0, len(classes) - 1, 8).astype(np.int64))
+        place = np.arange(len(few))
+        table = _records(LATTICE, kind=classes.kind[few], first=place, end=place + 1)
+        sources = Sources(table, classes.state.value[few], classes.state.memory[few])
+        counts = []
+        for width in (0, PROBED):
+            room = Room(np.ones(len(tree.layer), np.int64), float(width), False)
+            span = _built(instance.laws, tree, sources, room)[0].span
+            counts.append(np.maximum(span["states"].mean(axis=0) - 1, 1))
+        fan = max(float(span["arcs"].mean(axis=0).sum() / counts[1][:-1].sum()), 1.0)
+        memories, states = counts
+        for t in range(1, len(states)):
+            if states[t - 1] > PROBED / 3:
+                states[t] = min(states[t - 1] * fan, 1e12)
+        _GROWTH[instance] = Growth(np.maximum.accumulate(states), memories, fan)
+    return _GROWTH[instance]

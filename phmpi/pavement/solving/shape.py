@@ -2,38 +2,54 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from phmpi.arrays import Floats, Ints
+from phmpi.arrays import Array, Ints
+from phmpi.pavement.compiled import records
 from phmpi.pavement.model.outcomes import Year
+
+# `first` and `end` are the range of a layer's child layers, or of a node's histories.
+LAYER = records(year="i8", pace="f8", first="i8", end="i8")
+NODE = records(year="i8", before="i8", first="i8", end="i8", chance="f8")  # given `before`
+# `twin` is the first history with the same layer if the year is the last, and else itself.
+HISTORY = records(layer="i8", twin="i8", chance="f8")  # given its node
+# A node or history is number `base + stride * past` of the whole tree, after the history `past`.
+SITE = records(year="i8", node="i8", outcome="i8", probability="f8", base="i8", stride="i8")
+
+
+class Tree(NamedTuple):
+    """Layers, nodes and histories, each in order of year. History 0 and layer 0 are the start.
+
+    A *layer* is a sequence of paces. Wear does not depend on budgets, so histories that differ
+    only in those share a layer, and with it a section's possible states.
+    """
+
+    layer: Annotated[Array, LAYER, 1]
+    node: Annotated[Array, NODE, 1]
+    history: Annotated[Array, HISTORY, 1]
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Nodes, histories and layers, each in order of year. History 0 and layer 0 are the start.
+    """A tree, and where its parts lie in the whole. Probabilities are given its start."""
 
-    A *layer* is a sequence of deterioration rates. IRI does not depend on budgets, so histories
-    that differ only in those share a layer, and with it a section's possible states.
-    """
-
-    layers: Ints  # [layer, 2]: parent layer, year
-    rate: Floats  # [layer]
-    history_layer: Ints  # [history]
-    history_chance: Floats  # [history], given its node
-    nodes: Ints  # [node, 4]: year, the history before it, its first and past-the-last history
-    node_chance: Floats  # [node], given the history before it
-    probability: Floats  # [node], given the start
-    budget: Floats  # [node]
-    place: Ints  # [node]: its place among the nodes of the whole tree, year after year; rising
+    tree: Tree
+    nodes: Array  # [node], of SITE; `outcome` is the first with the node's view
+    histories: Array  # [history], of SITE
 
     @property
     def first_year(self) -> int:
-        return int(self.nodes[0, 0])
+        return int(self.nodes["year"][0])
 
     @property
-    def last_year(self) -> int:
-        return int(self.nodes[-1, 0])
+    def is_path(self) -> bool:
+        return len(self.histories) == self.nodes["year"][-1] - self.first_year + 2
+
+    def places(self, past: int) -> Ints:
+        """Return each node's place in the whole tree."""
+        return self.nodes["base"] + past * self.nodes["stride"]
 
 
 def first_places(years: Sequence[Year]) -> Ints:
@@ -42,71 +58,62 @@ def first_places(years: Sequence[Year]) -> Ints:
     return np.cumsum([0, *(histories * [year.views for year in years])])
 
 
+def first_histories(years: Sequence[Year]) -> Ints:
+    """Return the same for histories."""
+    return np.cumsum([0, *np.cumprod([year.outcomes for year in years])])
+
+
 def whole(years: Sequence[Year]) -> Shape:
     """Return the whole tree."""
-    return _flatten(years, 0, 0, [np.arange(year.outcomes) for year in years])
+    return _flatten(years, 0, [np.arange(year.outcomes) for year in years])
 
 
-def below(years: Sequence[Year], year: int, node: int) -> Shape:
-    """Return a node with all its descendants."""
-    past, view = divmod(node, years[year].views)
+def below(years: Sequence[Year], year: int, view: int) -> Shape:
+    """Return any node of a year that has this view, with all its descendants."""
     later = [np.arange(each.outcomes) for each in years[year + 1 :]]
-    return _flatten(years, year, past, [np.flatnonzero(years[year].view == view), *later])
+    return _flatten(years, year, [np.flatnonzero(years[year].view == view), *later])
 
 
-def path(years: Sequence[Year], year: int, outcomes: Ints) -> Shape:
-    """Return one scenario, given by its outcome in every year, from a year on."""
-    past = 0
-    for t in range(year):
-        past = past * years[t].outcomes + int(outcomes[t])
-    return _flatten(years, year, past, list(outcomes[year:, None]))
+def path(years: Sequence[Year], outcomes: Sequence[int]) -> Shape:
+    """Return the last years, each with one given outcome."""
+    return _flatten(years, len(years) - len(outcomes), list(np.array(outcomes)[:, None]))
 
 
-def _flatten(years: Sequence[Year], first: int, past: int, kept: Sequence[Ints]) -> Shape:
-    """Return the tree below one history, with only the `kept` outcomes of each year."""
-    places = first_places(years)
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in Shape.__annotations__}
-    parts["layers"].append(np.array([[0, first - 1]]))
-    parts["rate"].append(np.zeros(1))
-    parts["history_layer"].append(np.zeros(1, np.int64))
-    parts["history_chance"].append(np.ones(1))
-    # Of the histories that ended last year: their number in the whole tree, probability and layer.
-    number, reach, layer = np.array([past]), np.ones(1), np.zeros(1, np.int64)
-    histories, layers, last_layers = 1, 1, 1
+def _flatten(years: Sequence[Year], first: int, kept: Sequence[Ints]) -> Shape:
+    """Return the tree from a year on, with only the `kept` outcomes of each year."""
+    places, starts = first_places(years).tolist(), first_histories(years).tolist()
+    layers, nodes, histories = [[first - 1, 0.0, 0, 0]], [], [(0, 0, 1.0)]
+    node_sites, history_sites = list[tuple[float, ...]](), [(first - 1, -1, 0, 1.0, 0, 0)]
+    frontier, stride = [(0, 0, 1.0)], 1  # of last year's histories: place here, number, chance
     for t, outcomes in enumerate(kept, first):
-        year, count = years[t], len(number)
-        outcomes = outcomes[np.argsort(year.view[outcomes], kind="stable")]
-        chance = year.probability[outcomes] / year.probability[outcomes].sum()
-        views, view, sizes = np.unique(year.view[outcomes], return_inverse=True, return_counts=True)
-        rates, rate = np.unique(year.rate[outcomes], return_inverse=True)
-        view_chance = np.bincount(view, chance)
-
-        ends = histories + np.tile(sizes, count).cumsum()
-        before = np.arange(histories - count, histories).repeat(len(views))
-        columns = (np.full(len(ends), t), before, ends - np.tile(sizes, count), ends)
-        parents = np.arange(layers - last_layers, layers).repeat(len(rates))
-        layer = (layers + (layer[:, None] - (layers - last_layers)) * len(rates) + rate).ravel()
-        for name, values in {
-            "nodes": np.column_stack(columns),
-            "node_chance": np.tile(view_chance, count),
-            "probability": np.outer(reach, view_chance).ravel(),
-            "budget": np.tile(year.view_budget[views], count),
-            "place": places[t] + (number[:, None] * year.views + views).ravel(),
-            "layers": np.column_stack((parents, np.full(len(parents), t))),
-            "rate": np.tile(rates, last_layers),
-            "history_layer": layer,
-            "history_chance": np.tile(chance / view_chance[view], count),
-        }.items():
-            parts[name].append(values)
-        number = (number[:, None] * year.outcomes + outcomes).ravel()
-        reach = np.outer(reach, chance).ravel()
-        histories, layers, last_layers = (
-            histories + len(number),
-            layers + len(parents),
-            len(parents),
-        )
-    joined = {name: np.concatenate(values) for name, values in parts.items()}
-    order = np.argsort(joined["place"])
-    for name in ("nodes", "node_chance", "probability", "budget", "place"):
-        joined[name] = joined[name][order]
-    return Shape(**joined)
+        year, twins = years[t], dict[int, int]()
+        chance = dict(zip(outcomes.tolist(), year.probability[outcomes].tolist(), strict=True))
+        pace, total = year.rate.tolist(), sum(chance.values())
+        paces, views = sorted({pace[o] for o in chance}), dict[int, list[int]]()
+        for o in chance:
+            views.setdefault(int(year.view[o]), []).append(o)
+        for parent in [layer for layer in layers if layer[0] == t - 1]:
+            parent[2:] = len(layers), len(layers) + len(paces)
+            layers += [[t, each, 0, 0] for each in paces]
+        last, frontier = frontier, []
+        for before, number, reach in last:
+            for view, own in sorted(views.items()):
+                seen, n, h = sum(chance[o] for o in own), len(nodes), len(histories)
+                nodes.append((t, before, h, h + len(own), seen / total))
+                place = places[t] + number * year.views + view
+                node_sites.append((t, n, own[0], reach * seen / total, place, stride * year.views))
+                for o in own:
+                    layer = int(layers[histories[before][0]][2]) + paces.index(pace[o])
+                    here, after = len(histories), number * year.outcomes + o
+                    twin = twins.setdefault(layer, here) if t == len(years) - 1 else here
+                    histories.append((layer, twin, chance[o] / seen))
+                    frontier.append((here, after, reach * chance[o] / total))
+                    site = (t, n, o, frontier[-1][2], starts[t] + after, stride * year.outcomes)
+                    history_sites.append(site)
+        stride *= year.outcomes
+    tree = Tree(
+        layer=np.array(list(map(tuple, layers)), LAYER),
+        node=np.array(nodes, NODE),
+        history=np.array(histories, HISTORY),
+    )
+    return Shape(tree, np.array(node_sites, SITE), np.array(history_sites, SITE))

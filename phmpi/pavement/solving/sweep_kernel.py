@@ -1,189 +1,215 @@
-"""Dynamic programming on the lattices. Values are per m² of the section.
+"""Each section's best policy at given charges, by dynamic programming on its lattice.
 
-The choice among treatments uses a smoothed minimum, min(a, b) − max(τ − |a − b|, 0)² / 4τ. It is
-concave and never above the true minimum, and it has a gradient where thousands of sections tie.
+With some warmth the choice is soft: arcs share the section by their Boltzmann weights, which makes
+the value smooth in the charges. All values are per m².
 """
 
-import numba
-import numpy as np
+import math
+from typing import Annotated, NamedTuple
 
-from phmpi.arrays import Array, Floats, Ints
-from phmpi.pavement.compiled import kernel
-from phmpi.pavement.solving.lattice_kernel import NEVER
+from phmpi.arrays import Array
+from phmpi.pavement.compiled import F1, F2, F3, I1, Treatments, inlined, kernel, records
+from phmpi.pavement.solving.lattice_kernel import Batch
+from phmpi.pavement.solving.rows import Charges
+from phmpi.pavement.solving.shape import Tree
 
-unsigned = np.uint64  # an unsigned index has no wrap-around test, so its loop is vectorised
+NEVER = 1e40  # the value of a dead end
+IMPOSSIBLE = 1e25  # a value above this means that no policy obeys the rules
+FAINT = 14.0  # an arc this many units of warmth behind the best gets no share
+
+# One dynamic program, with the range of the entries that it serves.
+RUN = records(lattice="i8", group="i8", density="f8", first="i8", end="i8")
+ENTRY = records(number="i8", source="i8", mass="f8")  # a class, its first state, and its m²
 
 
-@numba.njit
-def _smooth_min(a: float, b: float, tau: float, bend: float) -> float:
-    near = tau - abs(a - b)
-    near = near if near > 0 else 0.0
-    return (a if a < b else b) - near * near * bend
+class Runs(NamedTuple):
+    run: Annotated[Array, RUN, 1]
+    entry: Annotated[Array, ENTRY, 1]
 
 
-@kernel("(I1,F1,I2,F1,I2,F3,F1,F1,F1,I2,I2,F1,U1,b1,F1,F2,F1,I1,F1,F1,F2)")
-def sweep(
-    history_layer: Ints,  # see Shape
-    history_chance: Floats,
-    nodes: Ints,
-    node_chance: Floats,
-    origin: Ints,  # see lattice_kernel.build
-    cost: Floats,
-    price: Floats,  # [node], per unit of money, given that the node is reached
-    area: Floats,  # [class]
-    smoothing: Floats,  # [class], τ
-    count: Ints,
-    offset: Ints,
-    loss: Floats,
-    successor: Array,
-    follow: bool,  # whether to fill in `spend`
-    value: Floats,  # out [class]
-    ahead: Floats,  # out [class, treatment]: the value of each choice at node 0, its price left out
-    spend: Floats,  # out [node], added to: expected spending, times the node's probability
-    at: Ints,  # scratch [history]: where its states start in `to_go` and `mass`
-    to_go: Floats,  # scratch
-    mass: Floats,  # scratch
-    rows: Floats,  # scratch [3, at least as many as states and treatments]
+class Scratch(NamedTuple):
+    at: I1  # [history]: where its states start in the next two
+    to_go: F1  # the value of being in a state, with what ending the year there costs
+    mass: F1
+    arc: F1  # [arc of one layer]: its value
+    flat: F2  # [node, treatment]: a charge on the treatment itself
+
+
+@inlined
+def solve(
+    tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, warmth: float, work: Scratch
 ) -> None:
-    """Find every class's least priced cost over the tree, and what that policy spends."""
-    treatments, last_year = cost.shape[2], nodes[-1, 0]
-    choice, best, share = rows[0], rows[1], rows[2]
-    for c in range(len(area)):
-        kind, tau, total = origin[c, 0], smoothing[c], 0
-        bend = 0.25 / tau if tau > 0 else 0.0
-        for h in range(len(history_layer)):  # a last-year history has no states, and reads a zero
-            states = count[c, history_layer[h]]
-            at[h] = total if states else len(to_go) - 1
-            total += states
-        to_go[-1] = 0.0
-        for i in range(total):
-            to_go[i] = mass[i] = 0.0
-
-        for n in range(len(nodes) - 1, -1, -1):
-            year, before = nodes[n, 0], nodes[n, 1]
-            sources = count[c, history_layer[before]]
-            first, end = nodes[n, 2], nodes[n, 3]
-            for s in range(sources):
-                best[s] = NEVER
-            for k in range(treatments):
-                charge = price[n] * cost[kind, year, k]
-                if end - first == 1 and n > 0:  # the usual case, in a single pass
-                    arc = unsigned(offset[c, history_layer[first]] + k * sources)
-                    into = unsigned(at[first])
-                    if year == last_year:
-                        for s in range(sources):
-                            own = charge + loss[arc + unsigned(s)]
-                            best[s] = _smooth_min(best[s], own, tau, bend)
-                        continue
-                    for s in range(sources):
-                        choice[s] = to_go[into + successor[arc + unsigned(s)]]
-                    for s in range(sources):
-                        own = charge + loss[arc + unsigned(s)] + choice[s]
-                        best[s] = _smooth_min(best[s], own, tau, bend)
-                    continue
-                for s in range(sources):
-                    choice[s] = 0.0
-                for h in range(first, end):
-                    arc = unsigned(offset[c, history_layer[h]] + k * sources)
-                    chance, into = history_chance[h], unsigned(at[h])
-                    for s in range(sources):
-                        a = arc + unsigned(s)
-                        choice[s] += chance * (loss[a] + to_go[into + successor[a]])
-                if n == 0:
-                    ahead[c, k] = choice[0]
-                for s in range(sources):
-                    best[s] = _smooth_min(best[s], charge + choice[s], tau, bend)
-            chance, into = node_chance[n], unsigned(at[before])
-            for s in range(sources):
-                to_go[into + unsigned(s)] += chance * best[s]
-        value[c] = to_go[0]
-        if not follow or value[c] > NEVER**0.5:
+    """Fill `work.to_go` for one run, leaving the first node's arcs in `work.arc`."""
+    run, top = runs.run[r], 0
+    spans, gauges = batch.span[run.lattice], batch.reading.shape[1]
+    for h in range(len(tree.history)):
+        if gauges == 0 and tree.history[h].twin < h:
+            work.at[h] = work.at[tree.history[h].twin]
             continue
-
-        mass[0] = area[c]
-        for n in range(len(nodes)):
-            year, before = nodes[n, 0], nodes[n, 1]
-            sources, into = count[c, history_layer[before]], unsigned(at[before])
-            for s in range(sources):
-                if mass[into + unsigned(s)] == 0:
-                    continue
-                least = 0.0
-                for k in range(treatments):  # share[k]: how much k takes from those before it
-                    own = price[n] * cost[kind, year, k]
-                    for h in range(nodes[n, 2], nodes[n, 3]):
-                        a = unsigned(offset[c, history_layer[h]] + k * sources + s)
-                        own += history_chance[h] * (loss[a] + to_go[unsigned(at[h]) + successor[a]])
-                    near = max(tau - abs(least - own), 0.0)
-                    if k == 0:
-                        share[k], least = 1.0, own
-                    else:
-                        share[k] = 1 - 2 * near * bend if own < least else 2 * near * bend
-                        least = min(least, own) - near * near * bend
-                rest = mass[into + unsigned(s)] * node_chance[n]
-                for k in range(treatments - 1, -1, -1):
-                    taken = rest * share[k]
-                    if taken > 0:
-                        rest -= taken
-                        spend[n] += taken * cost[kind, year, k]
-                        if year < last_year:
-                            for h in range(nodes[n, 2], nodes[n, 3]):
-                                a = unsigned(offset[c, history_layer[h]] + k * sources + s)
-                                mass[unsigned(at[h]) + successor[a]] += taken * history_chance[h]
+        span = spans[tree.history[h].layer]
+        value, loss = work.to_go[top : top + span.states], batch.loss[span.state :]
+        work.at[h], top = top, top + span.states
+        for s in range(len(value)):
+            value[s] = run.density * loss[s]
+        for g in range(gauges):
+            if charge := charges.reading[run.group, h, g]:
+                reading = batch.reading[span.state :]
+                for s in range(len(value)):
+                    value[s] += charge * reading[s, g]
+        value[0] = NEVER
+    for n in range(len(tree.node) - 1, -1, -1):
+        node = tree.node[n]
+        span = spans[tree.history[node.before].layer]
+        arc, rate, flat = work.arc[: span.arcs], charges.spending[run.group, n], work.flat[n]
+        treatment, spend = batch.treatment[span.arc :], batch.spend[span.arc :]
+        for a in range(len(arc)):
+            arc[a] = rate[treatment[a]] * spend[a] + flat[treatment[a]]
+        for h in range(node.first, node.end):
+            chance, value = tree.history[h].chance, work.to_go[work.at[h] :]
+            successor = batch.successor[spans[tree.history[h].layer].link :]
+            for a in range(len(arc)):
+                arc[a] += chance * value[successor[a]]
+        stop = batch.stop[span.state : span.state + span.states]
+        value = work.to_go[work.at[node.before] :]
+        for s in range(1, len(stop)):
+            value[s] += node.chance * _soft_least(arc, stop[s - 1], stop[s], warmth)
 
 
-@kernel("(I1,F3,I2,I2,F1,U1,B3,F2,F3,I3)")
-def best_sequences(
-    member: Ints,  # [section], its class
-    charge: Floats,  # [section, year, treatment]: price and PH terms, per m²
-    count: Ints,  # of lattices on one scenario, where layer t + 1 ends year t
-    offset: Ints,
-    loss: Floats,
-    successor: Array,
-    sequences: Array,  # out [rank, section, year]; ranks beyond those that exist repeat rank 0
-    to_go: Floats,  # scratch [layer, state]
-    paid: Floats,  # scratch [layer, rank, 2]: the cost so far, and with the best way on
-    trail: Ints,  # scratch [layer, rank, 3]: state, rank in the layer before, treatment
+@inlined
+def _soft_least(arc: F1, first: int, end: int, warmth: float) -> float:
+    least = second = NEVER
+    for a in range(first, end):
+        second, least = min(second, max(least, arc[a])), min(least, arc[a])
+    if second - least >= FAINT * warmth or least > IMPOSSIBLE:
+        return least
+    weight = 0.0
+    for a in range(first, end):
+        if arc[a] == least:
+            weight += 1.0
+        elif arc[a] - least < FAINT * warmth:
+            weight += math.exp((least - arc[a]) / warmth)
+    return least - warmth * math.log(weight)
+
+
+@inlined
+def choices(
+    tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, n: int, s: int, work: Scratch
+) -> tuple[int, int, int]:
+    """Value the arcs of state s at node n again, in `work.arc`. Return their range and the best."""
+    run, node = runs.run[r], tree.node[n]
+    span = batch.span[run.lattice, tree.history[node.before].layer]
+    first, end = int(batch.stop[span.state + s - 1]), int(batch.stop[span.state + s])
+    best = first
+    for a in range(first, end):
+        k = batch.treatment[span.arc + a]
+        value = charges.spending[run.group, n, k] * batch.spend[span.arc + a] + work.flat[n, k]
+        for h in range(node.first, node.end):
+            link = batch.span[run.lattice, tree.history[h].layer].link
+            value += tree.history[h].chance * work.to_go[work.at[h] + batch.successor[link + a]]
+        work.arc[a] = value
+        best = a if value < work.arc[best] else best
+    return first, end, best
+
+
+@kernel
+def sweep(
+    tree: Tree,
+    batch: Batch,
+    runs: Runs,
+    charges: Charges,
+    warmth: float,
+    follow: bool,
+    value: F1,  # out [entry]
+    ahead: F2,  # [entry, treatment]: lowered to the value of taking it at the first node
+    amounts: Charges,  # if `follow`, each expected amount is added
+    work: Scratch,
 ) -> None:
-    """Find each section's cheapest treatment sequences, without listing the others."""
-    ranks, years, treatments = len(sequences), charge.shape[1], charge.shape[2]
-    for i in range(len(member)):
-        c = member[i]
-        to_go[years, 0] = 0.0
-        for t in range(years - 1, -1, -1):
-            sources = count[c, t]
-            to_go[t, 0] = NEVER
-            for s in range(sources):
-                to_go[t, s] = NEVER
-            for k in range(treatments):
-                for s in range(sources):
-                    a = unsigned(offset[c, t + 1] + k * sources + s)
-                    own = charge[i, t, k] + loss[a] + to_go[t + 1, successor[a]]
-                    to_go[t, s] = min(to_go[t, s], own)
+    for r in range(len(runs.run)):
+        solve(tree, batch, runs, r, charges, warmth, work)
+        run = runs.run[r]
+        span = batch.span[run.lattice, 0]
+        for e in range(run.first, run.end):
+            s = runs.entry[e].source
+            value[e] = work.to_go[s]
+            for a in range(batch.stop[span.state + s - 1], batch.stop[span.state + s]):
+                k = batch.treatment[span.arc + a]
+                ahead[e, k] = min(ahead[e, k], work.arc[a])
+            if follow and value[e] < IMPOSSIBLE:
+                work.mass[s] += runs.entry[e].mass
+        if follow:
+            _spread(tree, batch, runs, r, charges, warmth, amounts, work)
 
-        kept, paid[0, 0, 0], trail[0, 0, 0] = 1, 0.0, 0
-        for t in range(years):  # a beam, which is exact because `to_go` is
-            found = 0
-            for r in range(kept):
-                for k in range(treatments):
-                    a = unsigned(offset[c, t + 1] + k * count[c, t] + trail[t, r, 0])
-                    so_far = paid[t, r, 0] + charge[i, t, k] + loss[a]
-                    whole = so_far + to_go[t + 1, successor[a]]
-                    if whole > NEVER**0.5 or (found == ranks and whole >= paid[t + 1, -1, 1]):
-                        continue
-                    found = min(found + 1, ranks)
-                    j = found - 1
-                    while j > 0 and paid[t + 1, j - 1, 1] > whole:
-                        for part in range(2):
-                            paid[t + 1, j, part] = paid[t + 1, j - 1, part]
-                        for part in range(3):
-                            trail[t + 1, j, part] = trail[t + 1, j - 1, part]
-                        j -= 1
-                    paid[t + 1, j, 0], paid[t + 1, j, 1] = so_far, whole
-                    trail[t + 1, j, 0], trail[t + 1, j, 1], trail[t + 1, j, 2] = successor[a], r, k
-            kept = found
 
-        for rank in range(ranks):
-            r = rank if rank < kept else 0
-            for t in range(years, 0, -1):
-                sequences[rank, i, t - 1] = trail[t, r, 2] if kept else 0
-                r = trail[t, r, 1] if kept else 0
+@inlined
+def _spread(
+    tree: Tree,
+    batch: Batch,
+    runs: Runs,
+    r: int,
+    charges: Charges,
+    warmth: float,
+    amounts: Charges,
+    work: Scratch,
+) -> None:
+    """Send the sources' mass down the tree, and leave `work.mass` all zero."""
+    run, last_year = runs.run[r], tree.node[len(tree.node) - 1].year
+    spans = batch.span[run.lattice]
+    for n in range(len(tree.node)):
+        node = tree.node[n]
+        span = spans[tree.history[node.before].layer]
+        mass = work.mass[work.at[node.before] : work.at[node.before] + span.states]
+        done = n + 1 == len(tree.node) or tree.node[n + 1].before != node.before
+        for s in range(len(mass)):
+            if mass[s] == 0:
+                continue
+            first, end, best = choices(tree, batch, runs, r, charges, n, s, work)
+            least, weight = work.arc[best], 0.0
+            for a in range(first, end):
+                behind, work.arc[a] = work.arc[a] - least, 1.0 if a == best else 0.0
+                if a != best and behind < FAINT * warmth:
+                    work.arc[a] = math.exp(-behind / warmth)
+                weight += work.arc[a]
+            for a in range(first, end):
+                if work.arc[a] == 0:
+                    continue
+                part = mass[s] * node.chance * work.arc[a] / weight
+                k = batch.treatment[span.arc + a]
+                amounts.spending[run.group, n, k] += part * batch.spend[span.arc + a]
+                for h in range(node.first, node.end):
+                    child, arrived = spans[tree.history[h].layer], part * tree.history[h].chance
+                    state = batch.successor[child.link + a]
+                    for g in range(batch.reading.shape[1]):
+                        read = batch.reading[child.state + state, g]
+                        amounts.reading[run.group, h, g] += arrived * read
+                    if node.year < last_year:
+                        work.mass[work.at[h] + state] += arrived
+            mass[s] = 0.0 if done else mass[s]
+
+
+@kernel
+def respond(
+    tree: Tree,
+    batch: Batch,
+    runs: Runs,  # one for each section
+    charges: Charges,
+    kind: I1,  # [section]
+    cost: F3,  # `Laws.cost`
+    most: F2,  # [section, node]: what it may spend per m²
+    chosen: Treatments,  # [section, node], changed in place where there is a policy
+    state: I1,  # scratch [history]
+    work: Scratch,
+) -> None:
+    """Find each section's best policy within its own spending limits."""
+    for r in range(len(runs.run)):
+        entry, spans = runs.entry[runs.run[r].first], batch.span[runs.run[r].lattice]
+        i, state[0] = entry.number, entry.source
+        for n in range(len(tree.node)):
+            for k in range(cost.shape[2]):
+                work.flat[n, k] = NEVER * (cost[kind[i], tree.node[n].year, k] > most[i, n])
+        solve(tree, batch, runs, r, charges, 0.0, work)
+        for n in range(len(tree.node) if work.to_go[entry.source] < IMPOSSIBLE else 0):
+            node = tree.node[n]
+            best = choices(tree, batch, runs, r, charges, n, state[node.before], work)[2]
+            chosen[i, n] = batch.treatment[spans[tree.history[node.before].layer].arc + best]
+            for h in range(node.first, node.end):
+                state[h] = batch.successor[spans[tree.history[h].layer].link + best]

@@ -1,6 +1,6 @@
-"""Trees of choices under shared budgets, solved exactly on SCIP."""
+"""Unit flows under shared limits, solved exactly on SCIP."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,16 +14,30 @@ TIE_NODES = 200  # of the search among solutions of equal cost
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
-    """A choice is open if its parent arc is taken, and an open choice takes exactly one arc."""
+class Terms:
+    """The entries of a sparse matrix."""
 
-    parent: Ints  # [choice]: an arc, or −1 if the choice is always open
-    choice: Ints  # [arc]
+    row: Ints
+    arc: Ints
+    weight: Floats
+
+    def by_row(self, rows: int) -> Iterator[tuple[Ints, Floats]]:
+        ends = np.bincount(self.row, minlength=rows).cumsum()
+        for own in np.split(np.argsort(self.row, kind="stable"), ends[:-1]):
+            yield self.arc[own], self.weight[own]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flows:
+    """Arcs are taken or not, so that `flow` equals `supply` and `use` keeps within `limit`."""
+
     cost: Floats  # [arc]
-    row: Ints  # [arc], the budget that it draws on
-    spend: Floats  # [arc]
-    budget: Floats  # [row]
     outlay: Floats  # [arc]: of two solutions of equal cost, the one with less of this is better
+    flow: Terms
+    supply: Floats
+    use: Terms
+    limit: Floats
+    fine: Floats  # for each unit past a limit; inf if it is hard
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +58,22 @@ def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[
 
     make_interruptible(model, lambda: should_stop() or spent())
     model.setParams({"limits/gap": gap, "numerics/feastol": 1e-9})
-    scale = 1e3 / max(float(flows.cost.max(initial=0.0)), 1e-300)
+    soft = np.isfinite(flows.fine[flows.use.row])
+    fines = flows.fine[flows.use.row[soft]] * np.abs(flows.use.weight[soft])
+    scale = 1e3 / (float(flows.cost.max(initial=0.0)) or float(fines.max(initial=0.0)) or 1.0)
     arcs = [model.addVar("", "B", obj=cost * scale) for cost in flows.cost.tolist()]
-    for parent, members in zip(flows.parent, _groups(flows.choice, len(flows.parent)), strict=True):
-        if should_stop():
-            return Answer(None, None, False)
-        if parent < 0 and not len(members):
-            return Answer(None, None, True)
-        taken = Expr({Term(arcs[arc]): 1.0 for arc in members})
-        model.addCons(taken == 1 if parent < 0 else taken - arcs[parent] == 0)
-    for budget, members in zip(flows.budget, _groups(flows.row, len(flows.budget)), strict=True):
-        _add_budget(model, [arcs[arc] for arc in members], flows.spend[members], budget)
+    for supply, (own, weight) in zip(flows.supply, flows.flow.by_row(len(flows.supply)), strict=True):
+        if should_stop() or (supply and not len(own)):
+            return Answer(None, None, not should_stop())
+        if len(own):
+            model.addCons(_sum([arcs[arc] for arc in own], weight) == supply)
+    for row, (own, weight) in enumerate(flows.use.by_row(len(flows.limit))):
+        limit, fine = flows.limit[row], flows.fine[row]
+        if np.maximum(weight, 0).sum() > limit:
+            unit = max(abs(limit), float(np.abs(weight).max(initial=0.0))) / 1e3
+            hard = fine == np.inf
+            excess = model.addVar("", ub=0 if hard else None, obj=0 if hard else fine * unit * scale)
+            model.addCons(_sum([arcs[arc] for arc in own], weight / unit) - excess <= limit / unit)
     model.optimize()
 
     finished = model.getStatus() in ("optimal", "gaplimit", "infeasible")
@@ -63,7 +82,7 @@ def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[
         return Answer(None, None if abs(bound) >= 1e20 else bound / scale, finished)
     chosen = _taken(model, arcs)
     if finished:
-        chosen = _cheapest_equal(model, arcs, flows.cost * scale, flows.outlay, chosen)
+        chosen = _cheapest_equal(model, arcs, flows, scale, chosen)
     return Answer(chosen, max(bound, 0.0) / scale, finished)
 
 
@@ -72,35 +91,27 @@ def _taken(model: Model, arcs: list[Variable]) -> Ints:
     return np.flatnonzero([model.getSolVal(best, arc) > 0.5 for arc in arcs])
 
 
+def _total(flows: Flows, chosen: Ints) -> float:
+    """Return the cost of some arcs, with the fines of the soft limits."""
+    use, taken = flows.use, np.isin(flows.use.arc, chosen)
+    over = np.bincount(use.row, use.weight * taken, len(flows.limit)) - flows.limit
+    fined = (over > 0) & np.isfinite(flows.fine)
+    return float(flows.cost[chosen].sum() + (over[fined] * flows.fine[fined]).sum())
+
+
 def _cheapest_equal(
-    model: Model, arcs: list[Variable], cost: Floats, outlay: Floats, chosen: Ints
+    model: Model, arcs: list[Variable], flows: Flows, scale: float, chosen: Ints
 ) -> Ints:
     """Solve again for the least outlay, at no more cost than `chosen` has."""
-    most = float(cost[chosen].sum()) * (1 + 1e-12)
-    model.freeTransform()
-    model.addCons(_sum(arcs, cost) <= most)
+    most, outlay = _total(flows, chosen) * (1 + 1e-12), flows.outlay
+    model.freeTransform()  # SCIP keeps its solutions, to start from
+    model.addCons(model.getObjective() <= most * scale)
     model.setObjective(_sum(arcs, outlay * 1e3 / max(float(outlay.max()), 1e-300)))
-    start = model.createSol()
-    for arc in chosen.tolist():
-        model.setSolVal(start, arcs[arc], 1.0)
-    model.addSol(start)
     model.setParam("limits/totalnodes", TIE_NODES)
     model.optimize()
     other = _taken(model, arcs) if model.getNSols() else chosen
-    return other if cost[other].sum() <= most else chosen
+    return other if _total(flows, other) <= most else chosen
 
 
 def _sum(arcs: list[Variable], weights: Floats) -> Expr:
     return Expr({Term(arc): w for arc, w in zip(arcs, weights.tolist(), strict=True) if w})
-
-
-def _groups(group: Ints, groups: int) -> list[Ints]:
-    """Return the members of each group."""
-    ends = np.bincount(group, minlength=groups).cumsum()
-    return np.split(np.argsort(group, kind="stable"), ends[:-1])
-
-
-def _add_budget(model: Model, arcs: list[Variable], spend: Floats, budget: float) -> None:
-    if spend.sum() > budget:
-        unit = max(budget, float(spend.max())) / 1e3
-        model.addCons(_sum(arcs, spend / unit) <= budget / unit)

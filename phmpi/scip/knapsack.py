@@ -32,33 +32,43 @@ def _solver() -> Model:
     return model
 
 
-def best_swaps(group: Ints, cost: Floats, use: Floats, room: Floats, nodes: int) -> Bools | None:
+def best_swaps(
+    group: Ints, cost: Floats, use: Floats, room: Floats, fine: Floats, nodes: int
+) -> Bools | None:
     """Return the cheapest set of swaps found, at most one per group, or None if none fits.
 
-    Swap j changes the cost by `cost[j]` and row r by `use[j, r]`, and row r may change by at most
-    `room[r]`. `group` is sorted. The search ends after `nodes` nodes, never on a clock, and each
-    call starts from an empty problem, so answers repeat.
+    Swap j changes the cost by `cost[j]` and row r by `use[j, r]`. A change beyond `room[r]` costs
+    `fine[r]` a unit, which may be inf. `group` is sorted. The search ends after `nodes` nodes,
+    never on a clock, and each call starts from an empty problem, so answers repeat.
     """
+    hard, binding = np.isinf(fine), np.maximum(use, 0).sum(axis=0) > room
+    if (hard & (np.minimum(use, 0).sum(axis=0) > room)).any():
+        return None
     model = _solver()
     model.freeProb()
     model.createProbBasic("swaps")
     model.setLongintParam("limits/totalnodes", nodes)
-    scaled = (cost / max(np.abs(cost).max(), 1e-300) * 100).tolist()
-    swaps = [model.addVar("", "B", obj=each) for each in scaled]
-    terms = [Term(swap) for swap in swaps]
-    for row, limit in zip(use.T, room, strict=True):
-        if np.maximum(row, 0).sum() > limit:
-            if np.minimum(row, 0).sum() > limit:
-                return None
-            size = np.abs(row).max()
-            weights = zip(terms, (row / size).tolist(), strict=True)
-            model.addCons(Expr({term: w for term, w in weights if w}) <= limit / size)
+    sizes = np.abs(use).max(axis=0)
+    scale = 100 / max(np.abs(cost).max(), 1e-6 * (sizes[~hard] * fine[~hard]).max(initial=0), 1e-300)
+    swaps = [model.addVar("", "B", obj=each) for each in (cost * scale).tolist()]
+    terms, start = [Term(swap) for swap in swaps], []
+    for r in np.flatnonzero(binding & (sizes > 0)).tolist():
+        weights = zip(terms, (use[:, r] / sizes[r]).tolist(), strict=True)
+        row = {term: w for term, w in weights if w}
+        if not hard[r]:
+            excess = model.addVar("", obj=fine[r] * sizes[r] * scale)
+            row[Term(excess)] = -1.0
+            start.append((excess, max(-room[r] / sizes[r], 0.0)))
+        model.addCons(Expr(row) <= room[r] / sizes[r])
     edges = np.flatnonzero(np.diff(group, prepend=-1, append=-1)).tolist()
     for first, end in pairwise(edges):
         if end - first > 1:
             model.addCons(Expr(dict.fromkeys(terms[first:end], 1.0)) <= 1)
-    if (room >= 0).all():
-        model.addSol(model.createSol())  # no swap at all
+    if (room[hard] >= 0).all():
+        no_swaps = model.createSol()
+        for excess, value in start:
+            model.setSolVal(no_swaps, excess, value)
+        model.addSol(no_swaps)
     model.optimize()
     if not model.getNSols():
         return None

@@ -9,7 +9,7 @@ from phmpi.parallel.memory import available_bytes
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.study import Study
-from phmpi.pavement.solving.lattices import KEPT_ARCS, NARROWEST
+from phmpi.pavement.solving.lattices import KEPT_BYTES, NARROWEST
 from phmpi.pavement.solving.shape import first_places
 
 BASE = 2.5e8  # bytes of a rank that has only loaded its libraries
@@ -23,7 +23,7 @@ def bytes_per_rank(study: Study, method: str, ranks: int) -> float:
     states = np.minimum(float(treatments) ** np.arange(study.horizon), NARROWEST)
     layers = np.cumprod([float(len(set(year.rate))) for year in study.years])
     arcs = study.sections * treatments * float(layers @ states) / ranks
-    total = BASE + 5 * study.sections * float(nodes.sum()) + 20 * min(arcs, KEPT_ARCS)
+    total = BASE + 5 * study.sections * float(nodes.sum()) + min(20 * arcs, KEPT_BYTES)
     if method == "ph":
         hedged = nodes[nodes < scenarios]
         own = -(-scenarios // ranks) * (len(hedged) * treatments * 6 + study.horizon * 3)

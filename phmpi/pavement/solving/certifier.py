@@ -1,50 +1,70 @@
-"""Bounds and plans from node prices: a method of its own, and PH's certificate."""
+"""Bounds and plans from prices on the rows: a method of its own, and PH's certificate."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from phmpi.arrays import Bools
+from phmpi.arrays import Bools, Floats
 from phmpi.parallel.team import Team
-from phmpi.pavement.model.replay import replayed, today
+from phmpi.pavement.model.replay import replayed
 from phmpi.pavement.model.study import Policy
 from phmpi.pavement.solving.descent import descend
 from phmpi.pavement.solving.diagnosis import prove_infeasible
-from phmpi.pavement.solving.dual import lower_bound, raise_prices
+from phmpi.pavement.solving.dual import (
+    Climb,
+    corrected_limit,
+    first_prices,
+    lower_bound,
+    raise_prices,
+    typical_price,
+)
 from phmpi.pavement.solving.extensive import backup, is_tiny
+from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.knapsack import Search
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.node import Care
-from phmpi.pavement.solving.sections import Sections
-from phmpi.pavement.solving.shape import whole
 from phmpi.problem import Certificate, Iterate, Plan, Snapshot
 from phmpi.run.method import Status, Step
 
 PARTS = 32  # batches of sections, which are dealt to the ranks
 CLOSE_ENOUGH = 1e-3  # the gap that ends the rounds, unless the user gives one
+SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
-QUICK = Care(0.01, 8, 1e8, 1e8, Search(3_000, 8, 1))
-CAREFUL = Care(0.0005, 25, 4e8, 4e9, Search(30_000, 16, 5))
-THOROUGH = Care(0.0002, 40, 8e8, 1e10, Search(500_000, 32, 200))
+QUICK = Care(
+    smoothing=0.01, sweeps=8, refresh_effort=2e7, effort=2e8,
+    search=Search(tries=3_000, swaps=8, nodes=1, enough=2e-5),
+)  # fmt: skip
+CAREFUL = Care(
+    smoothing=0.0005, sweeps=25, refresh_effort=2e8, effort=4e9,
+    search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6),
+)  # fmt: skip
+THOROUGH = Care(
+    smoothing=0.0002, sweeps=40, refresh_effort=8e8, effort=1e10,
+    search=Search(tries=500_000, swaps=32, nodes=200),
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Round:
     """Better prices, the bound that they give, and perhaps a descent."""
 
-    climbs: tuple[tuple[float, int, float], ...]  # smoothing, sweeps, tolerance
+    climbs: tuple[Climb, ...]
     search_effort: float  # arcs that one sweep may visit
     bound_effort: float
     care: Care | None = None
 
 
+def _climbs(sweeps: int, tolerance: float, *smoothings: float) -> tuple[Climb, ...]:
+    return tuple(Climb(smoothing=each, sweeps=sweeps, tolerance=tolerance) for each in smoothings)
+
+
 ROUNDS = (
-    Round(((0.1, 20, 2e-2), (0.02, 25, 5e-3)), 1e8, 1e8, QUICK),
-    Round(((0.004, 60, 2e-3),), 1e8, 1e9),
-    Round(((0.001, 120, 2e-3),), 4e8, 2e9),
-    Round(((0.0003, 120, 2e-3),), 4e8, 2e10, CAREFUL),
-    Round(((0.0003, 100, 3e-4), (0.00005, 100, 3e-4)), 8e8, 4e10, THOROUGH),
+    Round(_climbs(25, 5e-3, 0.05, 0.015), search_effort=3e7, bound_effort=2e8, care=QUICK),
+    Round(_climbs(60, 2e-3, 0.004), search_effort=1e8, bound_effort=2e9),
+    Round(_climbs(120, 2e-3, 0.001), search_effort=2e8, bound_effort=4e9),
+    Round(_climbs(120, 2e-3, 0.0003), search_effort=4e8, bound_effort=2e10, care=CAREFUL),
+    Round(_climbs(100, 3e-4, 0.0003, 5e-5), search_effort=8e8, bound_effort=4e10, care=THOROUGH),
 )
 USUAL_ROUNDS = 4  # the rest run only to reach a given gap, or for want of any plan
 
@@ -55,12 +75,11 @@ class Pricer:
     name = "prices"
     measures = ("smoothing",)
 
-    def __init__(self, sections: Sections, team: Team, gap_wanted: bool) -> None:
-        self.sections, self.team, self.gap_wanted = sections, team, gap_wanted
-        self._shape = whole(sections.study.years)
-        self._classes = sections.classes(today(sections.study))
-        self._search: Lattices | None = None
-        self.price = np.full(len(self._shape.budget), sections.typical_price)
+    def __init__(self, instance: Instance, team: Team, gap_wanted: bool) -> None:
+        self.instance, self.team, self.gap_wanted = instance, team, gap_wanted
+        instance.typical_price = team.on_root(lambda: typical_price(instance))
+        self._rows, self._places = instance.whole, instance.whole.places(0)
+        self.price = np.zeros(instance.ledger.offset[-1])  # by place in the whole tree
         self.rounds, self.closed, self.planned = 0, False, False
 
     @property
@@ -69,44 +88,51 @@ class Pricer:
         return self.rounds >= enough or (self.closed and not self.gap_wanted)
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
-        this, team = ROUNDS[self.rounds], self.team
-        lattices = self._lattices(this.search_effort, relaxed=False)
-        if self._search is not None and (self._search.room == lattices.room).all():
-            lattices = self._search  # already built
-        self._search = lattices
-        for climb in this.climbs:
-            self.price = raise_prices(lattices, team, self.price, self._shape.budget, *climb)
-        if not lattices.exact:
-            lattices = self._lattices(this.bound_effort, relaxed=True)
-        bound = max(lower_bound(lattices, team, self.price), 0.0)
-        self.rounds += 1
+        this, team, study = ROUNDS[self.rounds], self.team, self.instance.study
+        price, bound = self._reprice(this)
+        self.price = np.zeros_like(self.price)
+        self.price[self._places], self.rounds = price, self.rounds + 1
+        suspect = price[np.isinf(self._rows.fine)].max() > SUSPECT * self.instance.typical_price
+        if suspect and best.plan is None:
+            prove_infeasible(study, team)
         if this.care is not None:
             best = best.improved(self.plan(this.care, "prices"))
-        if best.plan is None and self.rounds == 1:
-            prove_infeasible(self.sections.study, team)
+        if best.plan is None and self.rounds == 1 and not suspect:
+            prove_infeasible(study, team)
         if self.rounds == 2:
-            best = backup(self.sections.study, team, best)
-        best = best.improved(bound=bound)
-        awaits_exact = self.rounds < 2 and is_tiny(self.sections.study)
+            best = backup(study, team, best)
+        best = best.improved(bound=max(bound, 0.0))
+        awaits_exact = self.rounds < 2 and is_tiny(study)
         self.closed = best.gap is not None and best.gap <= CLOSE_ENOUGH and not awaits_exact
         self.planned = best.plan is not None
-        if self.exhausted:
-            self._search = None  # frees its memory
         return best
+
+    def _reprice(self, this: Round) -> tuple[Floats, float]:
+        """Return better prices for the rows, and their bound."""
+        instance, team, rows = self.instance, self.team, self._rows
+        network = instance, instance.today, rows.shape
+        search = Lattices(*network, this.search_effort, sampled=True, parts=PARTS)
+        proof = Lattices(*network, this.bound_effort, relaxed=True, parts=PARTS)
+        price, limit = self.price[self._places], rows.limit
+        if self.rounds == 0:
+            price = team.on_root(lambda: first_prices(instance))
+        for climb in this.climbs:
+            if search.sampled and self.rounds:
+                full = Lattices(*network, this.bound_effort, parts=PARTS)
+                limit = rows.limit + corrected_limit(search, full, team, rows, price, climb.smoothing)
+            price = raise_prices(search, team, rows, price, limit, climb)
+        return price, lower_bound(proof, team, rows, price)
 
     def plan(
         self, care: Care, source: str, fixed: Policy = (), favoured: Bools | None = None
     ) -> Plan | None:
         """Descend from the present prices; see `descend`. Collective."""
-        policy = descend(self.sections, self.team, self.price, care, fixed, favoured)
-        return None if policy is None else replayed(self.sections.study, self.team, policy, source)
-
-    def _lattices(self, effort: float, relaxed: bool) -> Lattices:
-        return Lattices(self.sections, self._classes, self._shape, effort, relaxed, PARTS)
+        policy = descend(self.instance, self.team, self.price, care, fixed, favoured)
+        return None if policy is None else replayed(self.instance.study, self.team, policy, source)
 
     def step(self, best: Certificate) -> Step:
         best = self.improve(best)
-        return Step(best, {"smoothing": ROUNDS[self.rounds - 1].climbs[-1][0]})
+        return Step(best, {"smoothing": ROUNDS[self.rounds - 1].climbs[-1].smoothing})
 
     def ending(self, gap_wanted: bool) -> Status | None:
         if self.exhausted:
@@ -114,7 +140,9 @@ class Pricer:
         return None
 
     def details(self) -> dict[str, Any]:
-        return {}
+        if not self.planned:
+            return {}
+        return {"rule_prices": self.instance.ledger.savings(self._rows, self.price[self._places])}
 
     def save(self) -> Snapshot:
         state = {"rounds": self.rounds, "closed": self.closed, "planned": self.planned}

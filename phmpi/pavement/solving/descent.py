@@ -1,24 +1,26 @@
-"""Turn node prices into a plan by walking down the tree, a year at a time."""
+"""Turn prices into a plan by walking down the tree, a year at a time."""
 
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from phmpi.arrays import Bools, Floats, Ints
+from phmpi.arrays import Bools, Floats
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.outcomes import Year
-from phmpi.pavement.model.replay import condition_at
+from phmpi.pavement.model.rules import first_year_chains
 from phmpi.pavement.model.study import Policy
+from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.node import Care, Decider, Decision
-from phmpi.pavement.solving.sections import Sections
-from phmpi.pavement.solving.shape import below, first_places, whole
+from phmpi.pavement.solving.shape import first_places
 
 MOST_RETREATS = 8
 
+Task = tuple[int, Sequence[int]]  # a history, and the views after it that are decided together
+
 
 def descend(
-    sections: Sections,
+    instance: Instance,
     team: Team,
     price: Floats,
     care: Care,
@@ -28,51 +30,67 @@ def descend(
     """Return a policy that begins with the years in `fixed`. Collective: nodes split over ranks.
 
     In the first open year it departs from `favoured` [node, section, treatment] only if it must.
-    After a dead end it prices that node as if it had less money, and decides again from further
-    up. Return None if such retreats do not get round it.
+    After a dead end it prices the rows that were missed as if they were tighter, and decides again
+    from further up. Return None if such retreats do not get round it.
     """
-    study, first = sections.study, len(fixed)
-    places = first_places(study.years)
+    study, first = instance.study, len(fixed)
+    places, whole = first_places(study.years), instance.whole
     table = np.zeros((places[-1], study.sections), np.int8)  # [node of the whole tree, section]
     policy = tuple(np.split(table, places[1:-1]))
     for year, chosen in enumerate(fixed):
         policy[year][:] = chosen
-    price, planned = price.copy(), whole(study.years).budget
-    pending = np.arange(places[-1]) >= places[first]
-    retreats = 0
+    price, margin, hard = price.copy(), np.zeros(len(price)), np.zeros(len(price), bool)
+    hard[whole.places(0)] = np.isinf(whole.fine)
+    pending, retreats = np.arange(places[-1]) >= places[first], 0
 
-    def visit(year: int, nodes: Ints, index: int) -> Decision:
-        node = int(nodes[index])
-        decider = Decider(sections, team.alone(), care, price, planned, len(policy[year]))
-        wanted = favoured[node] if favoured is not None and year == first else None
-        start = condition_at(study, policy, year, node)
-        return decider.decide(year, node, start, year > 0 or retreats > 0, wanted)
+    def visit(year: int, tasks: Sequence[Task], index: int) -> Decision:
+        past, views = tasks[index]
+        team.progress(f"making a plan: year {year + 1}, node {index + 1:,} of {len(tasks):,}")
+        decider = Decider(instance, team.alone(), care, price, margin, year, year + retreats > 0)
+        nodes = past * study.years[year].views + np.array(views)
+        wanted = favoured[nodes] if favoured is not None and year == first else None
+        return decider.decide(past, views, instance.reach(policy, year, past).end, wanted)
 
     while pending.any():
         year = int(np.searchsorted(places, pending.argmax(), side="right")) - 1
-        nodes = np.flatnonzero(pending[places[year] : places[year + 1]])
+        tasks = _tasks(instance, year, pending[places[year] : places[year + 1]])
         dead_ends = []
-        decisions = team.map(partial(visit, year, nodes), len(nodes))
-        for node, found in zip(nodes.tolist(), decisions, strict=True):
-            price[found.place] = found.price
+        for task, found in zip(tasks, team.map(partial(visit, year, tasks), len(tasks)), strict=True):
             if found.chosen is None:
-                dead_ends.append((node, found.place))
+                dead_ends.append((task, found))
             else:
-                decided = found.place[: len(found.chosen)]
-                table[decided], pending[decided] = found.chosen, False
+                table[found.nodes], pending[found.nodes] = found.chosen, False
+                price[found.rows] = found.price
         retreats += bool(dead_ends)
-        if retreats > MOST_RETREATS:
+        if retreats > MOST_RETREATS or (dead_ends and year == first):
             return None
-        for node, tight in dead_ends:
-            planned[tight] *= 1 - min(0.3, 0.005 * 2**retreats)
+        for (past, views), found in dead_ends:
+            missed = hard[found.rows] & ((found.short > 0) | (found.short <= 0).all())
+            step = instance.money * min(0.3, 0.002 * 2**retreats)
+            margin[found.rows] += missed * (found.short.clip(0) + step)
+            most = 2 * price[found.rows] + instance.typical_price
+            price[found.rows] = np.minimum(found.price, most)
             back = max(first, year - retreats)
-            pending[below(study.years, back, _ancestor(study.years, year, node, back)).place] = True
+            for past, views in _redone(instance, back, _ancestor(study.years, year, past, views[0], back)):
+                for view in views:
+                    pending[instance.below(back, view).shape.places(past)] = True
     return policy
 
 
-def _ancestor(years: Sequence[Year], year: int, node: int, back: int) -> int:
+def _tasks(instance: Instance, year: int, pending: Bools) -> list[Task]:
+    if year == 0:
+        return [(0, chain) for chain in first_year_chains(instance.study) if pending[chain].any()]
+    views = instance.study.years[year].views
+    return [(node // views, [node % views]) for node in np.flatnonzero(pending).tolist()]
+
+
+def _redone(instance: Instance, year: int, node: int) -> list[Task]:
+    return _tasks(instance, year, np.arange(instance.nodes_in[year]) == node)
+
+
+def _ancestor(years: Sequence[Year], year: int, past: int, view: int, back: int) -> int:
     """Return the node in year `back` that a node descends from."""
-    for t in range(year, back, -1):
-        past, outcome = divmod(node // years[t].views, years[t - 1].outcomes)
-        node = past * years[t - 1].views + int(years[t - 1].view[outcome])
-    return node
+    for t in reversed(range(back, year)):
+        past, outcome = divmod(past, years[t].outcomes)
+        view = int(years[t].view[outcome])
+    return past * years[back].views + view

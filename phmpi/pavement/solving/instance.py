@@ -11,6 +11,7 @@ from phmpi.pavement.model import physics
 from phmpi.pavement.model.laws import Sections, State, distinct
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.solving import shape
+from phmpi.pavement.solving.options import Options
 from phmpi.pavement.solving.rows import Ledger, Rows
 
 DEAREST = 1e4  # the highest price of a hard row, and
@@ -65,6 +66,7 @@ class Instance:
         self.money = min(max(budget, 1e-3 * renewal), renewal)  # the size of a typical row
         self.ledger = Ledger(study, self.sections, self.unit_cost)
         self.typical_price = 1.0  # of money, until `dual.typical_price` has measured it
+        self.nodes_in: list[int] = np.diff(shape.first_places(study.years)).tolist()  # [year]
         self.below, self.path = cache(self._below), lru_cache(PATHS_KEPT)(self._path)
 
     @cached_property
@@ -98,6 +100,12 @@ class Instance:
         state, mass = State(now.value[one], now.memory[one]), np.bincount(member, self.area)
         return Classes(member, state, kind[one], group[one], density[one], mass.astype(np.float64))
 
+    def options(
+        self, classes: Classes, slots: Ints, cost: Floats, use: Floats, limit: Floats, fine: Floats
+    ) -> Options:
+        sections = classes.mass, classes.member, self.area, self.largest_first
+        return Options(slots, cost, use, *sections, limit, fine, self.money, self.typical_price)
+
     def follow(
         self, kind: Ints, start: State, year: int, paces: Sequence[float], chosen: Ints
     ) -> Journey:
@@ -118,3 +126,10 @@ class Instance:
             chosen[:, t] = policy[t][past * own.views + own.view[outcome]]
             paces[t] = own.rate[outcome]
         return self.follow(self.sections.kind, self.sections.today, 0, paces, chosen)
+
+    def start_of(self, path: Rows, chosen: Ints) -> tuple[State, float]:
+        """Follow `chosen` [year, section] from today. Return the state and the loss, less fines."""
+        paces, today = path.shape.tree.layer["pace"][1 : 1 + len(chosen)], self.sections.today
+        gone = self.follow(self.sections.kind, today, 0, paces.tolist(), chosen.T)
+        spent = (gone.spend * self.study.money_weight[: len(chosen)]).sum(axis=1)
+        return gone.end, float((self.area * (self.sections.density * gone.loss + spent)).sum())

@@ -1,8 +1,9 @@
 """Set a solution method to work on a study."""
 
 import hashlib
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +11,21 @@ from phmpi.arrays import Array
 from phmpi.hedging.loop import Hedging
 from phmpi.parallel.team import Team
 from phmpi.pavement.compiled import load_kernels
+from phmpi.pavement.model.format1 import to_public
 from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.policy import write_policy
 from phmpi.pavement.solving.capacity import check_capacity
 from phmpi.pavement.solving.certifier import Pricer
 from phmpi.pavement.solving.extensive import Extensive
-from phmpi.pavement.solving.sections import Sections
+from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.shape import first_places
 from phmpi.pavement.solving.subproblem import PavementProblem
 from phmpi.pavement.solving.thrift import Thrifty
 from phmpi.problem import Plan
 from phmpi.run.method import Job, Method
+
+UNHASHED = ("network", "years", "display", "format", "label", "unit", "shown")
 
 
 def make_job(
@@ -29,12 +33,12 @@ def make_job(
 ) -> Job:
     """Return the job for "ph", "prices" or "ef". `gap` is the run's `Options.gap`. Collective."""
     solver: Method
+    check_capacity(study, method, team)
+    load_kernels(team)
     if method == "ef":
         solver = Extensive(study, team, gap)
     else:
-        check_capacity(study, method, team)
-        load_kernels(team)
-        solver = pricer = Pricer(Sections(study), team, gap is not None)
+        solver = pricer = Pricer(Instance(study), team, gap is not None)
         if method == "ph":
             solver = Hedging(PavementProblem(pricer, team), pricer, team, rho)
         solver = Thrifty(solver, pricer)
@@ -49,9 +53,13 @@ def make_job(
 def _describe(study: Study) -> tuple[str, ...]:
     network = study.network
     skipped = f" (rows skipped: {len(network.skipped):,})" if network.skipped else ""
+    means = []
+    for index, value in zip(study.indices, network.value.T, strict=True):
+        if len(known := value[~np.isnan(value)]):
+            means.append(f"{index.label} {known.mean() * index.shown:.2f} {index.unit}".strip())
     return (
         f"{study.display.name}: {study.sections:,} sections{skipped}, "
-        f"{network.length_km.sum():,.1f} km, mean IRI {network.iri.mean():.2f} m/km",
+        f"{network.length_km.sum():,.1f} km, mean {', '.join(means)}",
         f"{study.horizon} years, {len(study.treatments)} treatments, "
         f"{count_scenarios(study.years):,} scenarios, "
         f"{first_places(study.years)[-1]:,} decision nodes",
@@ -63,22 +71,33 @@ def fingerprint(study: Study) -> dict[str, str]:
     network, years = study.network, study.years
     parts: dict[str, object] = {
         "section ids": network.ids,
-        "section IRI": network.iri,
         "section areas": network.area_m2,
         "budgets": np.concatenate([year.budget for year in years]),
         "deterioration rates": np.concatenate([year.rate for year in years]),
         "probabilities": np.concatenate([year.probability for year in years]),
         "years, branch_years or observe": [(y.outcome_names, y.view_names) for y in years],
     }
-    for field in fields(study):
-        if field.name not in ("network", "years", "display"):
-            parts[field.name.replace("_", " ")] = getattr(study, field.name)
+    if study.format == 1:  # under the names that its first checkpoints have
+        parts |= {"section IRI": network.value[:, 0]} | _fields(to_public(study))
+    else:
+        parts |= _fields(study)
+        parts["section condition"] = (network.value, network.family, network.wait)
+        parts["traffic"] = network.vehicle_km
     return {name: _digest(value) for name, value in parts.items()}
+
+
+def _fields(record: Any) -> dict[str, object]:
+    names = (field.name for field in fields(record) if field.name not in UNHASHED)
+    return {name.replace("_", " "): getattr(record, name) for name in names}
 
 
 def _digest(value: object) -> str:
     if isinstance(value, np.ndarray | float | int):
         data = _rounded(np.asarray(value, np.float64)).tobytes()
+    elif is_dataclass(value):
+        data = repr([_digest(each) for each in _fields(value).values()]).encode()
+    elif isinstance(value, tuple) and not all(isinstance(each, str) for each in value):
+        data = repr([_digest(each) for each in value]).encode()
     else:
         data = repr(value).encode()
     return hashlib.sha256(data).hexdigest()[:16]

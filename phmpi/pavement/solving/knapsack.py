@@ -1,152 +1,85 @@
-"""Give each section one of its options, within a few budgets.
+"""Give each section one of its options, within some rows.
 
-Prices on the budgets decide nearly every section. A local search mends the rounding, and SCIP
-starts from its answer on the small core of options that could still improve it.
+Prices on the rows decide nearly every section. A local search mends the rounding, and SCIP starts
+from its answer on the small core of options that could still improve it.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from phmpi.arrays import Floats, Ints
-from phmpi.pavement.model.replay import BUDGET_SLACK
-from phmpi.pavement.solving import start_kernel
-from phmpi.pavement.solving.softmin import Options
+from phmpi.pavement.solving.options import Options, tally
+from phmpi.pavement.solving.rounding_kernel import Draft, Swaps, near_swaps, regrets, round_off
 from phmpi.scip.knapsack import best_swaps
 
-CANDIDATES = 160  # swaps that the local search considers
-MOST_AT_ONCE = 6
-MOST_MOVES = 60
-LARGEST = np.finfo(float).max
+MOST_WIDENING = 64  # of the core, while SCIP finds nothing that fits
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Search:
     """How hard to look."""
 
     tries: int  # sets of each size, in the local search
     swaps: int  # in SCIP's core
     nodes: int  # of SCIP's tree
+    enough: float = 0.0  # a gap that is left alone, as a share of a typical row's worth
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    option: Ints | None  # [section]; None if nothing was found that fits
-    scip_solves: int
+    slot: Ints  # [section]
+    cost: float  # with the fines; inf if nothing was found that fits
+    room: Floats  # [row]
+    scip_solves: int = 0
 
 
 def choose(
-    options: Options, price: Floats, smoothing: float, search: Search, known: Ints | None
+    options: Options, price: Floats, warmth: float, search: Search, known: Iterable[Ints] = ()
 ) -> Choice:
-    """Choose, given balanced prices. The answer is no worse than `known`, which fits."""
-    priced = options.priced(price)
-    least = priced.min(axis=0)
-    regret = priced - least
-    base = _improve(options, price, regret, _round(options, price, smoothing), search.tries)
-    best = _better(options, known, base)
-    if best is not None and np.count_nonzero(best != base) <= search.swaps:
-        base = best
+    """Choose, given balanced prices. The answer is no worse than any `known` one."""
+    rows, enough = len(price), search.enough * options.typical_row * options.typical_price
+    chosen, regret = np.empty(len(options.area), np.int64), np.empty(options.cost.shape)
+    draft = Draft(chosen, regret, np.empty(rows), price, np.empty(rows))
+    floor = regrets(options, price, regret)
+    round_off(options, draft, warmth, search.tries, enough)
+    base = _tallied(options, chosen)
+    best = min([*(_tallied(options, each) for each in known), base], key=lambda each: each.cost)
+    if best.cost == np.inf or np.count_nonzero(best.slot != chosen) <= search.swaps:
+        base = best = base if best.cost == np.inf else best
 
     # No option whose regret passes the gap to the priced bound can be part of a better answer.
-    floor = least.sum() - price @ options.budget
-    gap = np.inf if best is None else options.total(best) - floor - 1e-12 * abs(floor)
-    solves, size = 0, search.swaps
-    while len(core := _swaps(regret, base, gap, size)):
-        found = _solve_core(options, base, core, search.nodes)
-        best, solves = _better(options, best, found), solves + 1
-        if found is not None or len(core) < size or size >= 64 * search.swaps:
+    gap, solves, size = best.cost - floor - 1e-12 * abs(floor), 0, search.swaps
+    while gap > enough:
+        swaps = Swaps(*np.empty((2, size), np.int64), np.empty(size), np.empty((size, rows)))
+        if not (count := near_swaps(options, draft._replace(chosen=base.slot), gap, swaps)):
+            break
+        order = np.argsort(swaps.section[:count], kind="stable")
+        found = _solve_core(options, base, Swaps(*(each[order] for each in swaps)), search.nodes)
+        best, solves = found if found.cost < best.cost else best, solves + 1
+        if best.cost < np.inf or count < size * 3 // 4 or size >= MOST_WIDENING * search.swaps:
             break
         size *= 4
-    return Choice(best, solves)
+    return Choice(best.slot, best.cost, best.room, solves)
 
 
-def fits(options: Options, chosen: Ints) -> bool:
-    """Whether every chosen option exists and every budget is kept."""
-    return options.total(chosen) < np.inf and bool((_room(options, chosen) >= 0).all())
+def _tallied(options: Options, chosen: Ints) -> Choice:
+    room = np.empty(len(options.limit))
+    return Choice(chosen, tally(options, chosen, room), room)
 
 
-def _round(options: Options, price: Floats, smoothing: float) -> Ints:
-    """Round the smoothed choice so that it spends about the same."""
-    share = options.shares(price, smoothing)
-    doubt = np.flatnonzero(share.max(axis=0) < 0.99)
-    doubt = doubt[np.argsort(-options.size[doubt], kind="stable")]
-    chosen = share.argmax(axis=0)
-    unrounded = (options.spend[:, :, doubt] * share[:, doubt]).sum(axis=(1, 2))
-    rounded = options.spend[:, chosen[doubt], doubt].sum(axis=1)
-    over = unrounded - rounded - _room(options, chosen)
-    slack = np.where(price > 0, 0.0, np.maximum(-over, 0.0))
-    start_kernel.draw(doubt, share, options.spend, over + slack, slack, chosen)
-    return chosen
-
-
-def _improve(options: Options, price: Floats, regret: Floats, chosen: Ints, tries: int) -> Ints:
-    """Make the best few swaps until none helps, fining an overspend more until it is gone."""
-    fine = 3 * price + options.dearest * 1e-5
-    best, stack = np.empty((2, MOST_AT_ONCE), np.int64)
-    sums = np.empty((MOST_AT_ONCE + 1, len(price) + 1))
-    for _ in range(MOST_MOVES):
-        swaps = _swaps(regret, chosen, np.inf, CANDIDATES)
-        option, section = np.divmod(swaps, len(chosen))
-        change = regret[option, section] - regret[chosen[section], section]
-        use, room = _use(options, chosen, option, section), _room(options, chosen)
-        made = start_kernel.best_move(
-            section, change, use, room, price, fine, tries, best, stack, sums
-        )
-        chosen[section[best[:made]]] = option[best[:made]]
-        if not made:
-            if (room >= 0).all() or fine.min() > options.dearest:
-                break
-            fine = fine * 10
-    return chosen
-
-
-def _swaps(regret: Floats, base: Ints, gap: float, most: int) -> Ints:
-    """Return departures from `base`, as flat [option, section] places, in order of regret.
-
-    A few are those that shed most regret. The rest change it least, which among tied sections
-    gives small swaps in both directions.
-    """
-    sections = np.arange(len(base))
-    change = np.where(regret < gap, regret - regret[base, sections], np.inf)
-    change[base, sections] = np.inf
-    change = change.ravel()
-    size, relieving = np.abs(change), np.flatnonzero(change < 0)
-    size[relieving[np.argsort(change[relieving], kind="stable")[: most // 4]]] = -1.0
-    limit = np.partition(size, most)[most] if len(size) > most else np.inf
-    near = np.flatnonzero(size <= min(limit, LARGEST))
-    near = near[np.argsort(size[near], kind="stable")[:most]]
-    return near[np.argsort(change[near], kind="stable")]
-
-
-def _solve_core(options: Options, base: Ints, swaps: Ints, nodes: int) -> Ints | None:
+def _solve_core(options: Options, base: Choice, swaps: Swaps, nodes: int) -> Choice:
     """Let SCIP pick among `swaps` to improve or mend `base`."""
-    option, section = np.divmod(swaps[np.argsort(swaps % len(base), kind="stable")], len(base))
-    cost = options.cost[option, section] - options.cost[base[section], section]
-    use, room = _use(options, base, option, section), _room(options, base)
+    section, member = swaps.section, options.member[swaps.section]
+    cost = options.cost[member, swaps.slot] - options.cost[member, base.slot[section]]
+    cost *= options.area[section]
     for margin in (0.0, 1e-8):  # the second try allows for SCIP's tolerance
-        taken = best_swaps(section, cost, use, room - margin * options.budget, nodes)
-        if taken is None:
+        room = base.room - margin * np.abs(options.limit)
+        if (taken := best_swaps(section, cost, swaps.use, room, options.fine, nodes)) is None:
             break
-        chosen = base.copy()
-        chosen[section[taken]] = option[taken]
-        if fits(options, chosen):
-            return chosen
-    return None
-
-
-def _use(options: Options, base: Ints, option: Ints, section: Ints) -> Floats:
-    """Return each swap's change in spending: [swap, row]."""
-    change = options.spend[:, option, section] - options.spend[:, base[section], section]
-    return np.ascontiguousarray(change.T)
-
-
-def _room(options: Options, chosen: Ints) -> Floats:
-    spent = options.spend[:, chosen, np.arange(len(chosen))].sum(axis=1)
-    return options.budget * (1 + BUDGET_SLACK / 2) - spent
-
-
-def _better(options: Options, known: Ints | None, trial: Ints | None) -> Ints | None:
-    """Return `trial` if it fits and beats `known`."""
-    if trial is None or not fits(options, trial):
-        return known
-    return trial if known is None or options.total(trial) < options.total(known) else known
+        chosen = base.slot.copy()
+        chosen[section[taken]] = swaps.slot[taken]
+        if (found := _tallied(options, chosen)).cost < np.inf:
+            return found
+    return base

@@ -47,6 +47,10 @@ class Rows:
         """Return each row's place in the whole tree's prices, after the history `past`."""
         return self.base + past * self.stride
 
+    def only(self, kept: Bools) -> "Rows":
+        arrays = {name: value[kept] for name, value in vars(self).items() if name != "shape"}
+        return Rows(self.shape, **arrays)
+
 
 class Ledger:
     """What each group adds to each rule's rows."""

@@ -1,7 +1,7 @@
-"""Plan one scenario: a treatment sequence for each section, within every year's budget.
+"""Plan one path of the tree: a treatment sequence for each section, within every year's rows.
 
-A sequence fixes the section's IRI path, so its loss, its rules and any PH terms are constants.
-Sequences are generated at the current prices, replayed exactly, and handed to the knapsack.
+A sequence fixes the section's condition, so its loss, its rules and any PH terms are constants.
+Sequences are generated and priced in turns, and then handed to the knapsack.
 """
 
 from collections.abc import Sequence
@@ -9,95 +9,134 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phmpi.arrays import Array, Floats, Ints
-from phmpi.pavement.model.replay import Condition, advance, breaches, loss, spending
-from phmpi.pavement.solving.dual import DEAREST
-from phmpi.pavement.solving.knapsack import Search, choose, fits
+from phmpi.arrays import Floats, Ints
+from phmpi.pavement.solving.instance import TIE_BREAK
+from phmpi.pavement.solving.knapsack import Search, choose
 from phmpi.pavement.solving.lattices import Lattices
-from phmpi.pavement.solving.softmin import Options, balance
+from phmpi.pavement.solving.options import Options, balance
+from phmpi.pavement.solving.rows import Rows
+from phmpi.pavement.solving.sequence_kernel import Path, Pool, extend, hold
 
-ROUNDS = 4  # of generating sequences and pricing them
+MOST_ROUNDS = 30
+RANKS = 6  # sequences that a round may add beside a class's best
+FEWEST_SLOTS, MOST_SLOTS, MOST_CELLS = 10, 32, 2e7
 COLD = 2e-4  # the final smoothing
+FIRST_STRIDE = 0.15  # the share of itself by which a price may move in the first round
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioPlan:
     chosen: Ints | None  # [year, section]; None if nothing was found that fits
     loss: float  # of these years, without the extra terms
-    price: Floats  # [year]
+    price: Floats  # [row]
+    room: Floats  # [row]
     scip_solves: int
 
 
 def plan_scenario(
     lattices: Lattices,
-    start: Condition,
+    rows: Rows,
     price: Floats,
-    known: Sequence[Ints],
     search: Search,
-    ranks: int,
+    known: Sequence[Ints] = (),
     extra: Floats | None = None,
 ) -> ScenarioPlan:
-    """Plan the years of `lattices`, whose shape is a single path, from prices that are near.
+    """Plan the years of a path, from prices that are near.
 
-    The answer is no worse than any of the `known` plans [year, section] that is feasible. Each
-    round adds `ranks` sequences per section. `extra` [section, year, treatment] adds to the cost.
+    If each class is one section, the answer is no worse than any `known` plan [year, section] that
+    is feasible, and `extra` [section, some first years, treatment] adds to the cost per m².
     """
-    sections, shape = lattices.sections, lattices.shape
-    study, area = sections.study, sections.study.network.area_m2
-    unit_cost = study.unit_cost[:, shape.first_year :]
-    base = np.zeros(unit_cost.shape) if extra is None else extra / area[:, None, None]
-    size, dearest = area * sections.scale, DEAREST * sections.typical_price
+    instance, member = lattices.instance, lattices.classes.member
+    path, options, pool = _blank(lattices, rows, extra)
+    price, slots = price.copy(), [np.empty(len(member), np.int64) for _ in known]
+    for plan, slot in zip(known, slots, strict=True):
+        hold(instance.laws, path, options, pool, price, np.ascontiguousarray(plan.T, np.int8), slot)
+    if not _generate(lattices, rows, path, options, pool, price, search):
+        return ScenarioPlan(None, np.inf, price, np.zeros(len(rows)), 0)
+    lawful = (slot for slot in slots if slot.min() >= 0)
+    choice = choose(options, price, COLD * instance.worth, search, lawful)
+    if choice.cost == np.inf:
+        return ScenarioPlan(None, np.inf, price, choice.room, choice.scip_solves)
+    loss = (instance.area * pool.loss[member, choice.slot]).sum()
+    loss -= (rows.fine[choice.room < 0] * choice.room[choice.room < 0]).sum()
+    chosen = pool.sequence[member, choice.slot].T
+    return ScenarioPlan(chosen, float(loss), price, choice.room, choice.scip_solves)
 
-    pool = np.array([each.T for each in known], np.int8).reshape(-1, *unit_cost.shape[:2])
-    losses, cost, spend = np.empty((0, len(area))), np.empty((0, len(area))), None
-    for round_ in range(ROUNDS):
-        fresh = lattices.best_sequences(base + price[:, None] * unit_cost, ranks)
-        if round_ and (_codes(pool) == _codes(fresh[0])).any(axis=0).mean() > 0.98:
+
+def _generate(
+    lattices: Lattices,
+    rows: Rows,
+    path: Path,
+    options: Options,
+    pool: Pool,
+    price: Floats,
+    search: Search,
+) -> bool:
+    """Fill the pool and balance `price`. Return False if some class has no lawful sequence.
+
+    The pool is only good near the prices that filled it, so they move a limited stride each round.
+    """
+    instance, typical = lattices.instance, lattices.instance.typical_price
+    width = instance.worth * max(0.03, 500 / len(instance.area))
+    close = max(search.enough, 2e-5) * len(path.pace) * instance.money * typical
+    highest, cold = instance.highest_prices(rows.fine), COLD * instance.worth
+    stride, balanced = np.full(len(rows), FIRST_STRIDE), False
+    for _ in range(MOST_ROUNDS):
+        charges = instance.ledger.charges(rows, price, path.tie_break)
+        gain = sum(
+            extend(instance.laws, lattices.tree, batch, runs, charges, work, path, options, pool, price, width)
+            for batch, runs, work in lattices.each()
+        )  # fmt: skip
+        if not options.slots.all():
+            return False
+        if balanced and gain <= close:
             break
-        pool = np.concatenate((pool, fresh))
-        added = _replay(lattices, start, pool[len(cost) :], extra)
-        losses, cost = np.concatenate((losses, added[0])), np.concatenate((cost, added[1]))
-        spend = added[2] if spend is None else np.concatenate((spend, added[2]), axis=1)
-        if not np.isfinite(cost).any(axis=0).all():
-            return ScenarioPlan(None, np.inf, price, 0)
-        first = _first_copies(pool)
-        distinct = np.where(first == np.arange(len(pool))[:, None], cost, np.inf)
-        options = Options(distinct, spend, shape.budget, size, dearest)
-        price = balance(options, price, 25 * COLD, COLD)
-
-    usable = [each for each in first[: len(known)] if fits(options, each)]
-    choice = choose(options, price, COLD, search, min(usable, key=options.total, default=None))
-    if choice.option is None:
-        return ScenarioPlan(None, np.inf, price, choice.scip_solves)
-    picked = choice.option, np.arange(len(area))
-    return ScenarioPlan(pool[picked].T, float(losses[picked].sum()), price, choice.scip_solves)
+        reach = stride * (price + 0.2 * typical)
+        low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
+        balance(options, price, low, high, 25 * cold, cold)
+        held_back = ((price <= low) & (low > 0)) | ((price >= high) & (high < highest))
+        stride, balanced = np.where(held_back, 2 * stride, stride), not held_back.any()
+    return True
 
 
-def _replay(
-    lattices: Lattices, start: Condition, sequences: Ints, extra: Floats | None
-) -> tuple[Floats, Floats, Floats]:
-    """Return the loss, the cost (inf if a rule is broken) and the spending of each sequence."""
-    study, shape = lattices.sections.study, lattices.shape
-    total, added = np.zeros((2, *sequences.shape[:2]))
-    spend = np.empty((sequences.shape[2], *total.shape))
-    for t, year in enumerate(range(shape.first_year, study.horizon)):
-        chosen = sequences[:, :, t].astype(np.intp)
-        end = advance(study, start, chosen, shape.rate[t + 1])
-        for broken in breaches(study, year, start, chosen, end).values():
-            added[broken] = np.inf
-        total += loss(study, year, end.iri)
-        if extra is not None:
-            added += extra[np.arange(study.sections), t, chosen]
-        spend[t], start = spending(study, year, chosen), end
-    return total, total + added, spend
-
-
-def _codes(sequences: Ints) -> Array:
-    """Hash each sequence. A collision could only cost a section one of its options."""
-    return sequences.astype(np.uint64) @ np.full(sequences.shape[-1], 131, np.uint64).cumprod()
-
-
-def _first_copies(pool: Ints) -> Ints:
-    """Return, for each [option, section], the first option with the same sequence."""
-    codes = _codes(pool)
-    return (codes[:, None] == codes).argmax(axis=0)
+def _blank(lattices: Lattices, rows: Rows, extra: Floats | None) -> tuple[Path, Options, Pool]:
+    instance, classes, ledger = lattices.instance, lattices.classes, lattices.instance.ledger
+    first, years, count = rows.shape.first_year, len(rows.shape.nodes), len(classes)
+    slots = int(min(max(MOST_CELLS / (count * len(rows)), FEWEST_SLOTS), MOST_SLOTS))
+    path = Path(
+        first_year=first,
+        pace=lattices.tree.layer["pace"][1:].copy(),
+        row_year=rows.year - first,
+        per_spending=ledger.per_spending[rows.rule],
+        per_reading=ledger.per_reading[rows.rule],
+        tie_break=TIE_BREAK * instance.typical_price,
+        kind=classes.kind,
+        group=classes.group,
+        density=classes.density,
+        value=classes.state.value,
+        memory=classes.state.memory,
+        extra=np.empty((count, 0, 0)) if extra is None else extra,
+    )
+    options = instance.options(
+        classes,
+        np.zeros(count, np.int64),
+        np.empty((count, slots)),
+        np.empty((count, slots, len(rows))),
+        rows.limit + rows.slack / 2,
+        rows.fine,
+    )
+    pool = Pool(
+        sequence=np.empty((count, slots, years), np.int8),
+        loss=np.empty((count, slots)),
+        code=np.empty((count, slots), np.int64),
+        held=np.zeros(count, np.int64),
+        trial=np.zeros((2, years), np.int8),
+        state=np.empty(years + 1, np.int64),
+        turn=np.empty((RANKS, 2), np.int64),
+        behind=np.empty(RANKS),
+        worth=np.empty(slots),
+        spend=np.empty(years),
+        read=np.empty((years, len(instance.laws.gauge))),
+        boxes=np.empty((3, len(instance.laws.indices), 2)),
+    )
+    return path, options, pool

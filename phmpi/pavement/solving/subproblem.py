@@ -1,43 +1,36 @@
 """The pavement study as a `Problem` for progressive hedging.
 
 A stage is a year. Its variables are x[section, treatment] ∈ {0, 1}, for which Eq. 13's square is
-linear: (x − x̂)² = x(1 − 2x̂) + x̂². A scenario's memory is its budget prices [year], and then its
+linear: (x − x̂)² = x(1 − 2x̂) + x̂². A scenario's memory is its prices [row], and then its
 last treatments [year, section].
 """
-
-from functools import lru_cache
 
 import numpy as np
 
 from phmpi.arrays import Floats, Ints
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.outcomes import scenario_outcomes, scenario_tree
-from phmpi.pavement.model.replay import advance, loss, replayed, today
+from phmpi.pavement.model.replay import replayed
 from phmpi.pavement.solving.certifier import CAREFUL, Pricer
 from phmpi.pavement.solving.knapsack import Search
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.scenario import plan_scenario
-from phmpi.pavement.solving.shape import path
 from phmpi.problem import Iterate, Plan, Settled, Solution, Terms
 
 EFFORT = 4e6  # arcs in one scenario's lattices
-SEQUENCES = 6  # per section and round
-PATHS_KEPT = 4096
-SEARCH = Search(10_000, 12, 3)
+SEARCH = Search(tries=10_000, swaps=12, nodes=3, enough=1e-5)
 
 
 class PavementProblem:
     patience = 2
 
     def __init__(self, pricer: Pricer, team: Team) -> None:
-        self.pricer, self.team = pricer, team
-        self.study = study = pricer.sections.study
+        self.pricer, self.team, self.instance = pricer, team, pricer.instance
+        self.study = study = pricer.instance.study
         self.tree = scenario_tree(study.years)
-        self.memory_size = study.horizon * (1 + study.sections)
         self._outcomes = scenario_outcomes(study.years)
-        self._path = lru_cache(PATHS_KEPT)(
-            lambda year, scenario: path(study.years, year, self._outcomes[scenario])
-        )
+        self._row_year = self.instance.path(tuple(self._outcomes[0].tolist())).year
+        self.memory_size = len(self._row_year) + study.horizon * study.sections
         self._hedged_years = sum(bool(self.tree.shared(t).any()) for t in range(study.horizon))
 
     def rho_scale(self) -> tuple[Floats, ...]:
@@ -51,36 +44,32 @@ class PavementProblem:
     def solve(
         self, scenario: int, terms: Terms, memory: Floats | None, settled: Settled
     ) -> Solution | None:
-        study, sections, first = self.study, self.pricer.sections, settled.stages
+        study, instance, first = self.study, self.instance, settled.stages
+        outcomes = tuple(self._outcomes[scenario].tolist())
+        whole = instance.path(outcomes)
         known = [] if settled.plan is None else [self._along(settled.plan, scenario)]
         if memory is None:
-            price = self.pricer.price[self._path(0, scenario).place]
+            price = self.pricer.price[whole.places(0)]
         else:
             price, last = self._recall(memory)
             known.append(last)
 
         chosen = np.zeros((study.horizon, study.sections), np.int8)
-        start, cost, solves = today(study), 0.0, 0
-        for t in range(first):
-            chosen[t] = known[0][t]
-            start = advance(
-                study, start, chosen[t], study.years[t].rate[self._outcomes[scenario, t]]
-            )
-            cost += float(loss(study, t, start.iri).sum())
+        chosen[:first] = known[0][:first] if first else 0
+        start, cost = instance.start_of(whole, chosen[:first])
+        solves, price = 0, price.copy()
         if first < study.horizon:
-            extra = np.zeros((study.horizon, study.sections, len(study.treatments)))
             linear = terms.multipliers + terms.rho * (0.5 - terms.consensus)
-            extra.reshape(-1)[: len(linear)] = linear
-            shape = self._path(first, scenario)
-            lattices = Lattices(sections, sections.classes(start), shape, EFFORT)
-            rest = plan_scenario(
-                lattices, start, price[first:], [each[first:] for each in known],
-                SEARCH, SEQUENCES, extra[first:].transpose(1, 0, 2),
-            )  # fmt: skip
+            extra = linear.reshape(-1, study.sections, len(study.treatments))[first:]
+            extra = np.ascontiguousarray(extra.transpose(1, 0, 2) / instance.area[:, None, None])
+            rows, classes = instance.path(outcomes[first:]), instance.classes(start, apart=True)
+            lattices = Lattices(instance, classes, rows.shape, EFFORT, pooled=False)
+            later, known = whole.year >= first, [each[first:] for each in known]
+            rest = plan_scenario(lattices, rows, price[later], SEARCH, known, extra)
             if rest.chosen is None:
                 return None
             chosen[first:], cost, solves = rest.chosen, cost + rest.loss, rest.scip_solves
-            price = np.concatenate((price[:first], rest.price))
+            price[later] = rest.price
         x = chosen[: self._hedged_years, :, None] == np.arange(len(study.treatments))
         return Solution(x.ravel().astype(np.float64), cost, np.append(price, chosen), solves)
 
@@ -111,5 +100,5 @@ class PavementProblem:
         return np.array([year[node] for year, node in zip(plan.decisions, nodes, strict=True)])
 
     def _recall(self, memory: Floats) -> tuple[Floats, Ints]:
-        horizon = self.study.horizon
-        return memory[:horizon], memory[horizon:].reshape(horizon, -1).astype(np.int8)
+        rows = len(self._row_year)
+        return memory[:rows], memory[rows:].reshape(self.study.horizon, -1).astype(np.int8)

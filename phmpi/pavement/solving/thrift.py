@@ -11,25 +11,17 @@ import numpy as np
 
 from phmpi.arrays import Floats, Ints
 from phmpi.parallel.team import Team
-from phmpi.pavement.model.replay import (
-    BUDGET_SLACK,
-    breaches,
-    loss,
-    replayed,
-    spending,
-    today,
-    walk,
-)
-from phmpi.pavement.model.study import Policy, Study
+from phmpi.pavement.model import replay
+from phmpi.pavement.model.study import Policy
 from phmpi.pavement.solving.certifier import PARTS, Pricer
+from phmpi.pavement.solving.instance import TIE_BREAK, Instance
 from phmpi.pavement.solving.lattices import Lattices
-from phmpi.pavement.solving.shape import first_places, whole
-from phmpi.pavement.solving.thrift_kernel import respond
+from phmpi.pavement.solving.shape import first_histories, first_places
+from phmpi.pavement.solving.sweep_kernel import respond
 from phmpi.problem import Certificate, Plan, Snapshot
 from phmpi.run.method import Method, Status, Step
 
 AMPLE = 0.02  # money is ample at a node whose price is under this share of the typical one
-TIE_BREAK = 1e-7  # the price of money here, as a share of the typical one
 EFFORT = 4e8
 MOST_PASSES = 8
 
@@ -43,17 +35,18 @@ class Thrifty:
 
     def step(self, best: Certificate) -> Step:
         step, pricer = self.method.step(best), self.pricer
-        plan = step.best.plan
-        ample = pricer.price.min() < AMPLE * pricer.sections.typical_price
+        plan, instance = step.best.plan, pricer.instance
+        price = pricer.price[: instance.ledger.offset[1]] + instance.study.money_weight.min()
+        ample = price.min() < AMPLE * instance.typical_price
         if plan is None or plan is best.plan or not ample:
             return step
-        return replace(step, best=replace(step.best, plan=_trimmed(pricer, pricer.team, plan)))
+        return replace(step, best=replace(step.best, plan=_trimmed(instance, pricer.team, plan)))
 
     def ending(self, gap_wanted: bool) -> Status | None:
         return self.method.ending(gap_wanted)
 
     def details(self) -> dict[str, Any]:
-        return self.method.details()
+        return self.method.details() | self.pricer.details()
 
     def save(self) -> Snapshot:
         return self.method.save()
@@ -62,62 +55,64 @@ class Thrifty:
         self.method.restore(snapshot)
 
 
-def _trimmed(pricer: Pricer, team: Team, plan: Plan) -> Plan:
-    sections, study = pricer.sections, pricer.sections.study
-    shape, cuts = whole(study.years), first_places(study.years)[1:-1]
-    lattices = Lattices(sections, sections.classes(today(study)), shape, EFFORT, parts=PARTS)
-    table = np.concatenate(plan.decisions)  # [node, section]
-    losses, spent = _account(study, plan.decisions)
+def _trimmed(instance: Instance, team: Team, plan: Plan) -> Plan:
+    study, rows = instance.study, instance.whole
+    classes, cuts = instance.classes(instance.sections.today, apart=True), first_places(study.years)
+    lattices = Lattices(instance, classes, rows.shape, EFFORT, pooled=False, parts=PARTS)
+    table, budget = np.concatenate(plan.decisions), rows.rule == 0  # [node, section]
+    losses, parts = _account(instance, plan.decisions)
     for _ in range(MOST_PASSES):
-        room = shape.budget * (1 + BUDGET_SLACK / 2) - spent.sum(axis=1)
-        trial = _responses(lattices, team, table, spent + room[:, None])
-        new_losses, new_spent = _account(study, tuple(np.split(trial, cuts)))
-        saved = (shape.probability[:, None] * (spent - new_spent)).sum(axis=0)
-        gain = losses - new_losses
-        better = np.flatnonzero((gain > 1e-9) | ((gain > -1e-13) & (saved > 1e-9 * spent.max())))
+        room = rows.limit + rows.slack / 2 - parts.sum(axis=1)
+        trial = _responses(lattices, team, table, parts[budget] + room[budget, None])
+        new_losses, new_parts = _account(instance, tuple(np.split(trial, cuts[1:-1])))
+        saved = (rows.probability[budget, None] * (parts - new_parts)[budget]).sum(axis=0)
+        gain, spent = losses - new_losses, parts[budget].max()
+        better = np.flatnonzero((gain > 1e-9) | ((gain > -1e-13) & (saved > 1e-9 * spent)))
+        changed = False
         for i in better[np.lexsort((-saved[better], -gain[better]))]:
-            if ((more := new_spent[:, i] - spent[:, i]) <= np.maximum(room, 0)).all():
-                table[:, i], spent[:, i], losses[i] = trial[:, i], new_spent[:, i], new_losses[i]
-                room -= more
-        if not len(better):
+            if ((more := new_parts[:, i] - parts[:, i]) <= np.maximum(room, 0)).all():
+                table[:, i], parts[:, i], losses[i] = trial[:, i], new_parts[:, i], new_losses[i]
+                room, changed = room - more, True
+        if not changed:
             break
-    return replayed(study, team, tuple(np.split(table, cuts)), plan.source) or plan
+    return replay.replayed(study, team, tuple(np.split(table, cuts[1:-1])), plan.source) or plan
 
 
-def _account(study: Study, policy: Policy) -> tuple[Floats, Floats]:
-    """Return each section's expected loss, inf if it breaks a rule, and spending by node."""
-    losses = np.zeros(study.sections)
-    for step in walk(study, policy):
-        losses += step.probability * loss(study, step.year, step.end.iri)
-        for broken in breaches(study, step.year, step.start, step.chosen, step.end).values():
+def _account(instance: Instance, policy: Policy) -> tuple[Floats, Floats]:
+    """Return each section's expected loss, inf if it breaks a rule, and its part of each row."""
+    study, ledger, places = instance.study, instance.ledger, instance.whole.places(0)
+    losses = np.where(replay.dropped_jobs(study, policy).any(axis=0), np.inf, 0.0)
+    parts, row_at = np.zeros((len(places), study.sections)), np.full(ledger.offset[-1], -1)
+    row_at[places] = np.arange(len(places))
+    nodes, histories = first_places(study.years), first_histories(study.years)
+    for step in replay.walk(study, policy):
+        year, chosen, cost, end = step.year, step.chosen, step.cost, step.end
+        losses += step.probability * replay.loss(study, year, end, cost)
+        for broken in replay.breaches(study, year, step.start, chosen, end).values():
             losses[broken] = np.inf
-    return losses, np.concatenate([spending(study, t, year) for t, year in enumerate(policy)])
+        sites = np.where(ledger.on_spending, nodes[year] + step.node, histories[year] + step.history)
+        for r, row in enumerate(row_at[ledger.offset[:-1] + sites]):
+            if row >= 0:
+                own = replay.row_parts(study, ledger.rules[r], year, chosen, cost, end)
+                parts[row] = ledger.scale[r] * own
+    return losses, parts
 
 
 def _responses(lattices: Lattices, team: Team, table: Ints, most: Floats) -> Ints:
     """Return each section's best policy [node, section] that spends at most `most`."""
-    sections, shape, member = lattices.sections, lattices.shape, lattices.classes.member
-    area = sections.study.network.area_m2
-    histories = len(shape.history_layer)
-    states = int(np.maximum(lattices.room[shape.history_layer], 1).sum())
-    views = max(year.views for year in sections.study.years)
+    instance, rows = lattices.instance, lattices.instance.whole
+    tie_break = TIE_BREAK * instance.typical_price
+    charges = instance.ledger.charges(rows, np.zeros(len(rows)), tie_break)
+    chosen, kind = np.ascontiguousarray(table.T), instance.sections.kind
+    per_m2 = np.ascontiguousarray((most / instance.area).T) * (1 + 1e-13)
 
     def task(index: int) -> tuple[Ints, Ints]:
-        part, batch = lattices.batches[index], lattices.batch(index)
-        inside = np.flatnonzero((member >= part.start) & (member < part.stop))
-        chosen = np.ascontiguousarray(table[:, inside].T)
-        respond(
-            shape.history_layer, shape.history_chance, shape.nodes, shape.node_chance,
-            lattices.classes.origin[part], sections.cost, member[inside] - part.start,
-            np.ascontiguousarray((most[:, inside] / area[inside]).T) * (1 + 1e-13),
-            TIE_BREAK * sections.typical_price,
-            batch.count, batch.offset, batch.loss, batch.successor, chosen,
-            np.empty(histories, np.int64), np.empty(states), np.empty((views, states), np.int8),
-            np.empty(histories, np.int64),
-        )  # fmt: skip
-        return inside, chosen
+        batch, runs = lattices.batch(index)
+        state, work = np.empty(len(lattices.tree.history), np.int64), lattices.scratch(batch)
+        cost = instance.laws.cost
+        respond(lattices.tree, batch, runs, charges, kind, cost, per_m2, chosen, state, work)
+        return runs.entry["number"], chosen[runs.entry["number"]]
 
-    trial = table.copy()
-    for inside, chosen in team.map(task, len(lattices.batches)):
-        trial[:, inside] = chosen.T
-    return trial
+    for sections, found in team.map(task, len(lattices.batches)):
+        chosen[sections] = found
+    return chosen.T

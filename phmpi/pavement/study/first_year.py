@@ -18,6 +18,7 @@ class Need:
     node: str
     budget: float  # the lowest that the view may bring
     least: float  # the cost of every section's cheapest lawful treatment
+    cost: Floats  # [section], its part of that
     forced: Ints  # the sections that may not be left alone
     stuck: Ints  # the sections that no treatment keeps within the rules
 
@@ -40,6 +41,7 @@ def first_year_needs(study: Study) -> list[Need]:
                 node=name or "root",
                 budget=float(year.view_budget[view]),
                 least=float(cheapest[possible].sum()),
+                cost=np.where(possible, cheapest, 0.0),
                 forced=np.flatnonzero(possible & np.isinf(costs[0])),
                 stuck=np.flatnonzero(~possible),
             )

@@ -30,7 +30,7 @@ def main(command, arguments):
         run(PYTHON, "-m", "ruff", "check", ".")
         run(PYTHON, "-m", "mypy")
         return
-    run(PYTHON, "-m", "pytest", "-q", "-m", "not mpi", *arguments)
+    run(PYTHON, "-m", "pytest", "-q", "-n", "2", "-m", "not mpi", *arguments)
     os.environ["MPIEXEC_TIMEOUT"] = str(MPI_TEST_SECONDS)
     for ranks in ("2", "3"):
         print(f"MPI tests on {ranks} ranks", flush=True)

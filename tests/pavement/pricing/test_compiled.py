@@ -21,6 +21,7 @@ def scale(x):
 @pytest.fixture
 def load(tmp_path, monkeypatch):
     """Declare and load a kernel afresh. Return its factor, and whether it came from the cache."""
+    numba.config.reload_config()  # else the first compilation may, and undo the next line
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(compiled, "_KERNELS", [])
     (tmp_path / "scaling.py").write_text(SOURCE.format(factor=2))

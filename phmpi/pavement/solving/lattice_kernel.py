@@ -196,10 +196,10 @@ def _share_cells(shop: Workshop, top: int, successor: Places) -> int:
             middle = (shop.boxes[top + 1 + a, j, 0] + shop.boxes[top + 1 + a, j, 1]) / 2
             key = ((key ^ key >> 29) + math.floor(middle * shop.density[j] + 0.5)) * MIXER
         slot = key >> 36 & size - 1
-        while (b := shop.table[slot]) >= 0:
-            if shop.key[b] == key and shop.after[b] == shop.after[a]:
-                break
+        b = shop.table[slot]
+        while b >= 0 and (shop.key[b] != key or shop.after[b] != shop.after[a]):
             slot = slot + 1 & size - 1
+            b = shop.table[slot]
         if b < 0:
             shop.table[slot], shop.key[a], successor[a] = a, key, count
             count += 1

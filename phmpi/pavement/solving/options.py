@@ -101,7 +101,8 @@ def _dual(
 @inlined
 def _add_square(bend: F2, vector: F1, factor: float) -> None:
     for r in range(bend.shape[1]):
-        if scaled := factor * vector[r]:
+        scaled = factor * vector[r]
+        if scaled:
             for q in range(r + 1):
                 bend[r, q] += scaled * vector[q]
 

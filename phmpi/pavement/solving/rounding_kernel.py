@@ -272,7 +272,8 @@ def round_off(options: Options, draft: Draft, warmth: float, tries: int, enough:
     moves, sums = np.empty((2, MOST_AT_ONCE), np.int64), np.empty((MOST_AT_ONCE + 1, rows + 1))
     kept, least = np.empty(sections, np.int64), math.inf
     for _ in range(MOST_MOVES):
-        if (total := tally(options, draft.chosen, draft.room)) < least:
+        total = tally(options, draft.chosen, draft.room)
+        if total < least:
             gain, least = least - total, total
             for i in range(sections):
                 kept[i] = draft.chosen[i]

@@ -15,6 +15,8 @@ from phmpi.pavement.solving.rows import Charges
 from phmpi.pavement.solving.shape import Tree
 from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE, NEVER, Runs, Scratch, choices, solve
 
+TRIES_A_YEAR = 4  # at a lawful best sequence
+
 
 class Path(NamedTuple):
     """The years to plan, and the classes as they start them."""
@@ -123,44 +125,58 @@ def extend(
     gain, years = 0.0, len(path.pace)
     for r in range(len(runs.run)):
         run = runs.run[r]
-        spans = batch.span[run.lattice]
         _charge(path, runs.entry[run.first].number, work)
         solve(tree, batch, runs, r, charges, 0.0, work)
         for e in range(run.first, run.end):
             c, pool.state[0] = runs.entry[e].number, runs.entry[e].source
             best = priced(options, c, price, pool.worth)
-            before, slot, turns, tries = pool.worth[best] if options.slots[c] else math.inf, -1, 0, 0
-            while slot < 0 and tries < 4 * years:
-                slot, turns, tries = 0, 0, tries + 1
-                for t in range(years):
-                    first, end, best = choices(tree, batch, runs, r, charges, t, pool.state[t], work)
-                    if first == end or work.arc[best] > IMPOSSIBLE:
-                        slot = -t  # so the year before is banned
-                        tries += 4 * years * (t == 0)
-                        break
-                    for a in range(first, end):
-                        if a != best and work.arc[a] - work.arc[best] < width:
-                            turns = _note_turn(pool, turns, t, a, work.arc[a] - work.arc[best])
-                    pool.trial[0, t] = batch.treatment[spans[t].arc + best]
-                    pool.state[t + 1] = batch.successor[spans[t + 1].link + best]
-                else:
+            before, misled = pool.worth[best] if options.slots[c] else math.inf, False
+            for _ in range(TRIES_A_YEAR * years):
+                reached, turns = _trace_best(tree, batch, runs, r, charges, work, pool, width)
+                slot = -reached
+                if reached == years:
                     slot = _offer(laws, path, options, pool, price, c, 0)
-                    if slot >= 0:
-                        gain += options.mass[c] * max(before - pool.worth[slot], 0.0)
-                if slot < 0:  # a merged lattice misled
-                    work.flat[-1 - slot, pool.trial[0, -1 - slot]] = NEVER
-            for rank in range(turns):
-                arc = pool.turn[rank, 1]
-                for t in range(years):
-                    if t > pool.turn[rank, 0]:
-                        state = batch.successor[spans[t].link + arc]
-                        arc = choices(tree, batch, runs, r, charges, t, state, work)[2]
-                    same = t < pool.turn[rank, 0]
-                    pool.trial[1, t] = pool.trial[0, t] if same else batch.treatment[spans[t].arc + arc]
+                if slot >= 0:
+                    gain += options.mass[c] * max(before - pool.worth[slot], 0.0) if reached else 0.0
+                    break
+                work.flat[-1 - slot, pool.trial[0, -1 - slot]], misled = NEVER, True  # by merging
+            for rank in range(turns if reached == years else 0):
+                _trace_turn(tree, batch, runs, r, charges, work, pool, rank)
                 _offer(laws, path, options, pool, price, c, 1)
-            if tries > 1:
+            if misled:
                 _charge(path, c, work)
     return gain
+
+
+@inlined
+def _trace_best(
+    tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, work: Scratch, pool: Pool, width: float
+) -> tuple[int, int]:
+    """Make the best sequence trial 0. Return how many years it lasts, and its near turns."""
+    spans, turns = batch.span[runs.run[r].lattice], 0
+    for t in range(len(tree.node)):
+        first, end, best = choices(tree, batch, runs, r, charges, t, pool.state[t], work)
+        if first == end or work.arc[best] > IMPOSSIBLE:
+            return t, turns
+        for a in range(first, end):
+            if a != best and work.arc[a] - work.arc[best] < width:
+                turns = _note_turn(pool, turns, t, a, work.arc[a] - work.arc[best])
+        pool.trial[0, t] = batch.treatment[spans[t].arc + best]
+        pool.state[t + 1] = batch.successor[spans[t + 1].link + best]
+    return len(tree.node), turns
+
+
+@inlined
+def _trace_turn(
+    tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, work: Scratch, pool: Pool, rank: int
+) -> None:
+    """Make trial 1 the best sequence that takes a turn from trial 0."""
+    spans, year, arc = batch.span[runs.run[r].lattice], pool.turn[rank, 0], pool.turn[rank, 1]
+    for t in range(len(tree.node)):
+        if t > year:
+            state = batch.successor[spans[t].link + arc]
+            arc = choices(tree, batch, runs, r, charges, t, state, work)[2]
+        pool.trial[1, t] = pool.trial[0, t] if t < year else batch.treatment[spans[t].arc + arc]
 
 
 @inlined

@@ -52,7 +52,8 @@ def solve(
         for s in range(len(value)):
             value[s] = run.density * loss[s]
         for g in range(gauges):
-            if charge := charges.reading[run.group, h, g]:
+            charge = charges.reading[run.group, h, g]
+            if charge:
                 reading = batch.reading[span.state :]
                 for s in range(len(value)):
                     value[s] += charge * reading[s, g]
@@ -98,7 +99,7 @@ def choices(
     """Value the arcs of state s at node n again, in `work.arc`. Return their range and the best."""
     run, node = runs.run[r], tree.node[n]
     span = batch.span[run.lattice, tree.history[node.before].layer]
-    first, end = int(batch.stop[span.state + s - 1]), int(batch.stop[span.state + s])
+    first, end = batch.stop[span.state + s - 1] + 0, batch.stop[span.state + s] + 0  # signed
     best = first
     for a in range(first, end):
         k = batch.treatment[span.arc + a]

@@ -76,7 +76,8 @@ class _Loop:
         if self.state.best.yardstick != job.yardstick:
             self.state = replace(self.state, best=replace(self.state.best, yardstick=job.yardstick))
         self.best = self.state.best  # as the method knows it, with any bound that is in doubt
-        self.state = _without_bounds(self.state) if self.doubt else self.state
+        if self.doubt:
+            self.state = replace(self.state, best=_plan_alone(self.best))
         self.started, self.earlier_seconds = started, self.state.seconds
 
     def finish(self) -> tuple[Status, str]:
@@ -165,7 +166,3 @@ def _within(best: Certificate, gap: float) -> bool:
 
 def _plan_alone(best: Certificate) -> Certificate:
     return replace(best, bound=None)
-
-
-def _without_bounds(state: State) -> State:
-    return replace(state, best=_plan_alone(state.best))

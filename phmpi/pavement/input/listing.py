@@ -74,7 +74,8 @@ class Layout:
         table = self._without_false_units(table)
         roles = (*self.required, *self.optional)
         headed = {role: self._headed(table, role) for role in roles}
-        rows = table.keep(~totals_and_remarks(table))
+        totals = totals_and_remarks(table)
+        rows = table.keep(~totals)
         columns: dict[str, int] = {}
         for role in roles:
             taken = {j for other in roles if other != role for j in headed[other]}
@@ -87,7 +88,7 @@ class Layout:
                     f"{table.name}: cannot tell which column holds the {role}. Call it"
                     f" {quoted(role)}; the columns are {listing(among, 20)}"
                 )
-        passed = self._not_entries(Listing(table, columns))
+        passed = self._not_entries(Listing(table, columns), totals)
         note_passed_over(table, passed)
         result = Listing(table.keep(~passed), columns)
         self._account_for_unread(result)
@@ -145,10 +146,10 @@ class Layout:
             return table
         return replace(table, rows=[row, *table.rows], units=None)
 
-    def _not_entries(self, found: Listing) -> Bools:
+    def _not_entries(self, found: Listing, totals: Bools) -> Bools:
         """Return the totals and remarks. A row that names a section is never one."""
         table, sections = found.table, self.names["section"]
-        passed = totals_and_remarks(table)
+        passed = totals.copy()
         wordy = passed.any() and any(map(REMARK.search, sections.all))
         places = zip(*map(found.texts, PLACES), strict=True)
         for i, (section, year, treatment) in enumerate(places):

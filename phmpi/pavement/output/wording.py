@@ -6,7 +6,7 @@ import numpy as np
 
 from phmpi.pavement.outcomes import Year
 from phmpi.pavement.study import Study
-from phmpi.problem import Yardstick
+from phmpi.problem import Yardstick, relative_gap
 from phmpi.run.results import rounded_up
 
 PER_M_PER_KM = {"m/km": 1.0, "in/mi": 63.36}
@@ -54,11 +54,9 @@ def gap_percent(gap: float) -> str:
 
 def proven_gap(objective: float | None, bound: float | None) -> str:
     """Return the gap as a percentage or, for a score near zero, as a difference. Empty if none."""
-    if objective is None or bound is None:
+    if objective is None or (gap := relative_gap(objective, bound)) is None:
         return ""
-    if Yardstick().near_zero(objective):
-        return f"{rounded_up(abs(objective - bound))} in score"
-    return gap_percent(abs(objective - bound) / abs(objective))
+    return f"{rounded_up(gap)} in score" if Yardstick().near_zero(objective) else gap_percent(gap)
 
 
 class Wording:

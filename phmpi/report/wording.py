@@ -9,7 +9,7 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.pavement.model.outcomes import Year
 from phmpi.pavement.model.study import Index, Study
-from phmpi.problem import Yardstick
+from phmpi.problem import Yardstick, relative_gap
 from phmpi.run.results import rounded_up
 
 EXACT = 1e-9
@@ -67,11 +67,9 @@ def gap_percent(gap: float) -> str:
 
 def proven_gap(objective: float | None, bound: float | None) -> str:
     """Return the gap as a percentage or, for a score near zero, as a difference. Empty if none."""
-    if objective is None or bound is None:
+    if objective is None or (gap := relative_gap(objective, bound)) is None:
         return ""
-    if Yardstick().near_zero(objective):
-        return f"{rounded_up(abs(objective - bound))} in score"
-    return gap_percent(abs(objective - bound) / abs(objective))
+    return f"{rounded_up(gap)} in score" if Yardstick().near_zero(objective) else gap_percent(gap)
 
 
 class Wording:

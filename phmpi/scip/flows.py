@@ -62,7 +62,9 @@ def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[
     fines = flows.fine[flows.use.row[soft]] * np.abs(flows.use.weight[soft])
     scale = 1e3 / (float(flows.cost.max(initial=0.0)) or float(fines.max(initial=0.0)) or 1.0)
     arcs = [model.addVar("", "B", obj=cost * scale) for cost in flows.cost.tolist()]
-    for supply, (own, weight) in zip(flows.supply, flows.flow.by_row(len(flows.supply)), strict=True):
+    for supply, (own, weight) in zip(
+        flows.supply, flows.flow.by_row(len(flows.supply)), strict=True
+    ):
         if should_stop() or (supply and not len(own)):
             return Answer(None, None, not should_stop())
         if len(own):
@@ -72,7 +74,9 @@ def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[
         if np.maximum(weight, 0).sum() > limit:
             unit = max(abs(limit), float(np.abs(weight).max(initial=0.0))) / 1e3
             hard = fine == np.inf
-            excess = model.addVar("", ub=0 if hard else None, obj=0 if hard else fine * unit * scale)
+            excess = model.addVar(
+                "", ub=0 if hard else None, obj=0 if hard else fine * unit * scale
+            )
             model.addCons(_sum([arcs[arc] for arc in own], weight / unit) - excess <= limit / unit)
     model.optimize()
 

@@ -49,7 +49,9 @@ def best_swaps(
     model.createProbBasic("swaps")
     model.setLongintParam("limits/totalnodes", nodes)
     sizes = np.abs(use).max(axis=0)
-    scale = 100 / max(np.abs(cost).max(), 1e-6 * (sizes[~hard] * fine[~hard]).max(initial=0), 1e-300)
+    scale = 100 / max(
+        np.abs(cost).max(), 1e-6 * (sizes[~hard] * fine[~hard]).max(initial=0), 1e-300
+    )
     swaps = [model.addVar("", "B", obj=each) for each in (cost * scale).tolist()]
     terms, start = [Term(swap) for swap in swaps], []
     for r in np.flatnonzero(binding & (sizes > 0)).tolist():

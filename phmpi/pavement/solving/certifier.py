@@ -119,7 +119,9 @@ class Pricer:
         for climb in this.climbs:
             if search.sampled and self.rounds:
                 full = Lattices(*network, this.bound_effort, parts=PARTS)
-                limit = rows.limit + corrected_limit(search, full, team, rows, price, climb.smoothing)
+                limit = rows.limit + corrected_limit(
+                    search, full, team, rows, price, climb.smoothing
+                )
             price = raise_prices(search, team, rows, price, limit, climb)
         return price, lower_bound(proof, team, rows, price)
 

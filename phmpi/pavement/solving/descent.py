@@ -55,7 +55,9 @@ def descend(
         year = int(np.searchsorted(places, pending.argmax(), side="right")) - 1
         tasks = _tasks(instance, year, pending[places[year] : places[year + 1]])
         dead_ends = []
-        for task, found in zip(tasks, team.map(partial(visit, year, tasks), len(tasks)), strict=True):
+        for task, found in zip(
+            tasks, team.map(partial(visit, year, tasks), len(tasks)), strict=True
+        ):
             if found.chosen is None:
                 dead_ends.append((task, found))
             else:
@@ -71,7 +73,9 @@ def descend(
             most = 2 * price[found.rows] + instance.typical_price
             price[found.rows] = np.minimum(found.price, most)
             back = max(first, year - retreats)
-            for past, views in _redone(instance, back, _ancestor(study.years, year, past, views[0], back)):
+            for past, views in _redone(
+                instance, back, _ancestor(study.years, year, past, views[0], back)
+            ):
                 for view in views:
                     pending[instance.below(back, view).shape.places(past)] = True
     return policy

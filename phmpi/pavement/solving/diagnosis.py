@@ -77,7 +77,9 @@ def advice(study: Study, team: Team) -> str:
         if index.worst_allowed is not None and index.penalty is None:
             eased, _ = _forced_budgets(without_worst_allowed(study, j), team)
             if eased.sum() < needed.sum() * (1 - 1e-9):
-                table, unit = ("iri", "m/km") if study.format == 1 else (f"indices.{index.name}", "unit")
+                table, unit = (
+                    ("iri", "m/km") if study.format == 1 else (f"indices.{index.name}", "unit")
+                )
                 lines.append(
                     f"If the worst allowed {index.label} is a goal and not a rule, set `penalty` "
                     f"under [{table}]: sections may then pass it, at that cost per {unit}."
@@ -108,7 +110,10 @@ def _year(study: Study, number: int) -> str:
 
 
 def _broken_sections(court: Court) -> str:
-    study, broken = court.instance.study, np.isinf(court.needs(court.rows, np.zeros(len(court.rows))))
+    study, broken = (
+        court.instance.study,
+        np.isinf(court.needs(court.rows, np.zeros(len(court.rows)))),
+    )
     if not broken.any():
         return ""
     return (

@@ -64,7 +64,9 @@ class Court:
         for climb in CLIMBS:
             team.progress(f"testing whether the rules can all be kept up to year {self.horizon}")
             if self._search.sampled:
-                shift = corrected_limit(self._search, self._proof, team, rows, price, climb.smoothing)
+                shift = corrected_limit(
+                    self._search, self._proof, team, rows, price, climb.smoothing
+                )
                 limit = rows.limit + shift
             price = raise_prices(self._search, team, rows, price, limit, climb)
             excess = lower_bound(self._proof, team, rows, price)

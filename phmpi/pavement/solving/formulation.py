@@ -96,7 +96,10 @@ class _Builder:
         for n, (year, before, first, end, _) in enumerate(shape.tree.node.tolist()):
             state, states, arc, arcs, _ = span[before].tolist()
             source = np.arange(1, states).repeat(np.diff(batch.stop[state : state + states]))
-            ends = {h: batch.successor[span["link"][h] :][:arcs].astype(np.int64) for h in range(first, end)}
+            ends = {
+                h: batch.successor[span["link"][h] :][:arcs].astype(np.int64)
+                for h in range(first, end)
+            }
             reached, arrived = arrivals[before]
             kept = np.all(list(ends.values()), axis=0) & (np.isin(source, reached) | (before == 0))
             own = self.arc_count + np.arange(np.count_nonzero(kept))
@@ -106,7 +109,10 @@ class _Builder:
             self.arc_count, self.flow_count = self.arc_count + len(own), self.flow_count + states
 
             k, spend = batch.treatment[arc:][:arcs][kept], area * batch.spend[arc:][:arcs][kept]
-            outlay, stake = shape.nodes["probability"][n] * spend, area * instance.sections.density[i]
+            outlay, stake = (
+                shape.nodes["probability"][n] * spend,
+                area * instance.sections.density[i],
+            )
             cost = instance.study.money_weight[year] * outlay
             for h in range(first, end):
                 arrivals[h] = ends[h][kept], own
@@ -134,4 +140,6 @@ def _nesting(
 
 
 def _terms(entries: Entries) -> Terms:
-    return Terms(*map(np.concatenate, zip(*(np.broadcast_arrays(*each) for each in entries), strict=True)))
+    return Terms(
+        *map(np.concatenate, zip(*(np.broadcast_arrays(*each) for each in entries), strict=True))
+    )

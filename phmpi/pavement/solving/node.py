@@ -114,7 +114,9 @@ class Decider:
     def _uses(self, classes: Classes, rows: Rows, own: Bools) -> Floats:
         """Return what each treatment adds to the node's own rows."""
         ledger, tree, count = self.instance.ledger, rows.shape.tree, len(classes)
-        case, k = np.divmod(np.arange(count * ledger.per_spending.shape[2]), ledger.per_spending.shape[2])
+        case, k = np.divmod(
+            np.arange(count * ledger.per_spending.shape[2]), ledger.per_spending.shape[2]
+        )
         start, group = State(*(each[case] for each in classes.state)), classes.group[case]
         use, journeys = np.empty((len(case), np.count_nonzero(own))), {}
         for r, (rule, site) in enumerate(zip(rows.rule[own], rows.site[own], strict=True)):
@@ -123,7 +125,9 @@ class Decider:
                 kind = classes.kind[case]
                 journeys[pace] = self.instance.follow(kind, start, self.year, [pace], k[:, None])
             use[:, r] = ledger.per_spending[rule, group, k] * journeys[pace].spend[:, 0]
-            use[:, r] += (ledger.per_reading[rule, group] * journeys[pace].reading[:, 0]).sum(axis=1)
+            use[:, r] += (ledger.per_reading[rule, group] * journeys[pace].reading[:, 0]).sum(
+                axis=1
+            )
         return use.reshape(count, -1, use.shape[1])
 
     def _knapsack(
@@ -147,8 +151,17 @@ class Decider:
                 ahead = ahead + UNFAVOURED * instance.worth * ~favoured[v]
             cost += chance[v] * ahead[:, jobs[v]]
             weight, limit = chance[v] * rows.probability[own], rows.limit + rows.slack / 2
-            parts.append((each.use[:, jobs[v]], limit[own], rows.fine[own] * weight, each.price[own] * weight))
-        use, limit, fine, price = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+            parts.append(
+                (
+                    each.use[:, jobs[v]],
+                    limit[own],
+                    rows.fine[own] * weight,
+                    each.price[own] * weight,
+                )
+            )
+        use, limit, fine, price = (
+            np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
+        )
 
         nodes = np.array([each.rows.shape.places(past)[0] for each in outlooks])
         places = np.concatenate([each.rows.places(past) for each in outlooks])

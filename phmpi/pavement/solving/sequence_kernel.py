@@ -137,7 +137,9 @@ def extend(
                 if reached == years:
                     slot = _offer(laws, path, options, pool, price, c, 0)
                 if slot >= 0:
-                    gain += options.mass[c] * max(before - pool.worth[slot], 0.0) if reached else 0.0
+                    gain += (
+                        options.mass[c] * max(before - pool.worth[slot], 0.0) if reached else 0.0
+                    )
                     break
                 work.flat[-1 - slot, pool.trial[0, -1 - slot]], misled = NEVER, True  # by merging
             for rank in range(turns if reached == years else 0):
@@ -150,7 +152,14 @@ def extend(
 
 @inlined
 def _trace_best(
-    tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, work: Scratch, pool: Pool, width: float
+    tree: Tree,
+    batch: Batch,
+    runs: Runs,
+    r: int,
+    charges: Charges,
+    work: Scratch,
+    pool: Pool,
+    width: float,
 ) -> tuple[int, int]:
     """Make the best sequence trial 0. Return how many years it lasts, and its near turns."""
     spans, turns = batch.span[runs.run[r].lattice], 0
@@ -168,7 +177,14 @@ def _trace_best(
 
 @inlined
 def _trace_turn(
-    tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, work: Scratch, pool: Pool, rank: int
+    tree: Tree,
+    batch: Batch,
+    runs: Runs,
+    r: int,
+    charges: Charges,
+    work: Scratch,
+    pool: Pool,
+    rank: int,
 ) -> None:
     """Make trial 1 the best sequence that takes a turn from trial 0."""
     spans, year, arc = batch.span[runs.run[r].lattice], pool.turn[rank, 0], pool.turn[rank, 1]

@@ -90,7 +90,9 @@ def _account(instance: Instance, policy: Policy) -> tuple[Floats, Floats]:
         losses += step.probability * replay.loss(study, year, end, cost)
         for broken in replay.breaches(study, year, step.start, chosen, end).values():
             losses[broken] = np.inf
-        sites = np.where(ledger.on_spending, nodes[year] + step.node, histories[year] + step.history)
+        sites = np.where(
+            ledger.on_spending, nodes[year] + step.node, histories[year] + step.history
+        )
         for r, row in enumerate(row_at[ledger.offset[:-1] + sites]):
             if row >= 0:
                 own = replay.row_parts(study, ledger.rules[r], year, chosen, cost, end)

@@ -16,13 +16,18 @@ from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 
 ROUNDING = 1e-11  # allowance for floating-point error, as a share of the terms summed
 MEAN_EFFORT = 1e6
+WORTH_PRUNING = 1e5  # arcs that one sweep visits
+WIDTH = 1.0  # of the pruning, in strides
+MOST_STRIDES = 6
+HELD_BACK = 0.1  # the share of prices that may end at the edge of their stride
 PRICE_RANGE = (-16.0, 8.0)  # powers of ten
 
 
 @dataclass(frozen=True, kw_only=True)
 class Climb:
     smoothing: float
-    sweeps: int
+    sweeps: int  # for each stride
+    stride: float = 0.5  # the share of itself by which a price may move at first
     tolerance: float  # on the mean miss of the rows that have a price, as a share of a typical row
 
 
@@ -41,10 +46,42 @@ def lower_bound(lattices: Lattices, team: Team, rows: Rows, price: Floats) -> fl
 def raise_prices(
     lattices: Lattices, team: Team, rows: Rows, price: Floats, limit: Floats, climb: Climb
 ) -> Floats:
-    """Climb the smoothed dual from `price` by L-BFGS-B, with rows at `limit`. Collective.
+    """Climb the smoothed dual from `price`, with rows at `limit`. Collective.
 
-    Rank 0 steers, and the others sweep on its word.
+    Large lattices are first pruned to the policies that matter near the present prices, which may
+    then move only a stride before the pruning is done again.
     """
+    instance, stride = lattices.instance, climb.stride
+    highest = instance.highest_prices(rows.fine)
+    if lattices.visits < WORTH_PRUNING:
+        return _climb(lattices, team, rows, price, limit, climb, (0 * price, highest))
+    for _ in range(MOST_STRIDES):
+        reach = stride * (price + 0.5 * instance.typical_price)
+        low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
+        near = lattices.pruned(team, instance.ledger.charges(rows, price), WIDTH * stride)
+        price = _climb(near, team, rows, price, limit, climb, (low, high))
+        edge = 1e-9 * reach
+        held_back = ((price <= low + edge) & (low > 0)) | ((price >= high - edge) & (high < highest))
+        if DEBUG and len(rows) == len(instance.whole): print("        stride", stride, rows.probability[held_back].sum() / instance.study.horizon, COUNT); COUNT[0] = 0
+        if rows.probability[held_back].sum() <= HELD_BACK * rows.shape.nodes["probability"].sum():
+            break
+        stride *= 2
+    return price
+
+
+DEBUG, COUNT = False, [0]
+
+
+def _climb(
+    lattices: Lattices,
+    team: Team,
+    rows: Rows,
+    price: Floats,
+    limit: Floats,
+    climb: Climb,
+    box: tuple[Floats, Floats],
+) -> Floats:
+    """Climb by L-BFGS-B within a box. Rank 0 steers, and the others sweep on its word."""
 
     def evaluate(trial: Floats | None) -> Floats | None:
         trial = team.broadcast(trial)
@@ -59,19 +96,21 @@ def raise_prices(
 
     instance, allowed = lattices.instance, rows.probability * limit
     unit = instance.typical_price / np.sqrt(rows.probability)  # evens out the years' curvature
-    highest = instance.highest_prices(rows.fine)
+    low, high = box
     close = climb.tolerance * instance.money * rows.shape.nodes["probability"].sum()
     best_value, best_price, done = -np.inf, price, 0
 
     def descend(scaled: Floats) -> tuple[float, Floats]:
         nonlocal best_value, best_price, done
-        trial = np.clip(scaled * unit, 0.0, highest)
+        trial = np.clip(scaled * unit, low, high)
         total = evaluate(trial)
         assert total is not None
         value, excess = total[-1] - (allowed * trial).sum(), total[:-1] - allowed
         if value > best_value:
             best_value, best_price = value, trial
-        unmet = np.abs(excess[np.where(excess > 0, trial < highest * (1 - 1e-12), trial > 0)]).sum()
+        free = np.where(excess > 0, trial < high * (1 - 1e-12), trial > low * (1 + 1e-12))
+        unmet = np.abs(excess[free]).sum()
+        COUNT[0] += 1
         done += 1
         if len(rows.shape.nodes) == len(instance.whole.shape.nodes):
             team.progress(f"searching for prices: sweep {done}")
@@ -82,7 +121,7 @@ def raise_prices(
 
     # L-BFGS-B's first step is the gradient, so scale the dual to a curvature near 1.
     norm = instance.money * instance.typical_price / min(1.0, 10 * climb.smoothing + 0.03)
-    bounds = Bounds(np.zeros(len(price)), highest / unit)
+    bounds = Bounds(low / unit, high / unit)
     options = {"maxcor": 30, "ftol": 1e-13, "gtol": 0.0}
     with suppress(StopIteration):
         minimize(descend, price / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)

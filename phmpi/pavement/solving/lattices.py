@@ -5,6 +5,7 @@ sources of one lattice, and one run serves them all. Otherwise those with the sa
 lattice, and each has its own run.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from phmpi.pavement.model.laws import Laws
 from phmpi.pavement.solving import lattice_kernel, sweep_kernel
 from phmpi.pavement.solving.instance import Classes, Instance
 from phmpi.pavement.solving.lattice_kernel import LATTICE, SPAN, Batch, Room, Sources, Workshop
+from phmpi.pavement.solving.pruning_kernel import prune
 from phmpi.pavement.solving.rows import Charges, Rows
 from phmpi.pavement.solving.shape import Shape, Tree, path
 from phmpi.pavement.solving.sweep_kernel import ENTRY, IMPOSSIBLE, NEVER, RUN, Runs, Scratch
@@ -28,7 +30,7 @@ NARROWEST, PER_MEMORY, WIDEST = 24, 5, 60_000  # states in a layer
 PROBED = 2_000  # states in a layer, when the growth of lattices is measured
 POOL = 64  # sources in a lattice
 FEW_CLASSES = 200  # fewer than this get no wider lattices, and so finish sooner
-FEW_RUNS = 200  # in a sample
+FEW_SAMPLED = 80  # classes
 MOST_VISITS = 3e7  # in one run
 BATCH_LINKS = 1e6
 KEPT_BYTES = 3e8  # a rank keeps this much between sweeps, and builds the rest again
@@ -76,20 +78,16 @@ class Lattices:
         pooled = pooled and 3 * stakes <= len(classes) and stakes <= 4 * starts
         order = np.lexsort((classes.start, classes.stake) if pooled else (classes.start,))
         key = (classes.stake if pooled else classes.start)[order]
-        nth = np.arange(len(key)) - np.searchsorted(key, key)
-        source = nth % POOL if pooled else np.zeros_like(nth)  # [entry]
-        run = (source == 0).cumsum() - 1  # [entry]
-
-        self.room, visits, links = self._measure(shape, len(key) / (run[-1] + 1), run, effort)
-        self.room = self.room._replace(relaxed=relaxed)
-        wanted = max(effort / visits, FEW_RUNS)
-        self.sampled = sampled and run[-1] > 2 * wanted
-        mass = classes.mass[order]
+        runs = np.count_nonzero(_sources(key, pooled) == 0)
+        self.room, visits, links = self._measure(shape, len(key) / runs, runs, effort)
+        self.room, self.visits = self.room._replace(relaxed=relaxed), visits * runs
+        mass, wanted = classes.mass[order], max(len(key) * effort / self.visits, FEW_SAMPLED)
+        self.sampled = sampled and len(key) > 2 * wanted
         if self.sampled:
-            weight = _sample(np.bincount(run, mass).astype(np.float64), wanted)[run]
-            order, key, source = order[weight > 0], key[weight > 0], source[weight > 0]
-            mass = (mass * weight)[weight > 0]
+            weight, self.visits = _sample(mass, wanted), self.visits * wanted / len(key)
+            order, key, mass = order[weight > 0], key[weight > 0], (mass * weight)[weight > 0]
 
+        source = _sources(key, pooled)
         self.entries = _records(ENTRY, number=order, source=source + 1, mass=mass)
         self._opens = source == 0 if pooled else np.diff(key, prepend=-1) > 0  # a lattice: [entry]
         self._pooled, firsts = pooled, np.flatnonzero(self._opens)
@@ -99,7 +97,7 @@ class Lattices:
         self.bytes, self.merged = 0, False  # of the batches that this rank has built
 
     def _measure(
-        self, shape: Shape, sources: float, run: Ints, effort: float
+        self, shape: Shape, sources: float, runs: int, effort: float
     ) -> tuple[Room, float, float]:
         """Return the room that the effort affords, a run's visits, and a lattice's links."""
         growth, layer = _growth(self.instance), self.tree.layer
@@ -108,7 +106,7 @@ class Lattices:
         uses = np.bincount(before, self.tree.node["end"] - self.tree.node["first"], len(layer))
         least = np.maximum(PER_MEMORY * growth.memories[depth], NARROWEST)
         least[depth <= 1] = 2**31
-        each = min(effort / max(run[-1] + 1, FEW_CLASSES / sources), MOST_VISITS)
+        each = min(effort / max(runs, FEW_CLASSES / sources), MOST_VISITS)
         reached, width = growth.states[depth] * sources, float(WIDEST)
         while True:
             arcs = growth.fan * np.minimum(reached, np.maximum(least, width * sources))
@@ -160,12 +158,38 @@ class Lattices:
             batch, runs = self.batch(index, keep)
             yield batch, runs, self.scratch(batch)
 
+    def pruned(self, team: Team, charges: Charges, width: float) -> "Lattices":
+        """Return the lattices of the policies within `width` typical worths of the best.
+
+        Collective. Each rank holds its own batches.
+        """
+
+        def cut(index: int) -> tuple[Batch, Runs]:
+            batch, runs = self.batch(index)
+            span = batch.span[runs.run["lattice"]]
+            states, arcs = span["states"].sum(), span["arcs"].sum()
+            links = (span["arcs"] * (self.tree.layer["end"] - self.tree.layer["first"])).sum()
+            sizes = (len(span), states, states, states, arcs, arcs, links)
+            out = Batch(*(np.zeros((n, *a.shape[1:]), a.dtype) for a, n in zip(batch, sizes, strict=True)))
+            used = np.zeros(3, np.int64)
+            marks = np.zeros(len(batch.spend), np.int64), np.zeros(len(batch.loss), np.int64)
+            prune(self.tree, batch, runs, charges, width * self.instance.worth, out, used, *marks, self.scratch(batch))
+            run = runs.run.copy()
+            run["lattice"] = np.arange(len(run))
+            states, arcs, links = used.tolist()
+            sizes = (len(span), states, states, states, arcs, arcs, links)
+            return Batch(*(a[:n].copy() for a, n in zip(out, sizes, strict=True))), Runs(run, runs.entry)
+
+        narrow, own = copy.copy(self), team.block(len(self.batches))
+        narrow._kept = dict(zip(own, team.work(cut, own), strict=True))
+        return narrow
+
     def sweep(self, index: int, charges: Charges, smoothing: float, follow: bool) -> Sweep:
         """Solve one batch. Batches that are followed are kept."""
         batch, runs = self.batch(index, keep=follow)
         value = np.empty(len(runs.entry))
         ahead = np.full((len(value), charges.spending.shape[2]), NEVER)
-        amounts, warmth = Charges(*map(np.zeros_like, charges)), smoothing * self.instance.worth
+        amounts, warmth = Charges(*map(np.zeros_like, charges)), 2.5 * smoothing * self.instance.worth
         sweep_kernel.sweep(
             self.tree, batch, runs, charges, warmth, follow, value, ahead, amounts,
             self.scratch(batch),
@@ -203,6 +227,11 @@ def _records(dtype: np.dtype[np.void], **columns: Array) -> Array:
     for name, column in columns.items():
         table[name] = column
     return table
+
+
+def _sources(key: Ints, pooled: bool) -> Ints:
+    """Return each entry's place among its lattice's sources, given the sorted keys."""
+    return (np.arange(len(key)) - np.searchsorted(key, key)) % (POOL if pooled else 1)
 
 
 def _sample(mass: Floats, wanted: float) -> Floats:

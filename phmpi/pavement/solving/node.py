@@ -104,7 +104,7 @@ class Decider:
                 limit += corrected_limit(rough, full, self.team, rows, price, care.smoothing)
             elif rough.room.per_source == full.room.per_source:
                 full = rough
-            climb = Climb(smoothing=care.smoothing, sweeps=care.sweeps, tolerance=1e-3)
+            climb = Climb(smoothing=care.smoothing, sweeps=care.sweeps, stride=0.1, tolerance=1e-3)
             price = raise_prices(rough, self.team, rows, price, limit, climb)
         charges = instance.ledger.charges(rows, price * ~own, TIE_BREAK * instance.typical_price)
         ahead = full.values(self.team, charges, care.smoothing)[1]

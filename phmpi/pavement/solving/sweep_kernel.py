@@ -1,21 +1,20 @@
 """Each section's best policy at given charges, by dynamic programming on its lattice.
 
-With some warmth the choice is soft: arcs share the section by their Boltzmann weights, which makes
-the value smooth in the charges. All values are per m².
+With some warmth the choice is soft: arcs within that much of each other share the section, which
+makes the value smooth in the charges. All values are per m².
 """
 
 import math
 from typing import Annotated, NamedTuple
 
 from phmpi.arrays import Array
-from phmpi.pavement.compiled import F1, F2, F3, I1, Treatments, inlined, kernel, records
+from phmpi.pavement.compiled import F1, F2, F3, I1, Places, Treatments, inlined, kernel, records
 from phmpi.pavement.solving.lattice_kernel import Batch
 from phmpi.pavement.solving.rows import Charges
 from phmpi.pavement.solving.shape import Tree
 
 NEVER = 1e40  # the value of a dead end
 IMPOSSIBLE = 1e25  # a value above this means that no policy obeys the rules
-FAINT = 14.0  # an arc this many units of warmth behind the best gets no share
 
 # One dynamic program, with the range of the entries that it serves.
 RUN = records(lattice="i8", group="i8", density="f8", first="i8", end="i8")
@@ -40,7 +39,7 @@ def solve(
     tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, warmth: float, work: Scratch
 ) -> None:
     """Fill `work.to_go` for one run, leaving the first node's arcs in `work.arc`."""
-    run, top = runs.run[r], 0
+    run, top, bend = runs.run[r], 0, 0.25 / warmth if warmth else 0.0
     spans, gauges = batch.span[run.lattice], batch.reading.shape[1]
     for h in range(len(tree.history)):
         if gauges == 0 and tree.history[h].twin < h:
@@ -61,35 +60,44 @@ def solve(
     for n in range(len(tree.node) - 1, -1, -1):
         node = tree.node[n]
         span = spans[tree.history[node.before].layer]
-        arc, rate, flat = work.arc[: span.arcs], charges.spending[run.group, n], work.flat[n]
-        treatment, spend = batch.treatment[span.arc :], batch.spend[span.arc :]
-        for a in range(len(arc)):
-            arc[a] = rate[treatment[a]] * spend[a] + flat[treatment[a]]
-        for h in range(node.first, node.end):
-            chance, value = tree.history[h].chance, work.to_go[work.at[h] :]
-            successor = batch.successor[spans[tree.history[h].layer].link :]
-            for a in range(len(arc)):
-                arc[a] += chance * value[successor[a]]
+        _value_arcs(tree, batch, runs, r, charges, n, work)
+        arc = work.arc
         stop = batch.stop[span.state : span.state + span.states]
         value = work.to_go[work.at[node.before] :]
         for s in range(1, len(stop)):
-            value[s] += node.chance * _soft_least(arc, stop[s - 1], stop[s], warmth)
+            first, end = stop[s - 1], stop[s]
+            least = arc[first] if first < end else NEVER
+            for a in range(first + 1, end):
+                least = _soft_least(least, arc[a], warmth, bend)
+            value[s] += node.chance * least
 
 
 @inlined
-def _soft_least(arc: F1, first: int, end: int, warmth: float) -> float:
-    least = second = NEVER
-    for a in range(first, end):
-        second, least = min(second, max(least, arc[a])), min(least, arc[a])
-    if second - least >= FAINT * warmth or least > IMPOSSIBLE:
-        return least
-    weight = 0.0
-    for a in range(first, end):
-        if arc[a] == least:
-            weight += 1.0
-        elif arc[a] - least < FAINT * warmth:
-            weight += math.exp((least - arc[a]) / warmth)
-    return least - warmth * math.log(weight)
+def _value_arcs(
+    tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, n: int, work: Scratch
+) -> None:
+    """Put the value of every arc at node n in `work.arc`."""
+    run, node = runs.run[r], tree.node[n]
+    span = batch.span[run.lattice, tree.history[node.before].layer]
+    arc, rate, flat = work.arc[: span.arcs], charges.spending[run.group, n], work.flat[n]
+    treatment, spend = batch.treatment[span.arc :], batch.spend[span.arc :]
+    for h in range(node.first, node.end):
+        chance, value = tree.history[h].chance, work.to_go[work.at[h] :]
+        successor = batch.successor[batch.span[run.lattice, tree.history[h].layer].link :]
+        if h == node.first:
+            for a in range(len(arc)):
+                k = treatment[a]
+                arc[a] = rate[k] * spend[a] + flat[k] + chance * value[successor[a]]
+        else:
+            for a in range(len(arc)):
+                arc[a] += chance * value[successor[a]]
+
+
+@inlined
+def _soft_least(one: float, other: float, warmth: float, bend: float) -> float:
+    """Return the lesser of two, with the corner rounded by a parabola."""
+    overlap = max(warmth - abs(one - other), 0.0)
+    return min(one, other) - bend * overlap * overlap
 
 
 @inlined
@@ -154,37 +162,53 @@ def _spread(
 ) -> None:
     """Send the sources' mass down the tree, and leave `work.mass` all zero."""
     run, last_year = runs.run[r], tree.node[len(tree.node) - 1].year
-    spans = batch.span[run.lattice]
+    spans, gauges = batch.span[run.lattice], batch.reading.shape[1]
     for n in range(len(tree.node)):
         node = tree.node[n]
         span = spans[tree.history[node.before].layer]
         mass = work.mass[work.at[node.before] : work.at[node.before] + span.states]
-        done = n + 1 == len(tree.node) or tree.node[n + 1].before != node.before
-        for s in range(len(mass)):
-            if mass[s] == 0:
-                continue
-            first, end, best = choices(tree, batch, runs, r, charges, n, s, work)
-            least, weight = work.arc[best], 0.0
-            for a in range(first, end):
-                behind, work.arc[a] = work.arc[a] - least, 1.0 if a == best else 0.0
-                if a != best and behind < FAINT * warmth:
-                    work.arc[a] = math.exp(-behind / warmth)
-                weight += work.arc[a]
-            for a in range(first, end):
-                if work.arc[a] == 0:
-                    continue
-                part = mass[s] * node.chance * work.arc[a] / weight
-                k = batch.treatment[span.arc + a]
-                amounts.spending[run.group, n, k] += part * batch.spend[span.arc + a]
-                for h in range(node.first, node.end):
-                    child, arrived = spans[tree.history[h].layer], part * tree.history[h].chance
-                    state = batch.successor[child.link + a]
-                    for g in range(batch.reading.shape[1]):
-                        read = batch.reading[child.state + state, g]
-                        amounts.reading[run.group, h, g] += arrived * read
-                    if node.year < last_year:
-                        work.mass[work.at[h] + state] += arrived
-            mass[s] = 0.0 if done else mass[s]
+        _value_arcs(tree, batch, runs, r, charges, n, work)
+        flow = work.arc[: span.arcs]
+        _share(batch.stop[span.state :], mass, node.chance, warmth, flow)
+        if n + 1 == len(tree.node) or tree.node[n + 1].before != node.before:
+            _clear(mass)
+        treatment, spend = batch.treatment[span.arc :], batch.spend[span.arc :]
+        spent = amounts.spending[run.group, n]
+        for a in range(len(flow)):
+            spent[treatment[a]] += flow[a] * spend[a]
+        for h in range(node.first, node.end if gauges or node.year < last_year else 0):
+            child, chance = spans[tree.history[h].layer], tree.history[h].chance
+            arrived = work.mass[work.at[h] : work.at[h] + child.states]
+            successor, reading = batch.successor[child.link :], batch.reading[child.state :]
+            for a in range(len(flow)):
+                arrived[successor[a]] += chance * flow[a]
+            for g in range(gauges):
+                read = 0.0
+                for s in range(1, len(arrived)):
+                    read += arrived[s] * reading[s, g]
+                amounts.reading[run.group, h, g] += read
+            if node.year == last_year:
+                _clear(arrived)
+
+
+@inlined
+def _share(stop: Places, mass: F1, chance: float, warmth: float, arc: F1) -> None:
+    """Replace each arc's value by the part of its state's mass that takes it."""
+    bend = 0.25 / warmth if warmth else 0.0
+    for s in range(1, len(mass)):
+        first, end, least, left = stop[s - 1] + 0, stop[s] + 0, math.inf, mass[s] * chance
+        for a in range(first, end if left else 0):  # its share against the arcs before it
+            lead, least = least - arc[a], _soft_least(least, arc[a], warmth, bend)
+            arc[a] = min(max(0.5 + 2 * bend * lead, 0.0), 1.0) if warmth else 1.0 * (lead > 0)
+        for a in range(end - 1, first - 1, -1):
+            arc[a] *= left
+            left -= arc[a]
+
+
+@inlined
+def _clear(values: F1) -> None:
+    for i in range(len(values)):
+        values[i] = 0.0
 
 
 @kernel

@@ -32,15 +32,15 @@ CLOSE_ENOUGH = 1e-3  # the gap that ends the rounds, unless the user gives one
 SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
 QUICK = Care(
-    smoothing=0.01, sweeps=8, refresh_effort=1e7, effort=2e8,
+    smoothing=0.003, sweeps=8, refresh_effort=1e7, effort=2e8,
     search=Search(tries=3_000, swaps=8, nodes=1, enough=2e-5),
 )  # fmt: skip
 CAREFUL = Care(
-    smoothing=0.0005, sweeps=25, refresh_effort=2e8, effort=4e9,
+    smoothing=0.0002, sweeps=25, refresh_effort=2e8, effort=4e9,
     search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6),
 )  # fmt: skip
 THOROUGH = Care(
-    smoothing=0.0002, sweeps=40, refresh_effort=8e8, effort=1e10,
+    smoothing=0.0001, sweeps=40, refresh_effort=8e8, effort=1e10,
     search=Search(tries=500_000, swaps=32, nodes=200),
 )  # fmt: skip
 
@@ -60,12 +60,18 @@ def _climb(smoothing: float, sweeps: int, stride: float, tolerance: float = 2e-3
 
 
 ROUNDS = (
-    Round((_climb(0.05, 12, 0.5, 2e-2), _climb(0.015, 20, 0.2, 5e-3)), search_effort=5e6, bound_effort=2e8, care=QUICK),
-    Round((_climb(0.004, 40, 0.1),), search_effort=1e8, bound_effort=2e9),
-    Round((_climb(0.001, 80, 0.05),), search_effort=2e8, bound_effort=4e9),
-    Round((_climb(0.0003, 100, 0.02),), search_effort=4e8, bound_effort=2e10, care=CAREFUL),
-    Round((_climb(0.0003, 100, 0.05, 3e-4), _climb(5e-5, 100, 0.02, 3e-4)), search_effort=8e8, bound_effort=4e10, care=THOROUGH),
-)
+    Round(
+        (_climb(0.05, 10, 0.5, 2e-2), _climb(0.012, 12, 0.2, 5e-3), _climb(0.003, 20, 0.1, 5e-3)),
+        search_effort=5e6, bound_effort=2e8, care=QUICK,
+    ),
+    Round((_climb(0.001, 40, 0.05),), search_effort=1e8, bound_effort=2e9),
+    Round((_climb(0.0003, 80, 0.03),), search_effort=2e8, bound_effort=4e9),
+    Round((_climb(0.0001, 100, 0.02),), search_effort=4e8, bound_effort=2e10, care=CAREFUL),
+    Round(
+        (_climb(0.0001, 100, 0.05, 3e-4), _climb(2e-5, 100, 0.02, 3e-4)),
+        search_effort=8e8, bound_effort=4e10, care=THOROUGH,
+    ),
+)  # fmt: skip
 USUAL_ROUNDS = 4  # the rest run only to reach a given gap, or for want of any plan
 
 
@@ -117,7 +123,7 @@ class Pricer:
         if self.rounds == 0:
             price = team.on_root(lambda: first_prices(instance))
         for climb in this.climbs:
-            if search.sampled and (self.rounds or climb is not this.climbs[0]):
+            if search.sampled and (self.rounds or climb is this.climbs[-1]):
                 full = Lattices(*network, this.bound_effort, parts=PARTS)
                 limit = rows.limit + corrected_limit(
                     search, full, team, rows, price, climb.smoothing

@@ -61,15 +61,13 @@ def raise_prices(
         near = lattices.pruned(team, instance.ledger.charges(rows, price), WIDTH * stride)
         price = _climb(near, team, rows, price, limit, climb, (low, high))
         edge = 1e-9 * reach
-        held_back = ((price <= low + edge) & (low > 0)) | ((price >= high - edge) & (high < highest))
-        if DEBUG and len(rows) == len(instance.whole): print("        stride", stride, rows.probability[held_back].sum() / instance.study.horizon, COUNT); COUNT[0] = 0
+        held_back = ((price <= low + edge) & (low > 0)) | (
+            (price >= high - edge) & (high < highest)
+        )
         if rows.probability[held_back].sum() <= HELD_BACK * rows.shape.nodes["probability"].sum():
             break
         stride *= 2
     return price
-
-
-DEBUG, COUNT = False, [0]
 
 
 def _climb(
@@ -110,7 +108,6 @@ def _climb(
             best_value, best_price = value, trial
         free = np.where(excess > 0, trial < high * (1 - 1e-12), trial > low * (1 + 1e-12))
         unmet = np.abs(excess[free]).sum()
-        COUNT[0] += 1
         done += 1
         if len(rows.shape.nodes) == len(instance.whole.shape.nodes):
             team.progress(f"searching for prices: sweep {done}")
@@ -155,7 +152,7 @@ def typical_price(instance: Instance) -> float:
     if most - least <= 1e-9 * most:
         return own or float(rows.fine[np.isfinite(rows.fine)].max(initial=0.0)) or 1.0
     aim = least + (most - least) * np.clip(
-        (rows.limit[budget].sum() - least) / (most - least), 0.01, 0.7
+        (rows.limit[budget].sum() - least) / (most - least), 0.01, 0.25
     )
     while high - low > 0.1:
         middle = (low + high) / 2

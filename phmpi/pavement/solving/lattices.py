@@ -27,6 +27,7 @@ from phmpi.pavement.solving.shape import Shape, Tree, path
 from phmpi.pavement.solving.sweep_kernel import ENTRY, IMPOSSIBLE, NEVER, RUN, Runs, Scratch
 
 NARROWEST, PER_MEMORY, WIDEST = 24, 5, 60_000  # states in a layer
+WORTH_MERGING = 2.5  # the factor by which it must cut the work
 PROBED = 2_000  # states in a layer, when the growth of lattices is measured
 POOL = 64  # sources in a lattice
 FEW_CLASSES = 200  # fewer than this get no wider lattices, and so finish sooner
@@ -79,7 +80,8 @@ class Lattices:
         order = np.lexsort((classes.start, classes.stake) if pooled else (classes.start,))
         key = (classes.stake if pooled else classes.start)[order]
         runs = np.count_nonzero(_sources(key, pooled) == 0)
-        self.room, visits, links = self._measure(shape, len(key) / runs, runs, effort)
+        shared = (FEW_SAMPLED if sampled else max(len(key), FEW_CLASSES)) * runs / len(key)
+        self.room, visits, links = self._measure(shape, len(key) / runs, effort / shared)
         self.room, self.visits = self.room._replace(relaxed=relaxed), visits * runs
         mass, wanted = classes.mass[order], max(len(key) * effort / self.visits, FEW_SAMPLED)
         self.sampled = sampled and len(key) > 2 * wanted
@@ -96,24 +98,27 @@ class Lattices:
         self._kept: dict[int, tuple[Batch, Runs]] = {}
         self.bytes, self.merged = 0, False  # of the batches that this rank has built
 
-    def _measure(
-        self, shape: Shape, sources: float, runs: int, effort: float
-    ) -> tuple[Room, float, float]:
-        """Return the room that the effort affords, a run's visits, and a lattice's links."""
+    def _measure(self, shape: Shape, sources: float, effort: float) -> tuple[Room, float, float]:
+        """Return the room that a run's effort affords, a run's visits, and a lattice's links."""
         growth, layer = _growth(self.instance), self.tree.layer
         depth, children = layer["year"] - layer["year"][0], layer["end"] - layer["first"]
         before = self.tree.history["layer"][self.tree.node["before"]]
         uses = np.bincount(before, self.tree.node["end"] - self.tree.node["first"], len(layer))
         least = np.maximum(PER_MEMORY * growth.memories[depth], NARROWEST)
         least[depth <= 1] = 2**31
-        each = min(effort / max(runs, FEW_CLASSES / sources), MOST_VISITS)
-        reached, width = growth.states[depth] * sources, float(WIDEST)
-        while True:
-            arcs = growth.fan * np.minimum(reached, np.maximum(least, width * sources))
-            if (visits := float((uses * arcs).sum())) <= each or width * sources <= NARROWEST:
-                room = Room(least.astype(np.int64), width, False)
-                return room, visits, float((children * arcs).sum())
+        each = min(effort, MOST_VISITS)
+
+        def arcs(width: float) -> Floats:
+            most = np.maximum(least, width * sources)
+            return growth.fan * np.minimum(growth.states[depth] * sources, most)
+
+        width = float(WIDEST)
+        while uses @ arcs(width) > each and width * sources > NARROWEST:
             width = min(width, growth.states[depth].max()) / 1.3
+        if uses @ arcs(WIDEST) < WORTH_MERGING * (uses @ arcs(width)):
+            width = float(WIDEST)
+        room = Room(least.astype(np.int64), width, False)
+        return room, float(uses @ arcs(width)), float(children @ arcs(width))
 
     def batch(self, index: int, keep: bool = True) -> tuple[Batch, Runs]:
         """Return one batch's lattices, which last until the next are built unless they are kept."""
@@ -170,15 +175,29 @@ class Lattices:
             states, arcs = span["states"].sum(), span["arcs"].sum()
             links = (span["arcs"] * (self.tree.layer["end"] - self.tree.layer["first"])).sum()
             sizes = (len(span), states, states, states, arcs, arcs, links)
-            out = Batch(*(np.zeros((n, *a.shape[1:]), a.dtype) for a, n in zip(batch, sizes, strict=True)))
+            out = Batch(
+                *(np.zeros((n, *a.shape[1:]), a.dtype) for a, n in zip(batch, sizes, strict=True))
+            )
             used = np.zeros(3, np.int64)
             marks = np.zeros(len(batch.spend), np.int64), np.zeros(len(batch.loss), np.int64)
-            prune(self.tree, batch, runs, charges, width * self.instance.worth, out, used, *marks, self.scratch(batch))
+            prune(
+                self.tree,
+                batch,
+                runs,
+                charges,
+                width * self.instance.worth,
+                out,
+                used,
+                *marks,
+                self.scratch(batch),
+            )
             run = runs.run.copy()
             run["lattice"] = np.arange(len(run))
             states, arcs, links = used.tolist()
             sizes = (len(span), states, states, states, arcs, arcs, links)
-            return Batch(*(a[:n].copy() for a, n in zip(out, sizes, strict=True))), Runs(run, runs.entry)
+            return Batch(*(a[:n].copy() for a, n in zip(out, sizes, strict=True))), Runs(
+                run, runs.entry
+            )
 
         narrow, own = copy.copy(self), team.block(len(self.batches))
         narrow._kept = dict(zip(own, team.work(cut, own), strict=True))
@@ -189,7 +208,10 @@ class Lattices:
         batch, runs = self.batch(index, keep=follow)
         value = np.empty(len(runs.entry))
         ahead = np.full((len(value), charges.spending.shape[2]), NEVER)
-        amounts, warmth = Charges(*map(np.zeros_like, charges)), 2.5 * smoothing * self.instance.worth
+        amounts, warmth = (
+            Charges(*map(np.zeros_like, charges)),
+            2.5 * smoothing * self.instance.worth,
+        )
         sweep_kernel.sweep(
             self.tree, batch, runs, charges, warmth, follow, value, ahead, amounts,
             self.scratch(batch),

@@ -33,7 +33,14 @@ def prune(
 
 @inlined
 def _mark(
-    tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, kept: I1, reached: I1, work: Scratch
+    tree: Tree,
+    batch: Batch,
+    runs: Runs,
+    r: int,
+    charges: Charges,
+    kept: I1,
+    reached: I1,
+    work: Scratch,
 ) -> None:
     """Hand down what each state may still lose, in `work.mass`, and leave that all zero."""
     spans, last_year = batch.span[runs.run[r].lattice], tree.node[len(tree.node) - 1].year

@@ -17,7 +17,8 @@ from phmpi.pavement.solving.options import Options, balance
 from phmpi.pavement.solving.rows import Rows
 from phmpi.pavement.solving.sequence_kernel import Path, Pool, extend, hold
 
-MOST_ROUNDS = 30
+MOST_ROUNDS, MOST_RELIEFS = 30, 5
+HOPELESS = 1e3  # a price, in typical ones, that no rounding will bring within its row
 RANKS = 6  # sequences that a round may add beside a class's best
 FEWEST_SLOTS, MOST_SLOTS, MOST_CELLS = 10, 32, 2e7
 COLD = 2e-4  # the final smoothing
@@ -53,8 +54,14 @@ def plan_scenario(
         hold(instance.laws, path, options, pool, price, np.ascontiguousarray(plan.T, np.int8), slot)
     if not _generate(lattices, rows, path, options, pool, price, search):
         return ScenarioPlan(None, np.inf, price, np.zeros(len(rows)), 0)
-    lawful = (slot for slot in slots if slot.min() >= 0)
-    choice = choose(options, price, COLD * instance.worth, search, lawful)
+    lawful, steep = [slot for slot in slots if slot.min() >= 0], price.copy()
+    for _ in range(MOST_RELIEFS):
+        choice = choose(options, price, COLD * instance.worth, search, lawful)
+        if choice.cost < np.inf or price.max() > HOPELESS * instance.typical_price:
+            break
+        overdrawn = (choice.room < 0) & np.isinf(rows.fine)  # add sequences that spare these rows
+        steep[overdrawn] = 2 * steep[overdrawn] + 0.1 * instance.typical_price
+        _extend(lattices, rows, path, options, pool, steep, 0.0)
     if choice.cost == np.inf:
         return ScenarioPlan(None, np.inf, price, choice.room, choice.scip_solves)
     loss = (instance.area * pool.loss[member, choice.slot]).sum()
@@ -82,11 +89,7 @@ def _generate(
     highest, cold = instance.highest_prices(rows.fine), COLD * instance.worth
     stride, balanced = np.full(len(rows), FIRST_STRIDE), False
     for _ in range(MOST_ROUNDS):
-        charges = instance.ledger.charges(rows, price, path.tie_break)
-        gain = sum(
-            extend(instance.laws, lattices.tree, batch, runs, charges, work, path, options, pool, price, width)
-            for batch, runs, work in lattices.each()
-        )  # fmt: skip
+        gain = _extend(lattices, rows, path, options, pool, price, width)
         if not options.slots.all():
             return False
         if balanced and gain <= close:
@@ -97,6 +100,24 @@ def _generate(
         held_back = ((price <= low) & (low > 0)) | ((price >= high) & (high < highest))
         stride, balanced = np.where(held_back, 2 * stride, stride), not held_back.any()
     return True
+
+
+def _extend(
+    lattices: Lattices,
+    rows: Rows,
+    path: Path,
+    options: Options,
+    pool: Pool,
+    price: Floats,
+    width: float,
+) -> float:
+    """Add the sequences that are good at these prices. Return how far the priced cost falls."""
+    laws, tree = lattices.instance.laws, lattices.tree
+    charges = lattices.instance.ledger.charges(rows, price, path.tie_break)
+    return sum(
+        extend(laws, tree, batch, runs, charges, work, path, options, pool, price, width)
+        for batch, runs, work in lattices.each()
+    )
 
 
 def _blank(lattices: Lattices, rows: Rows, extra: Floats | None) -> tuple[Path, Options, Pool]:

@@ -23,8 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace, team: Team) -> int:
     log = Log(sys.stdout if team.is_root else None)
-    with followup.solved_folder(args, team, log) as results:
-        study, folder = results.study, results.folder
+    study = followup.load(args, team)
+    with followup.solved_folder(study, args, team, log) as results:
+        folder = results.folder
         if results.summary["status"] == Status.INFEASIBLE:
             raise Infeasible(results.summary.get("message", "the study has no feasible plan"))
         if results.policy is None:
@@ -35,6 +36,6 @@ def execute(args: argparse.Namespace, team: Team) -> int:
         followup.publish(results, ANALYSIS, record, team)
     for table in findings.analysis_tables(study, record).values():
         followup.show(log, table)
-    log.say("", *textwrap.wrap(findings.uncertainty(record), 98))
+    log.say("", *textwrap.wrap(findings.uncertainty(study, record), 98))
     log.say("", f"Wrote {folder / ANALYSIS} and {folder / 'report.html'}")
     return codes.DONE

@@ -7,12 +7,14 @@ from dataclasses import asdict
 
 from phmpi.cli import codes, values
 from phmpi.parallel.team import Team
-from phmpi.pavement.analysis.audit import Audit, Breach, audit
-from phmpi.pavement.analysis.profile import profile
-from phmpi.pavement.model.study import Study
-from phmpi.report.wording import RULES, Wording, count, percent
+from phmpi.pavement.analysis.audit import Audit, Breach, audit, plan_record
+from phmpi.pavement.analysis.profile import Profile, profile
+from phmpi.pavement.analysis.rulebook import NESTING, Entry, rulebook
+from phmpi.pavement.model.replay import GOOD, POOR
+from phmpi.pavement.model.study import Measure
+from phmpi.report.wording import Wording, count, percent
 
-FORMAT = 1
+FORMAT = 2  # of the JSON; that of a format 1 study is still version 1
 MOST_SHOWN = 10  # places per rule; --json has them all
 
 
@@ -42,57 +44,90 @@ def _evaluate(args: argparse.Namespace) -> bool:
     policy, notes = read_plan(study, args.plan, args.sheet, args.first_year)
     found, outlook = audit(study, policy), profile(study, policy)
     if args.json:
-        record = {
-            "format": FORMAT,
-            "feasible": found.feasible,
-            "objective": found.objective,
-            "breach_probability": found.breach_probability,
-            "broken_rules": found.rules,
-            "mean_iri": outlook.mean_iri.expected.tolist(),
-            "spending": outlook.spent.expected.tolist(),
-            "notes": notes,
-            "breaches": [asdict(breach) for breach in found.breaches],
-        }
+        record = {"format": min(study.format, FORMAT), **plan_record(study, found, outlook)}
+        record |= {"notes": notes, "breaches": [asdict(breach) for breach in found.breaches]}
         lines = [json.dumps(record, indent=2)]
     else:
-        words, iri = Wording(study), outlook.mean_iri.expected
-        lines = [
-            *(f"Note: {note}." for note in notes),
-            f"Objective  {found.objective:.6f}",
-            f"Mean IRI   {words.iri(iri[0])} today, {words.iri(iri[-1])} after year {len(iri) - 1}",
-            f"Spending   {words.money(outlook.spent.expected.sum())} in all",
-            *_verdict(study, found),
-        ]
+        words = Wording(study)
+        lines = [f"Note: {note}." for note in notes]
+        lines += _figures(words, found, outlook) + _verdict(words, found)
     with suppress(BrokenPipeError):  # the exit code must still give the verdict
         print("\n".join(lines), flush=True)
     return found.feasible
 
 
-def _verdict(study: Study, found: Audit) -> list[str]:
-    if found.feasible:
-        return ["Feasible: the plan obeys every rule in every scenario."]
-    lines = [f"Infeasible: a rule is broken with probability {percent(found.breach_probability)}."]
-    for rule, chance in found.rules.items():
-        places = [breach for breach in found.breaches if breach.rule == rule]
-        lines += ["", f"Breaks {RULES[rule]} ({rule}) with probability {percent(chance)}:"]
-        lines += [f"  {_describe(Wording(study), breach)}" for breach in places[:MOST_SHOWN]]
+def _figures(words: Wording, found: Audit, outlook: Profile) -> list[str]:
+    def change(today: str, last: str) -> str:
+        return f"{today} today, {last} after {words.last_year}"
+
+    rows = [("Objective", f"{found.objective:.6f}")]
+    for j, (index, mean) in enumerate(zip(words.study.indices, outlook.mean, strict=True)):
+        ends = (words.value(j, value) for value in mean.expected[[0, -1]])
+        rows.append((f"Mean {index.label}", change(*ends)))
+    for name, grade in (("Good", GOOD), ("Poor", POOR)) * words.rated:
+        rows.append((name, change(*map(percent, outlook.condition[[0, -1], grade]))))
+    rows.append(("Spending", f"{words.money(outlook.spent.expected.sum())} in all"))
+    width = max(len(name) for name, _ in rows)
+    return [f"{name:{width}}  {text}" for name, text in rows]
+
+
+def _verdict(words: Wording, found: Audit) -> list[str]:
+    book = rulebook(words.study)
+    fined = {key: chance for key, chance in found.targets.items() if not book[key].hard}
+    if not found.feasible:
+        lines = [
+            f"Infeasible: a rule is broken with probability {percent(found.breach_probability)}."
+        ]
+    else:
+        lines = [f"Feasible: the plan obeys every {'hard ' * bool(fined)}rule in every scenario."]
+    for key, chance in (found.rules | fined).items():
+        entry = book[key]
+        places = [b for b in (found.breaches if entry.hard else found.misses) if b.rule == key]
+        verb = "Misses" if entry.is_target else "Breaks"
+        name = entry.words if entry.rule else f"{entry.words} ({key})"
+        price = "" if entry.hard else ", and pays its penalty"
+        lines += ["", f"{verb} {name} with probability {percent(chance)}{price}:"]
+        lines += [f"  {_place(words, entry, breach)}" for breach in places[:MOST_SHOWN]]
         if len(places) > MOST_SHOWN:
             lines.append(f"  and {count(len(places) - MOST_SHOWN, 'more place')}; --json lists all")
     return lines
 
 
-def _describe(words: Wording, breach: Breach) -> str:
-    value, limit, treatment = breach.value or 0.0, breach.limit or 0.0, breach.treatment
-    iri = f"{value * words.iri_scale:.{words.iri_places + 2}f}"
-    what = {
-        "budget": f"spends {words.money(value - limit)} more than {words.money(limit)}",
-        "iri_max": f"IRI reaches {iri}, above {words.iri(limit)}",
-        "iri_min": f"IRI falls to {iri}, below {words.iri(limit)}",
-        "max_uses": f"use {value:g} of {treatment}, with {limit:g} allowed",
-        "allowed": f"{treatment} is not allowed",
-        "eligible_iri": f"{treatment} at IRI {iri}, beyond {words.iri(limit)}",
-        "gap_years": f"{treatment} comes too soon after the last treatment",
-    }[breach.rule]
+def _place(words: Wording, entry: Entry, breach: Breach) -> str:
     section = "" if breach.section is None else f", section {breach.section}"
-    chance = f"probability {percent(breach.probability)}"
-    return f"year {breach.year}{section}, {chance}: at worst ({breach.node}), {what}"
+    where = f"{words.year(breach.year - 1)}{section}, probability {percent(breach.probability)}"
+    node = f" ({breach.node})" if breach.node else ""
+    describe = _of_network if breach.section is None else _of_section
+    return f"{where}: at worst{node}, {describe(words, entry, breach)}"
+
+
+def _of_network(words: Wording, entry: Entry, breach: Breach) -> str:
+    """Say how the budget, a fund or a target is missed."""
+    rule, value, limit = entry.rule, breach.value or 0.0, breach.limit or 0.0
+    if rule is None or rule.measure == Measure.SPENDING:
+        if value < limit:
+            return f"is {words.money(limit - value)} short of the {words.money(limit)} required"
+        return f"spends {words.money(value - limit)} more than {words.money(limit)}"
+    side = "above" if value > limit else "below"
+    if rule.measure == Measure.MEAN:
+        j = rule.index
+        mean = words.value(j, value, unit=False, finer=2)
+        return f"mean {words.study.indices[j].label} is {mean}, {side} {words.value(j, limit)}"
+    return f"{value:.2%} of the area is {rule.measure.name.lower()}, {side} {percent(limit)}"
+
+
+def _of_section(words: Wording, entry: Entry, breach: Breach) -> str:
+    value, limit, treatment = breach.value or 0.0, breach.limit or 0.0, breach.treatment
+    if (j := entry.index) is None:
+        return {
+            "max_uses": f"use {value:g} of {treatment}, with {limit:g} allowed",
+            "allowed": f"{treatment} is not allowed",
+            "gap_years": f"{treatment} comes too soon after the last treatment",
+            "families": f"{treatment} is not for the section's family",
+            NESTING: f"{treatment} replaces a job that a lower budget has",
+        }[entry.kind]
+    label, shown = words.study.indices[j].label, words.value(j, value, unit=False, finer=2)
+    if entry.kind == "eligible":
+        return f"{treatment} at {label} {shown}, beyond {words.value(j, limit)}"
+    verb, side = ("reaches", "above") if value > limit else ("falls to", "below")
+    return f"{label} {verb} {shown}, {side} {words.value(j, limit)}"

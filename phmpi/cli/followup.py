@@ -16,7 +16,7 @@ from phmpi.pavement.records.results import Record, Results, read_results, write_
 from phmpi.pavement.records.store import STUDY, digest, read_study
 from phmpi.pavement.solving.job import make_job
 from phmpi.report import build_reports, save_study
-from phmpi.report.findings import Table
+from phmpi.report.wording import Table
 from phmpi.run.folder import claimed, claimed_in_series, holds_results
 from phmpi.run.log import Log
 from phmpi.run.loop import run
@@ -41,10 +41,22 @@ def add_arguments(parser: argparse.ArgumentParser, gap: float) -> None:
     )
 
 
+def load(args: argparse.Namespace, team: Team) -> Study:
+    """Read the study on rank 0, which alone imports the readers. Collective."""
+
+    def read() -> Study:
+        from phmpi.pavement.study import load_study
+
+        return load_study(args.study)
+
+    return team.on_root(read)
+
+
 @contextmanager
-def solved_folder(args: argparse.Namespace, team: Team, log: Log) -> Iterator[Results]:
+def solved_folder(
+    study: Study, args: argparse.Namespace, team: Team, log: Log
+) -> Iterator[Results]:
     """Hold the result folder and yield its results, solving first if need be. Collective."""
-    study = team.on_root(lambda: _load(args.study))
     with _claim(args, team) as folder:
         results = team.on_root(lambda: _earlier(study, folder, args.study))
         if results.policy is None or results.summary["status"] == Status.INTERRUPTED:
@@ -73,12 +85,6 @@ def show(log: Log, table: Table) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     log.say("", table.caption, *(f"  {line}" for line in lines))
-
-
-def _load(path: Path) -> Study:
-    from phmpi.pavement.study import load_study
-
-    return load_study(path)
 
 
 @contextmanager

@@ -7,12 +7,15 @@ import textwrap
 from phmpi.cli import codes, followup, values
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
+from phmpi.pavement.analysis.levels import mean_budget
 from phmpi.pavement.analysis.solver import Solved, Solver
-from phmpi.pavement.analysis.sweep import LEVELS, mean_budget, sweep
+from phmpi.pavement.analysis.sweep import LEVELS, sweep
+from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.results import SWEEP
 from phmpi.problem import relative_gap
 from phmpi.report import findings
 from phmpi.run.log import Log
+from phmpi.tables.messages import listing, quoted
 
 GAP = 0.005
 MOST_SCALE = 20.0
@@ -27,24 +30,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="F,F,...",
         help=f"factors on the study's budgets (default: {','.join(f'{f:g}' for f in LEVELS)})",
     )
+    parser.add_argument(
+        "--index",
+        metavar="NAME",
+        help="find the least budget that holds this index's mean "
+        "(default: the first index, unless the study has targets)",
+    )
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
     log = Log(sys.stdout if team.is_root else None)
-    with followup.solved_folder(args, team, log) as results:
-        study, folder = results.study, results.folder
-        if mean_budget(study) == 0:
-            raise InputError(f"{args.study}: every budget is 0, so there is nothing to scale")
+    study = followup.load(args, team)
+    index = _index(study, args)
+    if mean_budget(study) == 0:
+        raise InputError(f"{args.study}: every budget is 0, so there is nothing to scale")
+    with followup.solved_folder(study, args, team, log) as results:
+        folder = results.folder
         gap, own = relative_gap(results.objective, results.bound), None
         if gap is not None and gap <= args.gap:
             own = Solved(results.objective, results.bound or 0.0, results.policy)
-        record = sweep(study, args.levels, Solver(team, args.gap), log.say, own)
+        record = sweep(study, args.levels, Solver(team, args.gap), log.say, own, index)
         followup.publish(results, SWEEP, record, team)
     followup.show(log, findings.sweep_table(study, record))
     for sentence in findings.least_budgets(study, record):
         log.say("", *textwrap.wrap(sentence, 98))
     log.say("", f"Wrote {folder / SWEEP} and {folder / 'report.html'}")
     return codes.DONE
+
+
+def _index(study: Study, args: argparse.Namespace) -> int | None:
+    if args.index is None:
+        return None
+    names = [index.name for index in study.indices]
+    for name in (args.index, args.index.lower()):  # results show "pci" as "PCI"
+        if name in names:
+            return names.index(name)
+    raise InputError(
+        f"--index: {args.study} has no index {quoted(args.index)}. It has {listing(names)}"
+    )
 
 
 def _levels(text: str) -> list[float]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phmpi.arrays import Bools, Floats
-from phmpi.pavement.analysis.profile import known_mean
+from phmpi.pavement.analysis.profile import Profile, known_mean, mean_record, with_iri
 from phmpi.pavement.analysis.rulebook import BUDGET, NESTING, Entry, rulebook
 from phmpi.pavement.model.outcomes import scenario_tree
 from phmpi.pavement.model.replay import Passage, breaches, dropped_jobs, score, walk
@@ -46,16 +46,21 @@ class Audit:
     def feasible(self) -> bool:
         return not self.breaches
 
-    def record(self) -> dict[str, Any]:
-        """Return the verdict as JSON holds it."""
-        return {
-            "objective": self.objective,
-            "feasible": self.feasible,
-            "breach_probability": self.breach_probability,
-            "broken_rules": self.rules,
-            "missed_targets": self.targets,
-            "misses": [asdict(miss) for miss in self.misses],
-        }
+
+def plan_record(study: Study, found: Audit, outlook: Profile) -> dict[str, Any]:
+    """Return a plan's score, verdict, condition and cost, as JSON holds them."""
+    record = {
+        "feasible": found.feasible,
+        "objective": found.objective,
+        "breach_probability": found.breach_probability,
+        "broken_rules": found.rules,
+        "missed_targets": found.targets,
+        "misses": [asdict(miss) for miss in found.misses],
+        "mean": mean_record(study, outlook),
+        "spending": outlook.spent.expected.tolist(),
+        "cost": float(outlook.spent.expected.sum()),
+    }
+    return with_iri(study, record)
 
 
 class _Fault(NamedTuple):

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from phmpi.pavement.analysis import baselines
-from phmpi.pavement.analysis.audit import Audit, audit
-from phmpi.pavement.analysis.profile import Profile, mean_record, profile, with_iri
+from phmpi.pavement.analysis.audit import Audit, audit, plan_record
+from phmpi.pavement.analysis.profile import mean_record, profile, with_iri
 from phmpi.pavement.analysis.solver import EXACT, Solver
 from phmpi.pavement.analysis.value import (
     Estimate,
@@ -99,13 +99,6 @@ def compare(
         "baselines": dict(zip(RULES, practice, strict=True)),
     }
     return with_iri(study, record)
-
-
-def plan_record(study: Study, found: Audit, outlook: Profile) -> dict[str, Any]:
-    """Return a plan's score, verdict, condition and cost, as JSON holds them."""
-    spent = outlook.spent.expected
-    record = {"mean": mean_record(study, outlook), "spending": spent.tolist()}
-    return with_iri(study, found.record() | record | {"cost": float(spent.sum())})
 
 
 def baseline(

@@ -1,4 +1,4 @@
-"""What an agency sees at one node when it ranks work: each choice's cost and good, and its money."""
+"""What an agency sees when it ranks a node's work: each choice's cost and good, and its funds."""
 
 from dataclasses import dataclass, replace
 

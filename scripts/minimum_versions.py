@@ -19,8 +19,8 @@ TESTS = (
     "tests/scip",
     "tests/parallel",
     "tests/run/test_checkpoints.py",
-    "tests/pavement/input/test_formats.py",
-    "tests/pavement/output/test_build.py",
+    "tests/pavement/study/test_formats.py",
+    "tests/report/test_build.py",
 )
 
 

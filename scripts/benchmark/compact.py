@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from phmpi.pavement.model.study import Study
+from phmpi.pavement.model import study as general
+from phmpi.pavement.model.format1 import to_public
 from phmpi.pavement.solving.shape import Shape
 
 
@@ -25,8 +26,11 @@ class Milp:
         return len(self.columns) - 1
 
 
-def compact(study: Study, shape: Shape) -> Milp:
+def compact(given: general.Study, shape: Shape) -> Milp:
     """Return the model over the whole tree, or over one scenario."""
+    if given.format != 1 or given.rules or given.nested_first_year:
+        raise SystemExit("the peers' model is the paper's, and needs a study of format 1")
+    study, tree = to_public(given), shape.tree
     plain = study.allowed.all() and study.penalty is None and (study.gap_years == 1).all()
     unlimited = (study.max_uses >= study.horizon).all() and np.isinf(study.eligible_iri).all()
     if not (plain and unlimited):
@@ -34,10 +38,11 @@ def compact(study: Study, shape: Shape) -> Milp:
     milp, inf = Milp(), math.inf
     sections, rebuilds = range(study.sections), ~np.isnan(study.reset)
     iri = {0: [milp.column(value, value) for value in study.network.iri.tolist()]}
-    for n, (year, before, first, end) in enumerate(shape.nodes.tolist()):
+    for n, (year, before, first, end, _) in enumerate(tree.node.tolist()):
+        budget = study.years[year].budget[shape.histories["outcome"][first:end]].min()
         x = [[milp.column(0, 1, binary=True) for _ in study.treatments] for _ in sections]
         milp.decisions.append([column for each in x for column in each])
-        money = study.network.area_m2[:, None] * study.unit_cost[:, year] / shape.budget[n]
+        money = study.network.area_m2[:, None] * study.unit_cost[:, year] / budget
         spend = {c: m for c, m in zip(milp.decisions[n], money.ravel().tolist(), strict=True) if m}
         milp.rows.append((-inf, spend, 1.0))
         iri |= {h: [] for h in range(first, end)}
@@ -55,15 +60,17 @@ def compact(study: Study, shape: Shape) -> Milp:
             ]
             gain = np.where(rebuilds, -study.reset, study.improvement[i])
             for h in range(first, end):
-                growth = math.exp(shape.rate[shape.history_layer[h]] * study.wear[i])
+                growth = math.exp(tree.layer["pace"][tree.history["layer"][h]] * study.wear[i])
                 least = max(study.iri_min, float((low * growth * ~rebuilds - gain).min()))
                 most = min(study.iri_max, float((high * growth * ~rebuilds - gain).max()))
                 iri[h].append(new := milp.column(least, most))
                 effect = {c: g for c, g in zip(x[i], gain.tolist(), strict=True) if g}
                 milp.rows.append((0.0, {new: 1.0, old: -growth, lost: growth} | effect, 0.0))
-                weight = study.weight[i] * study.year_weight[year] * shape.history_chance[h]
+                weight = (
+                    study.weight[i] * study.year_weight[year] * shape.histories["probability"][h]
+                )
                 if weight:
-                    miss = milp.column(0, inf, float(weight * shape.probability[n]))
+                    miss = milp.column(0, inf, float(weight))
                     for side in (1.0,) if study.excess_only else (1.0, -1.0):
                         target = float(study.target[i])
                         milp.rows.append((-side * target, {miss: 1.0, new: -side}, inf))

@@ -1,7 +1,6 @@
 """The parts of the benchmark that solve pavement studies."""
 
 import argparse
-import math
 import os
 import re
 import subprocess
@@ -11,15 +10,14 @@ from pathlib import Path
 from statistics import median
 
 from estimate import estimate
-from studies import jittered, with_branch_years
-from tables import header, row
+from studies import jittered, with_key
+from tables import cell, header, row
 from timing import NUMBER, Run, python_on, time_peer, time_phmpi, time_sppy
 
 from phmpi.pavement.study import load_study
 
 HERE = Path(__file__).resolve().parent
 GAPS = (0.01, 0.002)
-PAIRS = 5
 
 
 def ours(args: argparse.Namespace, study: Path, method: str, ranks: int = 2) -> Run:
@@ -31,8 +29,8 @@ def figures(run: Run) -> Iterable[str]:
         yield "no" if (when := run.time_to(gap)) is None else f"{when:.1f} s"
     yield f"{run.seconds:.1f} s"
     for value in (run.objective, run.bound):
-        yield f"{value:.3f}" if math.isfinite(value) else "none"
-    yield f"{run.gap:.3%}" if math.isfinite(run.gap) else "none"
+        yield cell(value, "{:.3f}")
+    yield cell(run.gap, "{:.3%}")
     yield f"{run.megabytes:,.0f} MB"
 
 
@@ -40,11 +38,13 @@ FIGURES = ("To 1%", "To 0.2%", "Whole run", "Plan", "Bound", "Gap", "Peak per pr
 
 
 def networks(args: argparse.Namespace, scratch: Path) -> None:
-    """Each study by each method, and by prices again with no two sections alike."""
+    """Each study by each method, and in format 1 by prices again with no two sections alike."""
     header("Study", "Method", *FIGURES, "Iterations", "PH consensus")
     for study in args.studies:
-        runs = [(study, "prices"), (jittered(study, scratch), "prices")]
-        for file, method in runs + [(study, "ph")] * (load_study(study).sections <= args.ph_up_to):
+        loaded, runs = load_study(study), [(study, "prices")]
+        if loaded.format == 1:
+            runs.append((jittered(study, scratch), "prices"))
+        for file, method in runs + [(study, "ph")] * (loaded.sections <= args.ph_up_to):
             run = ours(args, file, method)
             consensus = run.summary.get("consensus_objective")
             agreed = "" if consensus is None else f"{consensus:.3f}"
@@ -76,7 +76,7 @@ def scaling(args: argparse.Namespace, scratch: Path) -> None:
     study = args.studies[0]
     header("Study", "Method", "Whole run", "Gap", "Peak per process")
     files = [jittered(study, scratch, copies) for copies in (1, 10)]
-    files += [with_branch_years(study, scratch, years) for years in (2, 3)]
+    files += [with_key(study, scratch, "branch_years", years) for years in (2, 3)]
     for method in ("prices", "ph"):
         for file in files:
             run = ours(args, file, method)
@@ -93,7 +93,7 @@ def speedup(args: argparse.Namespace, scratch: Path) -> None:
         return ours(args, args.studies[0], job, ranks).seconds
 
     pairs: dict[str, list[tuple[float, float]]] = {"prices": [], "ph": [], "control": []}
-    for job in list(pairs) * PAIRS:
+    for job in list(pairs) * args.pairs:
         pairs[job].append((seconds(job, 1), seconds(job, 2)))
     header("Job", "1 rank", "2 ranks", "Ratio", "Least and greatest ratio")
     for job, times in pairs.items():

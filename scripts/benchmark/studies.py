@@ -19,7 +19,7 @@ def jittered(source: Path, folder: Path, copies: int = 1) -> Path:
     """
     network, random = load_study(source).network, np.random.default_rng(0)
     length = np.tile(network.length_km, copies)
-    iri = np.tile(network.iri, copies) - random.uniform(0, 0.01, len(length))
+    iri = np.tile(network.value[:, 0], copies) - random.uniform(0, 0.01, len(length))
     width = np.tile(network.area_m2, copies) / length / 1000 * random.uniform(0.7, 1.3, len(length))
     name = f"{source.stem}_distinct" + (f"_x{copies}" if copies > 1 else "")
     with (folder / f"{name}.csv").open("w", newline="") as table:
@@ -35,14 +35,15 @@ def jittered(source: Path, folder: Path, copies: int = 1) -> Path:
     return folder / f"{name}.toml"
 
 
-def with_branch_years(source: Path, folder: Path, branch_years: int) -> Path:
-    """Write a copy of a study that branches in its first years only."""
+def with_key(source: Path, folder: Path, key: str, value: int) -> Path:
+    """Write a copy of a study with another `years` or `branch_years`."""
     text = re.sub(
         r'^file = "(.*)"',
         lambda found: f"file = '{(source.parent / found[1]).resolve()}'",
         source.read_text(),
         flags=re.MULTILINE,
     )
-    path = folder / f"{source.stem}_branch{branch_years}.toml"
-    path.write_text(f"branch_years = {branch_years}\n{text}")
+    text = re.sub(rf"^{key} = \d+.*\n", "", text, count=1, flags=re.MULTILINE)
+    path = folder / f"{source.stem}_{key.partition('_')[0]}{value}.toml"
+    path.write_text(f"{key} = {value}\n{text}")
     return path

@@ -18,6 +18,10 @@ from typing import Any
 
 import psutil
 
+import phmpi
+from phmpi.cli import codes
+
+THIS_CHECKOUT = Path(phmpi.__file__).resolve().parents[1]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 NUMBER = r"(-?(?:\d+\.\d+(?:e-?\d+)?|inf))"
 SPPY_ROW = re.compile(rf"\[\s*[\d.]+\]\s+\d+\s+[A-Z* ]*?{NUMBER}\s+{NUMBER}\s+\S+%")
@@ -61,21 +65,35 @@ def python_on(ranks: int) -> list[str]:
     return [mpiexec, "-n", str(ranks), sys.executable, "-u"]
 
 
-def time_phmpi(problem: Path, ranks: int, flags: list[str], checker: Path | None = None) -> Run:
-    """Time one solve. `checker STUDY RESULTS`, if given, must accept the result."""
-    with tempfile.TemporaryDirectory() as out:
-        start = time.monotonic()
-        command = [*python_on(ranks), "-m", "phmpi", "solve", str(problem), "--out", out, *flags]
-        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+def time_phmpi(
+    problem: Path,
+    ranks: int,
+    flags: list[str],
+    checker: Path | None = None,
+    checkout: Path = THIS_CHECKOUT,
+    keep: Path | None = None,
+) -> Run:
+    """Time one solve by a checkout's phmpi, with its results in `keep` if that is given.
+
+    `checker STUDY RESULTS`, if given, must accept the plan. A run may end without one.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        out, start = keep or Path(scratch), time.monotonic()
+        command = [*python_on(ranks), "-m", "phmpi", "solve", str(problem), "--out", str(out)]
+        env = os.environ | {"PYTHONPATH": str(checkout)}
+        code = subprocess.call([*command, *flags], stdout=subprocess.DEVNULL, cwd=checkout, env=env)
         seconds = time.monotonic() - start
-        if checker is not None:
-            check = [sys.executable, str(checker), str(problem), out]
+        if code not in (codes.DONE, codes.NO_PLAN) or not (out / "summary.json").exists():
+            sys.exit(f"the phmpi in {checkout} exited with code {code} on {problem}")
+        if checker is not None and code == codes.DONE:
+            check = [sys.executable, str(checker), str(problem), str(out)]
             subprocess.run(check, stdout=subprocess.DEVNULL, check=True)
-        summary = json.loads((Path(out) / "summary.json").read_text())
-        with (Path(out) / "history.csv").open() as table:
+        summary = json.loads((out / "summary.json").read_text())
+        with (out / "history.csv").open() as table:
             rows = [row for row in csv.DictReader(table) if row["bound"] and row["objective"]]
     progress = [(float(r["seconds"]), float(r["bound"]), float(r["objective"])) for r in rows]
-    progress.append((summary["seconds"], summary["bound"], summary["objective"]))
+    if summary["bound"] is not None and summary["objective"] is not None:
+        progress.append((summary["seconds"], summary["bound"], summary["objective"]))
     return Run(progress, seconds, summary["peak_memory_mb"], summary)
 
 

@@ -5,7 +5,7 @@ import math
 from phmpi.pavement.analysis.rulebook import rulebook
 from phmpi.pavement.model.study import Measure, Study
 from phmpi.pavement.records.results import Record, Results
-from phmpi.report.wording import BASELINES, EXACT, Table, Wording, capital, percent, proven_gap
+from phmpi.report.wording import BASELINES, EXACT, Table, Wording, capital, percent
 
 MEASURES = {
     "rp": ("This model (RP)", "Plans for every scenario, learning year by year"),
@@ -119,7 +119,7 @@ def sweep_table(study: Study, sweep: Record) -> Table:
             row.append("infeasible" if level["status"] == "infeasible" else "no plan found")
         else:
             row += _means(words, level["mean"]) + [percent(level["poor_share"])] * words.rated
-            row += [words.objective(objective), proven_gap(objective, level["bound"])]
+            row += [words.objective(objective), words.gap(objective, level["bound"])]
         rows.append(row + [""] * (len(header) - len(row)))
     return Table("Condition against budget level", header, rows)
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from phmpi.arrays import Floats
 from phmpi.pavement.analysis.profile import Profile
 from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.results import Results
 from phmpi.problem import Yardstick, relative_gap
-from phmpi.report.wording import EXACT, Wording, count, figure, gap_percent, joined
+from phmpi.report.wording import EXACT, Wording, capital, count, figure, gap_percent, joined
 from phmpi.run.log import METHODS
 from phmpi.run.results import rounded_up
 
@@ -64,7 +65,7 @@ def certificate(results: Results) -> str:
     return (
         f"{obeys}, and it is proven that no plan can beat its {noun} by more than "
         f"{gap_percent(gap)}: it {verb} {words.objective(objective)}, and none {verb} below "
-        f"{words.objective(bound)}."
+        f"{words.lower_bound(bound)}."
     )
 
 
@@ -82,7 +83,7 @@ def objective(study: Study) -> str:
     soft += ["missed targets"] * any(rule.penalty is not None for rule in study.rules)
     if soft:
         text += f" It includes the study's penalties for {joined(soft)}."
-    return f"{text} Lower is better."
+    return text if words.in_money else f"{text} Lower is better."
 
 
 def _cost(words: Wording) -> str:
@@ -90,7 +91,7 @@ def _cost(words: Wording) -> str:
     priced = [index.label for index in study.indices if index.user_cost]
     users = f", plus what {joined(priced)} costs road users" if priced else ""
     discounted = ", discounted to today" if np.ptp(study.money_weight) else ""
-    return f"The cost is the spending of all years{users}{discounted}, averaged over the scenarios."
+    return f"The cost is the expected spending of all years{users}{discounted}."
 
 
 def _score(words: Wording) -> str:
@@ -127,20 +128,24 @@ def thresholds(study: Study) -> str:
     """Say what good and poor mean."""
     words, parts = Wording(study), []
     for j, index in enumerate(study.indices):
-        if (rated := ~np.isnan(index.good)).any():
+        if not np.isnan(index.good).all():
             better, worse = ("under", "over")[:: int(index.worse)]
-            good, poor = (
-                " or ".join(words.value(j, each, False) for each in np.unique(ends[rated]))
-                for ends in (index.good, index.poor)
-            )
-            by_family = " by family" * (" or " in good + poor)
-            unit = f" {index.unit}".rstrip()
-            parts.append(
-                f"{index.label}: good {better} {good}, poor {worse} {poor}{unit}{by_family}."
-            )
+            good, poor = (_by_family(words, j, ends) for ends in (index.good, index.poor))
+            parts.append(f"{capital(index.label)}: good {better} {good}; poor {worse} {poor}.")
     needs = "any is" if study.poor_needs == 1 else f"{study.poor_needs} are"
     together = [f"A section is good if all are, and poor if {needs}."] * (len(parts) > 1)
     return " ".join(parts + together)
+
+
+def _by_family(words: Wording, j: int, ends: Floats) -> str:
+    """Return a threshold, naming the families if they differ in it."""
+    families: dict[str, list[str]] = {}
+    for family, end in zip(words.study.families, ends, strict=True):
+        if not np.isnan(end):
+            families.setdefault(words.value(j, end), []).append(family)
+    if len(families) == 1:
+        return next(iter(families))
+    return ", ".join(f"{text} on {joined(names)}" for text, names in families.items())
 
 
 def run(results: Results) -> str:

@@ -4,16 +4,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from phmpi.pavement.model.rules import every_rule
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.pavement.model.rules import every_rule, sign
 from phmpi.pavement.model.study import Measure, Rule, Study
 from phmpi.pavement.records.results import Record, Results
 from phmpi.report.standing import Standing
-from phmpi.report.wording import Table, Wording, capital, count, figure, percent
+from phmpi.report.wording import Table, Wording, capital, count, figure, joined, percent
 
 CAVEAT = (
     "These are marginal estimates, from the solver's prices. They hold for a small change to one "
     "limit in one year, in every outcome, and do not add up. Solve again to be sure."
 )
+UNPRICED = "This run priced no rule. The methods ph and prices estimate what each one costs."
 POINT = 0.01
 
 
@@ -34,14 +38,28 @@ def savings(study: Study, summary: Record) -> list[dict[int, Saving]]:
     """Return, for each rule of `every_rule`, its saving in the years that have a price."""
     words, rules = Wording(study), every_rule(study)
     found: list[dict[int, Saving]] = [{} for _ in rules]
-    prices = [each["by_year"] for each in summary.get("rule_prices") or ()]
-    for r, (rule, by_year) in enumerate(zip(rules, prices, strict=False)):
+    if not summary.get("rule_prices"):
+        return found
+    prices = _prices(study, summary)
+    for r, (rule, by_year) in enumerate(zip(rules, prices.tolist(), strict=True)):
         step = easing(words, rule)[0]
-        for t, (price, of_money) in enumerate(zip(by_year, prices[0], strict=True)):
-            if price is not None:
-                converts = r and of_money and not words.in_money
+        for t, (price, of_money) in enumerate(zip(by_year, prices[0].tolist(), strict=True)):
+            if not math.isnan(price):
+                converts = r and of_money > 0 and not words.in_money
                 found[r][t] = Saving(step * price, step * price / of_money if converts else None)
     return found
+
+
+def _prices(study: Study, summary: Record) -> Floats:
+    """Return what easing a rule by a unit saves [rule, year], from the prices of the rows."""
+    prices = np.array([each["by_year"] for each in summary["rule_prices"]], np.float64)
+    for r, rule in enumerate(study.rules, 1):
+        if rule.of_budget:  # a higher budget raises these caps and floors with it
+            prices[0] += np.nan_to_num(sign(rule) * rule.level * prices[r])
+        elif rule.measure == Measure.MEAN:  # its row counts those that lack the index too
+            area = study.network.area_m2 * rule.sections
+            prices[r] *= area @ ~np.isnan(study.network.value[:, rule.index]) / area.sum()
+    return prices
 
 
 def easing(words: Wording, rule: Rule) -> tuple[float, str]:
@@ -53,7 +71,7 @@ def easing(words: Wording, rule: Rule) -> tuple[float, str]:
     if rule.measure == Measure.MEAN:
         index = words.study.indices[rule.index]
         shown = 10.0 ** (1 - words.places[rule.index])
-        amount = f"{shown:g} {index.unit}".rstrip()
+        amount = words.with_unit(rule.index, f"{shown:g}")
         return shown / index.shown, f"a mean {index.label} allowed to be {amount} worse"
     largest = max(float(year.budget.max()) for year in words.study.years)
     step = 10.0 ** math.floor(math.log10(max(largest * POINT, 1)))
@@ -75,7 +93,7 @@ def _cost(words: Wording, rule: Rule, t: int, saved: Saving) -> str:
     text = f"{capital(rule.name)}: {easing(words, rule)[1]} in {words.year(t)} would {gain} about "
     text += words.objective(saved.objective, 2)
     if saved.money is not None:
-        text += f", as {words.money(saved.money, 2)} more in that year's budget would"
+        text += f", which is worth {words.money(saved.money, 2)} of that year's budget"
     return text + "."
 
 
@@ -86,31 +104,62 @@ def verdict(words: Wording, rule: Rule, years: Mapping[int, Standing]) -> str:
         return "Kept in every scenario."
     t = max(missed, key=lambda t: missed[t].expected_miss)
     when = f"in {count(len(missed), 'year')}, most of all " * (len(missed) > 1)
-    chance, most = percent(missed[t].chance), _miss(words, rule, missed[t].worst_miss)
-    return f"Missed {when}in {words.year(t)}: with a chance of {chance}, and by up to {most}."
+    worst = missed[t]
+    most, usual = (_miss(words, rule, x) for x in (worst.worst_miss, worst.usual_miss))
+    size = most if most == usual else f"{usual} on average and {most} at worst"
+    return f"Missed {when}in {words.year(t)} with a chance of {percent(worst.chance)}, by {size}."
+
+
+def misses(study: Study, standings: list[dict[int, Standing]]) -> list[str]:
+    """Say of each target that is missed how likely that is, and by how much."""
+    words = Wording(study)
+    return [
+        f"{capital(rule.name)}. {verdict(words, rule, years)}"
+        for rule, years in _missed(study, standings)
+    ]
+
+
+def _missed(
+    study: Study, standings: list[dict[int, Standing]]
+) -> list[tuple[Rule, dict[int, Standing]]]:
+    pairs = zip(every_rule(study), standings, strict=True)
+    return [(rule, years) for rule, years in pairs if any(s.chance for s in years.values())]
 
 
 def overview(study: Study, standings: list[dict[int, Standing]]) -> str:
     """Say in one sentence how the funds and targets fare."""
-    missed = sum(any(each.chance for each in years.values()) for years in standings)
-    if not missed:
+    if not (missed := [rule.name for rule, _ in _missed(study, standings)]):
         return "Every fund and target is kept in every scenario."
     return (
-        f"Of {count(len(study.rules), 'rule')} on funds and targets, the plan misses {missed} in "
-        "some scenario, and pays the study's penalty for that."
+        f"The plan can miss {count(len(missed), 'target')}, and pays the study's penalty for "
+        f"that: {joined(missed)}."
     )
+
+
+def note(
+    words: Wording, rule: Rule, years: Mapping[int, Standing], saved: Mapping[int, Saving]
+) -> str:
+    """Say how to read a rule's table."""
+    text = f"{measure(words, rule)}. {verdict(words, rule, years)}"
+    if not _priced(saved):
+        return text + " Easing it a little would gain nothing." * bool(saved)
+    return f"{text} The estimated saving is for {easing(words, rule)[1]}."
+
+
+def _priced(saved: Mapping[int, Saving]) -> bool:
+    return any(each.objective for each in saved.values())
 
 
 def table(
     words: Wording, rule: Rule, years: Mapping[int, Standing], saved: Mapping[int, Saving]
 ) -> Table:
     """Return a rule's figures by year."""
-    soft = rule.penalty is not None
+    soft, saved = rule.penalty is not None, saved if _priced(saved) else {}
     in_money = any(each.money is not None for each in saved.values())
     header = ["Year", bound(rule), "Expected", "Worst"]
     header += ["Chance missed", "Expected miss"] * soft
     header += ["Saving" if words.in_money else "Score saved"] * bool(saved)
-    header += ["Worth"] * in_money
+    header += ["Worth in budget"] * in_money
     rows = []
     for t, each in years.items():
         row = [str(words.year_number(t))]
@@ -146,7 +195,7 @@ def _level(words: Wording, rule: Rule, value: float) -> str:
 def _miss(words: Wording, rule: Rule, miss: float) -> str:
     if rule.measure == Measure.MEAN:
         index = words.study.indices[rule.index]
-        return f"{figure(miss * index.shown, 2)} {index.unit}".rstrip()
+        return words.with_unit(rule.index, figure(miss * index.shown, 2))
     if rule.measure == Measure.SPENDING:
         return words.money(miss, 3)
     return f"{figure(miss / POINT, 2)} points"

@@ -21,6 +21,11 @@ class Standing:
     expected_miss: float  # in the rule's measure, with no miss counted as zero
     worst_miss: float
 
+    @property
+    def usual_miss(self) -> float:
+        """The expected miss, given that there is one."""
+        return self.expected_miss / self.chance
+
 
 class Ledger:
     """Keeps every rule's readings as the replay passes."""
@@ -31,7 +36,11 @@ class Ledger:
 
     def note(self, step: Passage) -> None:
         readings = [self._reading(r, step) for r in range(len(self.rules))]
-        self._years[step.year].append((step.probability, readings, np.maximum(step.missed, 0)))
+        misses = np.maximum(step.missed, 0)
+        for r, rule in enumerate(self.rules):
+            if rule.measure == Measure.MEAN and misses[r] > 0:  # only over those with the index
+                misses[r] = abs(readings[r] - rule.level[step.year])
+        self._years[step.year].append((step.probability, readings, misses))
 
     def standings(self) -> list[dict[int, Standing]]:
         """Return, for each rule of `every_rule`, its standing in the years when it applies."""

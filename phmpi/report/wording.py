@@ -20,15 +20,6 @@ BASELINES = {
     "worst_first": "Worst first",
     "do_nothing": "Do nothing",
 }
-RULES = {
-    "budget": "the budget",
-    "iri_max": "the IRI maximum",
-    "iri_min": "the IRI minimum",
-    "max_uses": "a limit on uses",
-    "allowed": "a commitment, exclusion or column rule",
-    "eligible_iri": "a treatment's IRI range",
-    "gap_years": "the least gap between treatments",
-}
 
 
 @dataclass(frozen=True)
@@ -65,11 +56,11 @@ def gap_percent(gap: float) -> str:
     return f"{math.ceil(gap * 1e4 - 1e-9) / 100:.2f}%"
 
 
-def proven_gap(objective: float | None, bound: float | None) -> str:
-    """Return the gap as a percentage or, for a score near zero, as a difference. Empty if none."""
+def proven_gap(objective: float | None, bound: float | None, noun: str = "score") -> str:
+    """Return the gap as a percentage or, near zero, as a difference. Empty if there is none."""
     if objective is None or (gap := relative_gap(objective, bound)) is None:
         return ""
-    return f"{rounded_up(gap)} in score" if Yardstick().near_zero(objective) else gap_percent(gap)
+    return f"{rounded_up(gap)} in {noun}" if Yardstick().near_zero(objective) else gap_percent(gap)
 
 
 class Wording:
@@ -98,7 +89,11 @@ class Wording:
         if value is None or math.isnan(value):
             return "–"
         text = f"{value * index.shown:.{self.places[j] + finer}f}"
-        return f"{text} {index.unit}" if unit and index.unit else text
+        return self.with_unit(j, text) if unit else text
+
+    def with_unit(self, j: int, text: str) -> str:
+        unit = self.study.indices[j].unit
+        return text + " " * (unit not in ("", "%")) + unit
 
     def heading(self, j: int, pattern: str = "{}") -> str:
         """Return a pattern such as "Mean {}" with an index's label in it, and then its unit."""
@@ -121,6 +116,17 @@ class Wording:
 
     def objective(self, value: float, digits: int = 5) -> str:
         return self.money(value, digits) if self.in_money else figure(value, digits)
+
+    def lower_bound(self, bound: float) -> str:
+        """Return a bound on the objective rounded down, so that the claim stays true."""
+        if bound <= EXACT:
+            return self.objective(bound)
+        step = 10.0 ** (math.floor(math.log10(bound)) - 4)
+        step = step if self.in_money and magnitude(bound)[1] else min(step, 1)
+        return self.objective(math.floor(bound / step + 1e-6) * step)
+
+    def gap(self, objective: float | None, bound: float | None) -> str:
+        return proven_gap(objective, bound, self.objective_name.lower())
 
     def length(self, km: float) -> str:
         return f"{figure(km * self.length_scale, 3)} {self.length_unit}"
@@ -159,14 +165,12 @@ class Wording:
     def averaging(self) -> str:
         """Say how sections count in the objective and in a mean."""
         weight, network = self.study.weight, self.study.network
-        sizes = {
-            "each section counting equally": np.ones(len(weight)),
-            "weighted by length": network.length_km,
-            "weighted by area": network.area_m2,
-        }
-        for words, size in sizes.items():
-            if np.allclose(weight / size, weight[0] / size[0], atol=0):
-                return words
+        if not np.ptp(weight):
+            return "each section counting equally"
+        sizes = {"length": network.length_km, "area": network.area_m2}
+        for basis in (self.share_basis, *sizes):
+            if np.allclose(weight / sizes[basis], weight[0] / sizes[basis][0], atol=0):
+                return f"weighted by {basis}"
         return "weighted by the study's section weights"
 
     def _deterioration(self, rate: float) -> str:

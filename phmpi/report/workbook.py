@@ -109,6 +109,7 @@ class _Sheets:
         ]  # fmt: skip
         if study.rules:
             rows.append(("Funds and targets", rules.overview(study, plan.standings)))
+            rows += [("Missed target", text) for text in rules.misses(study, plan.standings)]
         if costs := rules.dearest(study, results.summary).values():
             rows += [("What a rule costs", text) for text in (*costs, rules.CAVEAT)]
         if years < study.horizon:

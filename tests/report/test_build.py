@@ -1,11 +1,13 @@
 import csv
 import json
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
 import openpyxl
 import pytest
+from plotly.offline import get_plotlyjs
 
 from phmpi.errors import InputError
 from phmpi.pavement.records.results import read_results, write_record
@@ -16,16 +18,18 @@ from tests.launch import python
 from tests.report.folders import NAMES, solve_into
 
 
-def test_the_workbook_holds_names_as_text_and_no_formula(awkward):
-    book = openpyxl.load_workbook(awkward.folder / "plan.xlsx")
+def test_the_workbook_holds_names_as_text_and_no_formula(either):
+    book = openpyxl.load_workbook(either.folder / "plan.xlsx")
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
-    assert set(NAMES) <= {cell.value for cell in cells if cell.data_type == "s"}
+    treated = {NAMES[i] for i in np.flatnonzero(np.concatenate(either.policy).any(axis=0))}
+    names = treated | {rule.name for rule in either.study.rules}
+    assert treated and names <= {cell.value for cell in cells if cell.data_type == "s"}
     assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
 
 
 @pytest.mark.parametrize("name", ["policy.csv", "work_list.csv"])
-def test_no_csv_cell_starts_a_formula(awkward, name):
-    with (awkward.folder / name).open(encoding="utf-8-sig", newline="") as file:
+def test_no_csv_cell_starts_a_formula(either, name):
+    with (either.folder / name).open(encoding="utf-8-sig", newline="") as file:
         cells = [cell for row in csv.reader(file) for cell in row]
     assert any(cell.startswith("'") for cell in cells)
     assert not [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))]
@@ -52,6 +56,26 @@ def test_the_geojson_keeps_each_shape_with_its_work(awkward):
         (name, awkward.study.treatments[k])
         for name, k in zip(NAMES, awkward.policy[0][1], strict=True)
     ]
+
+
+def test_the_geojson_has_each_index_that_a_section_has(city):
+    written = json.loads((city.folder / "plan.geojson").read_text())
+    first, brick = (feature["properties"] for feature in written["features"][:2])
+    assert (first["rating_today"], first["rut_today"], first["condition_today"]) == (4, 14, "poor")
+    assert (brick["rut_today"], brick["rut_final"], brick["condition_today"]) == (
+        None,
+        None,
+        "fair",
+    )
+    assert written["phmpi"]["rut_unit"] == "<i>mm</i>"
+
+
+def test_a_city_sees_no_iri(city):
+    texts = [path.read_text("utf-8") for path in city.folder.glob("*.*[vn]")]  # CSV and JSON
+    texts.append((city.folder / "report.html").read_text("utf-8").replace(get_plotlyjs(), ""))
+    for sheet in openpyxl.load_workbook(city.folder / "plan.xlsx"):
+        texts += map(str, sheet.values)
+    assert not [text for text in texts if re.search(r"(?<!\w)iri\b|m/km", text, re.I)]
 
 
 def test_the_map_takes_every_kind_of_shape_and_passes_over_broken_ones(awkward):
@@ -101,8 +125,8 @@ def test_an_edited_policy_is_not_reported_as_proven(copied):
 
 @pytest.mark.parametrize("name", ["summary.json", "analysis.json", "sweep.json"])
 def test_newer_and_damaged_records_are_refused(copied, name):
-    (copied / name).write_text('{"format": 2}')
-    with pytest.raises(InputError, match=f"{name} has format version 2"):
+    (copied / name).write_text('{"format": 99}')
+    with pytest.raises(InputError, match=f"{name} has format version 99"):
         build_reports(copied)
     (copied / name).write_text('{"form')
     with pytest.raises(InputError, match=f"{name} is damaged"):

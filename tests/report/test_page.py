@@ -1,20 +1,16 @@
 """report.html, in headless Chromium."""
 
-import json
 import shutil
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from phmpi.pavement.model.replay import replay, walk
-from phmpi.pavement.records.policy import write_policy
+from phmpi.pavement.model.replay import walk
 from phmpi.pavement.study import load_study
-from phmpi.report import build_reports, save_study
 from phmpi.report.readback import read_plan
 from tests.launch import phmpi_cli
-from tests.report.folders import NAMES, TREATMENTS
+from tests.report.folders import FUND, LABEL, NAMES, TARGET, TREATMENTS, report_into
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -64,11 +60,27 @@ def test_the_page_opens_with_this_year_s_work_and_names_stay_text(browser, awkwa
         }
         legend = page.locator("#chart-treatments .legendtext").all_text_contents()
         assert sorted(legend) == sorted(TREATMENTS)
-        assert "Mean IRI (in/mi)" in page.text_content("#chart-iri")
+        assert "Mean IRI (in/mi)" in page.text_content("#chart-mean-0")
         assert page.locator("#map .scatterlayer .js-line").count() == len(NAMES)
         page.check("[value=condition]")
         page.locator("#map .legendtext", has_text="Poor").wait_for()
         assert page.pdf().startswith(b"%PDF")
+
+
+def test_a_city_s_page_shows_its_indices_rules_and_misses_as_text(browser, city):
+    with opened(browser, city.folder) as page:
+        assert page.locator("main :is(img, script, i, u), main td b, tspan[style]").count() == 0
+        assert f"Mean {LABEL}" in page.text_content("#chart-mean-0")
+        assert "Mean rut (<i>mm</i>)" in page.text_content("#chart-mean-1")
+        assert "it costs $" in page.inner_text("#certificate")
+        assert "score" not in page.inner_text("main").lower()
+        assert TARGET in page.inner_text("#missed")
+        assert "with a chance of" in page.inner_text("#rule-misses")
+        assert FUND in page.inner_text("#table-rule-1 caption")
+        assert [row[:2] for row in rows(page, "table-rule-2")] == [["2031", "90%"], ["2033", "90%"]]
+        assert "of good required in 203" in page.inner_text("#rule-costs")
+        assert "marginal estimates" in page.inner_text("#rules")
+        assert page.locator("#map .scatterlayer .js-line").count() == len(NAMES)
 
 
 def test_picking_a_path_shows_the_replay_s_work_and_saves_it(browser, awkward, tmp_path):
@@ -80,7 +92,7 @@ def test_picking_a_path_shows_the_replay_s_work_and_saves_it(browser, awkward, t
             page.select_option("#outcome-2", str(second))
             step = steps[2, 4 * first + second]
             assert {(row[0], row[2], row[3]) for row in rows(page, "next-work")} == {
-                (NAMES[i], f"{step.start.iri[i] * 63.36:.1f}", TREATMENTS[step.chosen[i]])
+                (NAMES[i], f"{step.start.value[i, 0] * 63.36:.1f}", TREATMENTS[step.chosen[i]])
                 for i in np.flatnonzero(step.chosen)
             }
             assert f"costing ${step.spent:,.0f} of" in page.inner_text("#next-summary")
@@ -100,7 +112,7 @@ def test_the_analysis_and_the_sweep_appear_once_they_exist(browser, data, tmp_pa
         assert rows(page, "table-uncertainty")[0][1:3] == ["1.5642", "exact"]
         assert rows(page, "table-sweep")[0][2] == "infeasible"
         for chart in ("sweep", "baselines", "deterministic"):
-            assert page.locator(f"#chart-{chart} .scatterlayer .trace").count() >= 2
+            assert page.locator(f"#chart-{chart}-0 .scatterlayer .trace").count() >= 2
         assert page.locator("#map").count() == 0
 
 
@@ -109,15 +121,10 @@ def test_a_state_s_network_stays_small_and_shows_a_few_rows_at_a_time(browser, d
     table = "".join(f"R{i},1,7,{iri:.3f}\n" for i, iri in enumerate(rng.uniform(2, 3, sections)))
     (tmp_path / "small.csv").write_text("section,length_km,width_m,iri\n" + table)
     text = (data / "small.toml").read_text().replace("e9", "e13").replace("years = 2", "years = 4")
-    (tmp_path / "big.toml").write_text(text)
-    study = replace(load_study(tmp_path / "big.toml"), iri_max=9.0)
+    (tmp_path / "big.toml").write_text(text.replace("max = 4.0", "max = 9.0"))
+    study = load_study(tmp_path / "big.toml")
     policy = tuple((rng.random((4**t, sections)) < 0.3 / t**2).astype(np.int8) for t in range(1, 5))
-    save_study(study, tmp_path)
-    write_policy(study, policy, tmp_path)
-    summary = {"format": 1, "status": "time_limit", "objective": replay(study, policy)}
-    summary |= {"bound": None, "method": "prices", "iterations": 0, "seconds": 1}
-    (tmp_path / "summary.json").write_text(json.dumps(summary))
-    build_reports(tmp_path)
+    report_into(tmp_path, study, policy)
     assert (tmp_path / "report.html").stat().st_size < 15e6
     with opened(browser, tmp_path) as page:
         assert page.locator("main tr").count() < 500

@@ -19,9 +19,14 @@ def test_our_own_files_give_the_policy_back(awkward, name):
     assert not notes
 
 
-def test_the_work_list_gives_the_first_year(awkward):
-    policy, _ = read_plan(awkward.study, awkward.folder / "work_list.csv")
-    assert np.array_equal(policy[0], awkward.policy[0])
+@pytest.mark.parametrize("name", ["policy.csv", "plan.xlsx"])
+def test_the_files_of_a_study_with_calendar_years_give_the_policy_back(city, name):
+    assert all(map(np.array_equal, read_plan(city.study, city.folder / name)[0], city.policy))
+
+
+def test_the_work_list_gives_the_first_year(either):
+    policy, _ = read_plan(either.study, either.folder / "work_list.csv")
+    assert np.array_equal(policy[0], either.policy[0])
     assert not policy[1].any()
 
 

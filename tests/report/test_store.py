@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from phmpi.errors import InputError
+from phmpi.pavement.model.format1 import to_general, to_public
 from phmpi.pavement.model.study import Display, SkippedRow
+from phmpi.pavement.records import store
 from phmpi.pavement.study import load_study
-from phmpi.report import save_study, store
+from phmpi.report import save_study
+from tests.pavement.tiny import FEATURES, agency_study
 
 
 def assert_same(first, second):
@@ -23,17 +26,41 @@ def assert_same(first, second):
         assert first == second
 
 
-def test_every_field_comes_back(awkward, tmp_path):
-    study = awkward.study
+def test_every_field_comes_back(either, tmp_path):
+    study = either.study
     study = replace(
         study,
         network=replace(study.network, skipped=(SkippedRow(3, "no IRI"),)),
         allowed=np.random.default_rng(0).random(study.allowed.shape) < 0.5,
-        penalty=np.array([1.0, 2.0, 3.0]),
     )
     save_study(study, tmp_path)
     assert_same(study, store.read_study(tmp_path))
     assert store.digest(study) == store.digest(store.read_study(tmp_path))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_feature_comes_back(seed, tmp_path):
+    study = agency_study(seed, None if seed else FEATURES)
+    save_study(study, tmp_path)
+    assert_same(study, store.read_study(tmp_path))
+    assert store.digest(study) == store.digest(store.read_study(tmp_path))
+
+
+def test_the_digest_sees_rules_and_curves_and_not_their_names(city):
+    study, (fund, target), (rating, rut) = city.study, city.study.rules, city.study.indices
+    renamed = replace(
+        study, rules=(replace(fund, name="x"), target), indices=(replace(rating, label="y"), rut)
+    )
+    assert store.digest(renamed) == store.digest(study)
+    others = [
+        replace(study, rules=(fund,)),
+        replace(study, rules=(fund, replace(target, penalty=None))),
+        replace(study, rules=(replace(fund, at_least=True), target)),
+        replace(study, indices=(replace(rating, curves=rating.curves[::-1]), rut)),
+        replace(study, poor_needs=2),
+        replace(study, nested_first_year=True),
+    ]
+    assert len({store.digest(each) for each in [study, *others]}) == 7
 
 
 def test_the_digest_sees_the_problem_and_not_its_looks(data):
@@ -41,20 +68,22 @@ def test_the_digest_sees_the_problem_and_not_its_looks(data):
     assert store.digest(replace(study, display=Display("other", "€"))) == store.digest(study)
     dense = replace(study, unit_cost=np.array(study.unit_cost))
     assert store.digest(dense) == store.digest(study)
+    public = to_public(study)
     richer = replace(study.years[1], budget=study.years[1].budget + 1)
     others = [
-        replace(study, iri_max=4.1),
-        replace(study, target=study.target + 0.01),
+        to_general(replace(public, iri_max=4.1)),
+        to_general(replace(public, target=public.target + 0.01)),
         replace(study, years=(study.years[0], richer)),
     ]
     assert len({store.digest(each) for each in [study, *others]}) == 4
 
 
 def test_a_version_1_file_still_reads(data):
-    assert_same(
-        replace(load_study(data / "small_rules.toml"), display=Display()),
-        replace(store.read_study(data / "stored_study_v1"), display=Display()),
-    )
+    now, stored = load_study(data / "small_rules.toml"), store.read_study(data / "stored_study_v1")
+    assert store.digest(stored) == store.digest(now)
+    # The file keeps the thresholds of good and poor that it was written with.
+    iri = replace(stored.indices[0], good=now.indices[0].good, poor=now.indices[0].poor)
+    assert_same(now, replace(stored, indices=(iri,), display=now.display))
 
 
 def test_a_newer_version_is_refused(awkward, tmp_path, monkeypatch):

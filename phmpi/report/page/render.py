@@ -19,7 +19,7 @@ from phmpi.problem import relative_gap
 from phmpi.report import findings, headline, rules
 from phmpi.report.page import charts
 from phmpi.report.review import Review
-from phmpi.report.wording import EXACT, Wording, capital, count, percent, proven_gap
+from phmpi.report.wording import EXACT, Wording, capital, count, percent
 
 REPORT = "report.html"
 MOST_CELLS = 40_000  # in each of this year's two lists; the workbook has the rest
@@ -73,7 +73,7 @@ def _plan(results: Results, plan: Review) -> dict[str, Any]:
     study, work, profile = results.study, plan.work, plan.profile
     words, year, network = Wording(study), study.years[0], study.network
     gap = None if "message" in results.summary else relative_gap(results.objective, results.bound)
-    shown = proven_gap(results.objective, results.bound)
+    shown = words.gap(results.objective, results.bound)
     common, others = np.split(work.order, [work.common.sum()])
     most = MOST_CELLS // (3 + len(study.indices) + year.views)
 
@@ -117,9 +117,7 @@ def _rules(results: Results, plan: Review) -> dict[str, Any]:
     listed = [
         {
             "table": rules.table(words, rule, years, saved),
-            "measure": rules.measure(words, rule),
-            "verdict": rules.verdict(words, rule, years),
-            "step": saved and rules.easing(words, rule)[1],
+            "note": rules.note(words, rule, years, saved),
             "missed": [standing.chance > 0 for standing in years.values()],
         }
         for rule, years, saved in each
@@ -127,8 +125,9 @@ def _rules(results: Results, plan: Review) -> dict[str, Any]:
     return {
         "title": "Funds and targets" if study.rules else "The budget",
         "overview": rules.overview(study, plan.standings) if study.rules else "",
+        "misses": rules.misses(study, plan.standings),
         "costs": list(rules.dearest(study, results.summary).values()),
-        "caveat": rules.CAVEAT,
+        "caveat": rules.CAVEAT if results.summary.get("rule_prices") else rules.UNPRICED,
         "each": [*listed[1:], listed[0]],
     }
 

@@ -26,12 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    from phmpi.pavement.model.laws import Sections
+    from phmpi.pavement.model.laws import check_memories
     from phmpi.pavement.solving.capacity import check_capacity
 
     study, notes = team.on_root(lambda: _read(args.study))
     check_capacity(study, "ph", team)  # these two refuse whatever a plain `solve` would
-    Sections(study)
+    check_memories(study)
     text = team.on_root(lambda: _report(args.study, study, notes, args.json))
     if team.is_root:
         print(text)

@@ -1,11 +1,14 @@
 import json
+from dataclasses import replace
 
 import pytest
 
-from phmpi.cli.check import describe_network
-from phmpi.pavement.analysis.profile import condition_class
+from phmpi.cli.main import main
+from phmpi.pavement.model.replay import rating, today
 from phmpi.pavement.study import load_study
+from phmpi.pavement.study.overview import describe_network
 from tests.launch import phmpi_cli
+from tests.pavement.study.county import LAST_WORK, write_county
 from tests.pavement.study.samples import KEYS, write_study
 
 
@@ -46,5 +49,40 @@ def test_95_and_170_inches_a_mile_are_fair(tmp_path):
     table = "iri,length_km,width_m\n" + "".join(f"{iri},1,7\n" for iri in (94.99, 95, 170, 170.01))
     study = load_study(write_study(tmp_path, table, network={"units": {"iri": "in/mi"}}))
     for error in (-5e-10, 0, 5e-10):
-        assert condition_class(study, study.network.iri + error).tolist() == [0, 1, 1, 2]
+        now = replace(today(study), value=study.network.value + error)
+        assert rating(study, now).tolist() == [0, 1, 1, 2]
     assert "25% good, 50% fair, 25% poor" in "".join(describe_network(study))
+
+
+def test_a_study_is_shown_in_its_own_indices(tmp_path, capsys):
+    changes = LAST_WORK | {"pci.worst_allowed": 30, "targets": [{"poor_share": 0.05, "year": 3}]}
+    path = str(write_county(tmp_path, changes))
+    assert main(["check", path]) == 0
+    text = capsys.readouterr().out.replace(path, "")
+    assert "PCI         mean 62.5, from 40.0 to 80.0; 100 is best and 0 worst" in text
+    assert "Waiting     2 of the sections" in text
+    assert "PCI no worse than 30 on every section" in text
+    assert "poor share: at most 5% in 2029; today 12.5%" in text
+    assert main(["check", path, "--json"]) == 0
+    printed = capsys.readouterr().out
+    assert json.loads(printed)["mean"] == pytest.approx({"pci": 62.5, "rut": 22 / 3})
+    assert "iri" not in (text + printed).lower()
+
+
+def test_a_conflict_is_shown(tmp_path, capsys):
+    path = str(write_county(tmp_path, {"funds": [{"name": "grant", "min_amount": 400e3}]}))
+    assert main(["check", path]) == 0
+    assert "INFEASIBLE: in 2027, grant needs 400,000" in capsys.readouterr().out
+    assert main(["check", path, "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert [(c["rules"], c["year"]) for c in facts["conflicts"]] == [(["grant", "the budget"], 1)]
+    assert not facts["first_year_feasible"]
+
+
+@pytest.mark.parametrize("name", ["agency", "federal"])
+def test_a_bundled_example_is_found_by_name_and_is_in_order(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["check", name, "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert "Synthetic" in facts["name"] and facts["rules"]
+    assert (facts["notes"], facts["conflicts"], facts["skipped"]) == ([], [], 0)

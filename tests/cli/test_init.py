@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from phmpi import load_study
 from phmpi.cli.main import main
+from phmpi.pavement.model.format1 import to_general
 from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.replay import replay
-from phmpi.pavement.study import load_study
 
 
 @pytest.fixture
@@ -36,7 +37,7 @@ def test_the_starters_budget_is_feasible_in_every_scenario(run, low, high):
     Path("roads.csv").write_text("IRI,Length\n" + "".join(f"{value},1.5\n" for value in iri))
     assert run("init", "roads.csv")[0] == 0
     study = load_study(Path("roads.toml"))
-    assert replay(study, patch_and_mend(study)) > 0
+    assert replay(to_general(study), patch_and_mend(study)) > 0
     assert "PLACEHOLDER" in Path("roads.toml").read_text()
 
 

@@ -11,13 +11,13 @@ from phmpi.errors import InputError
 from phmpi.pavement.model.outcomes import Year, make_years
 from phmpi.pavement.model.study import Display, Study
 from phmpi.pavement.study import locate
-from phmpi.pavement.study.condition_faults import oddities
 from phmpi.pavement.study.entries import Selector
 from phmpi.pavement.study.first_year import too_smooth
 from phmpi.pavement.study.indices import make_index
 from phmpi.pavement.study.inventory import Inventory, read_inventory
 from phmpi.pavement.study.names import number_of
 from phmpi.pavement.study.network_rules import RuleReader
+from phmpi.pavement.study.oddities import oddities
 from phmpi.pavement.study.paper_keys import PaperOverride
 from phmpi.pavement.study.parameters import resolve_parameters
 from phmpi.pavement.study.rules import gap_years, resolve_allowed
@@ -39,7 +39,7 @@ def read_study(path: Path) -> tuple[Study, list[str]]:
             study = build_study(path, keys, inventory)
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
-    notes += [f"{path}: {note}" for note in oddities(keys)]
+    notes += [f"{path}: {note}" for note in oddities(keys, study.network)]
     if len(smooth := too_smooth(study)):
         notes.append(
             f"{path}: iri.min ({study.indices[0].best_allowed:g} m/km) forces work on sections that"

@@ -10,7 +10,6 @@ from phmpi.pavement.study.schema import Columns, StudyKeys
 from phmpi.tables.messages import quoted, toml_key
 from phmpi.tables.table import fold
 
-SLOWEST_PACE = 0.2
 SWAPPED = "If the scale is upside down, swap best and worst"
 
 
@@ -37,36 +36,6 @@ def condition_faults(keys: StudyKeys) -> Iterator[str]:
             f"rating.poor_needs: {keys.rating.poor_needs} is more than the indices that have"
             f" good and poor ({rated})"
         )
-
-
-def oddities(keys: StudyKeys) -> Iterator[str]:
-    """Yield "key: doubt" for what is lawful in format 2, but seldom meant."""
-    if keys.format == 1:
-        return
-    if (fastest := max(keys.deterioration.values)) < SLOWEST_PACE:
-        yield (
-            f"deterioration.values: {fastest:g} looks like a rate, but these are paces along the"
-            " curves, and 1 is an average year"
-        )
-    for f, family in enumerate(keys.families, 1):
-        for name, curve in family.curves.items():
-            if isinstance(curve, list):
-                key = f"families[{f}].curves.{toml_key(name)}"
-                for fault in off_scale(key, curve[-1], keys.indices[name]):
-                    yield f"{fault}, so wear stops at the worst"
-    for k, treatment in enumerate(keys.treatments, 1):
-        for name, effect in treatment.effects.items():
-            index, reset = keys.indices[name], effect.reset
-            if (
-                reset is not None
-                and index.poor is not None
-                and index.worse * (reset - index.poor) > 0
-            ):
-                key = f"treatments[{k}].effects.{toml_key(name)}.reset"
-                yield f"{key}: {reset:g} leaves a section poor on {index.scale}"
-    limited = any(index.worst_allowed is not None for index in keys.indices.values())
-    if keys.objective == "cost" and not (keys.targets or keys.has_user_costs or limited):
-        yield 'objective: with "cost" and no targets, condition does not count at all'
 
 
 def off_scale(key: str, value: object, index: IndexKeys) -> Iterator[str]:
@@ -125,7 +94,8 @@ def _family(keys: StudyKeys, key: str, family: FamilyKeys) -> Iterator[str]:
         good, poor = family.thresholds(name, index)
         yield from off_scale(f"{key}.good.{own}", good, index)
         yield from off_scale(f"{key}.poor.{own}", poor, index)
-        yield from _ordered(f"{key}.good.{own}", good, poor, index)
+        given = "good" if name in family.good else "poor"
+        yield from _ordered(f"{key}.{given}.{own}", good, poor, index)
         if (good is None) != (poor is None):
             yield (
                 f"indices.{own}: good and poor go together, and the family {quoted(family.name)}"

@@ -1,4 +1,4 @@
-"""Find funds and targets that plainly cannot hold. Each finding proves that there is no plan."""
+"""Find rules that plainly cannot hold together. Each finding proves that there is no plan."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,40 +17,40 @@ class Cause(StrEnum):
 
     FLOORS = "floors"  # the sum of some floors, and the cap that holds them all
     REACH = "reach"  # a rule's level, and the nearest that any work comes
-    MONEY = "money"  # the least that a target costs, and all the budgets up to its year
+    MONEY = "money"  # the least cost of forced work and any target, and a cap's sum up to the year
+    STUCK = "stuck"  # neither: some sections have no lawful treatment
 
 
 @dataclass(frozen=True)
 class Conflict:
     cause: Cause
     rules: tuple[Rule, ...]  # a cap on spending comes last
-    year: int  # the first in which they conflict
-    asked: float
-    possible: float
+    year: int  # the first in which they are seen to conflict
+    asked: float = 0.0
+    possible: float = 0.0
+    sections: tuple[int, ...] = ()  # those that are stuck
 
 
 def find_conflicts(study: Study) -> list[Conflict]:
-    """Return the obvious conflicts among the hard rules. There may be others."""
+    """Return the obvious conflicts that `first_year_needs` does not tell. There may be others."""
     rules = [rule for rule in every_rule(study) if rule.penalty is None]
-    if len(rules) == 1:
+    limited = any(i.worst_allowed is not None and i.penalty is None for i in study.indices)
+    if len(rules) == 1 and not limited and study.allowed[:, :, 0].all():
         return []
     found: dict[tuple[Rule, ...], Conflict] = {}
-    for conflict in _floors_over_caps(study, rules):
-        found.setdefault(conflict.rules, conflict)
-    for reach in reaches(study, rules):
-        if np.isinf(reach.least[0]).any():  # a section has no lawful year, whatever the funds
-            break
-        for r, rule in enumerate(rules):
-            told = r == 0 and reach.year == 0  # by `first_year_needs`
-            if not told and not np.isnan(rule.level[reach.year]):
-                for conflict in _beyond(study, rule, reach, r):
-                    found.setdefault((rule,), conflict)
-    return sorted(found.values(), key=lambda conflict: conflict.year)
+    for conflict in (*_floors_over_caps(study, rules), *_year_by_year(study, rules)):
+        if not any(set(known) <= set(conflict.rules) for known in found if known):
+            found[conflict.rules] = conflict
+    untold = (c for c in found.values() if c.year or c.rules not in ((), (rules[0],)))
+    return sorted(untold, key=lambda conflict: conflict.year)
+
+
+def _paid(study: Study) -> Bools:
+    return np.any(study.unit_cost, axis=(0, 1))
 
 
 def _floors_over_caps(study: Study, rules: Sequence[Rule]) -> Iterator[Conflict]:
-    funds = [rule for rule in rules if rule.measure == Measure.SPENDING]
-    paid: Bools = np.any(study.unit_cost, axis=(0, 1))
+    funds, paid = [rule for rule in rules if rule.measure == Measure.SPENDING], _paid(study)
 
     def within(floor: Rule, cap: Rule) -> bool:
         outside = (floor.treatments & paid & ~cap.treatments).any()
@@ -76,30 +76,55 @@ def _floors_over_caps(study: Study, rules: Sequence[Rule]) -> Iterator[Conflict]
                             break
 
 
-def _beyond(study: Study, rule: Rule, reach: Reach, r: int) -> Iterator[Conflict]:
-    """Yield a conflict if no work, or none that the budgets can pay for, meets a rule."""
-    t, least = reach.year, reach.least[r]
-    limit = limits(study, rule, t)[_fastest(study, t)].min()
-    room = limit + slack(study, rule, limit)
-    if least.sum() > room:
-        offset = rule.level[t] * (rule.measure == Measure.MEAN)
-        asked, nearest = offset + sign(rule) * np.array([limit, least.sum()]) / extent(study, rule)
-        yield Conflict(Cause.REACH, (rule,), t, asked + 0.0, nearest + 0.0)
-    elif rule.measure != Measure.SPENDING:
-        cost = _least_cost(reach.idle[r] - least, reach.cheapest, reach.idle[r].sum() - room)
-        money = sum(study.years[u].budget[_fastest(study, u)].min() for u in range(t + 1))
-        if cost > money * (1 + 1e-9):
-            yield Conflict(Cause.MONEY, (rule, every_rule(study)[0]), t, cost, money)
+def _year_by_year(study: Study, rules: Sequence[Rule]) -> Iterator[Conflict]:
+    """Yield what no work, or none that can be paid for, achieves at the fastest wear."""
+    paid = _paid(study)
+    caps = [rule for rule in rules if rule.measure == Measure.SPENDING and not rule.at_least]
+    money = {cap: 0.0 for cap in caps if cap.treatments[paid].all()}
+    for reach in reaches(study, rules):
+        t, least = reach.year, reach.part.min(axis=1)
+        if len(stuck := np.flatnonzero(np.isinf(least[0]))):
+            yield Conflict(Cause.STUCK, (), t, sections=tuple(stuck.tolist()))
+            return
+        targets = []
+        for r, rule in enumerate(rules):
+            if least[r].sum() > _room(study, rule, t):
+                rows = np.array([_limit(study, rule, t), least[r].sum()])
+                offset = rule.level[t] * (rule.measure == Measure.MEAN)
+                asked, nearest = offset + sign(rule) * rows / extent(study, rule)
+                yield Conflict(Cause.REACH, (rule,), t, asked, nearest)
+            elif rule.measure != Measure.SPENDING and not np.isnan(rule.level[t]):
+                targets.append(r)
+        for cap in money:
+            money[cap] += np.fmin(_limit(study, cap, t), _limit(study, rules[0], t))
+            enough = money[cap] * (1 + 1e-9)
+            if (cost := reach.cost[:, cap.sections].min(axis=0).sum()) > enough:
+                yield Conflict(Cause.MONEY, (cap,), t, cost, money[cap])
+            for r in (r for r in targets if cap.sections[rules[r].sections].all()):
+                if (cost := _least_cost(reach, r, cap, _room(study, rules[r], t))) > enough:
+                    yield Conflict(Cause.MONEY, (rules[r], cap), t, cost, money[cap])
 
 
-def _fastest(study: Study, year: int) -> Bools:
+def _limit(study: Study, rule: Rule, year: int) -> float:
+    """Return a row's tightest limit among the outcomes that wear fastest, or NaN if it has none."""
     rate = study.years[year].rate
-    return np.asarray(rate == rate.max())
+    return float(limits(study, rule, year)[rate == rate.max()].min())
 
 
-def _least_cost(gain: Floats, cost: Floats, wanted: float) -> float:
-    """Return the least cost of gaining `wanted`, if part of a section may be bought."""
-    useful = (gain > 0) & np.isfinite(cost)
-    order = np.argsort(cost[useful] / gain[useful])
-    gained, spent = (np.append(0, each[useful][order].cumsum()) for each in (gain, cost))
-    return float(np.interp(wanted, gained, spent))
+def _room(study: Study, rule: Rule, year: int) -> float:
+    limit = _limit(study, rule, year)
+    return limit + float(slack(study, rule, np.array(limit)))
+
+
+def _least_cost(reach: Reach, r: int, cap: Rule, room: float) -> float:
+    """Bound the spending under a cap that keeps row r within `room`, by a price on that row."""
+    cost: Floats = reach.cost[:, cap.sections]
+    part = np.where(cost < np.inf, reach.part[r][:, cap.sections], 0)
+    bound, low, high, sections = 0.0, -30.0, 30.0, np.arange(cost.shape[1])
+    for _ in range(30):  # any price gives a bound; bisect its logarithm for the best
+        middle = (low + high) / 2
+        tier = (cost + np.exp(middle) * part).argmin(axis=0)
+        over = part[tier, sections].sum() - room
+        bound = max(bound, cost[tier, sections].sum() + np.exp(middle) * over)
+        low, high = (middle, high) if over > 0 else (low, middle)
+    return bound

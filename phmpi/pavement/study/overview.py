@@ -75,6 +75,13 @@ def describe_rules(study: Study) -> Iterator[str]:
         for rule in study.rules
         if rule.measure != Measure.SPENDING
     ]
+    limits = [
+        f"{index.label} no worse than {index.worst_allowed:g} {index.unit}".rstrip()
+        + f" on every section{', or a penalty' * (index.penalty is not None)}"
+        for index in study.indices
+        if index.worst_allowed is not None and study.format > 1
+    ]
+    yield from headed("Limits", *limits)
     yield from headed("Funds", *funds)
     yield from headed("Targets", *targets)
 
@@ -127,6 +134,8 @@ def describe_first_year(study: Study, needs: Sequence[Need]) -> Iterator[str]:
     if stuck := sorted({int(i) for need in needs for i in need.stuck}):
         names = listing(study.network.ids[i] for i in stuck)
         lines = [f"INFEASIBLE at any budget: no treatment meets the rules on {names}"]
+    elif study.format > 1 and not any(need.least or len(need.forced) for need in needs):
+        lines = ["no limit or commitment forces any work"]
     else:
         least = _money(study, max(need.least for need in needs))
         more = "funds, targets and later years" if study.rules else "later years"
@@ -144,18 +153,24 @@ def describe_first_year(study: Study, needs: Sequence[Need]) -> Iterator[str]:
 
 def explain(study: Study, conflict: Conflict) -> str:
     """Say why some rules cannot hold."""
-    rule, when = conflict.rules[0], year_name(study, conflict.year)
+    when = year_name(study, conflict.year)
     branches = any(len(set(year.rate)) > 1 for year in study.years[: conflict.year + 1])
     wear = " at the fastest wear" * branches
+    if conflict.cause == Cause.STUCK:
+        names = listing(study.network.ids[i] for i in conflict.sections)
+        return f"in {when}{wear}, no treatment meets the rules on {names}, whatever is done before"
+    rule = conflict.rules[0]
     asked, possible = _money(study, conflict.asked), _money(study, conflict.possible)
     if conflict.cause == Cause.FLOORS:
         *floors, cap = (each.name for each in conflict.rules)
         need = "needs" if len(floors) == 1 else "together need"
         return f"in {when}, {' and '.join(floors)} {need} {asked}, but {cap} allows {possible}"
     if conflict.cause == Cause.MONEY:
+        *target, cap = (each.name for each in conflict.rules)
+        work = f"meeting {target[0]} in" if target else "the work that is forced by the end of"
         return (
-            f"meeting {rule.name} in {when} costs at least {asked}{wear}, but the budgets up to"
-            f" then may total only {possible}"
+            f"{work} {when} costs at least {asked}{wear}, but up to then {cap} may allow only"
+            f" {possible} in all"
         )
     asked, possible = (_level(study, rule, x) for x in (conflict.asked, conflict.possible))
     if rule.measure != Measure.SPENDING:

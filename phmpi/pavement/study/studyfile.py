@@ -61,6 +61,10 @@ RENAMED = {  # a key of format 1, and what stands for it now
     "reset": "effects.NAME = { reset = ... }",
     "eligible_iri": "eligible.NAME",
 }
+EXAMPLES = {
+    "effects": "{ reset = ... }, { improvement = ... } or { years = ... }",
+    "eligible": "{ min = ..., max = ... }",
+}
 WORDING = {
     "model_type": "should be a table of keys",
     "dict_type": "should be a table of keys",
@@ -157,8 +161,12 @@ def _explain(model: type[Keys], raw: Any, error: Mapping[str, Any]) -> str:
         cause, location = f"the key {quoted(location[-1])} is missing", location[:-1]
     elif kind == "value_error":
         cause = str(error["ctx"]["error"])
+    elif kind == "list_type" and isinstance(error["input"], dict) and len(location) == 1:
+        cause = f"there may be several, so head each with [[{location[0]}]], in double brackets"
     else:
         wording = WORDING.get(kind) or error["msg"].removeprefix("Input ").replace("'", '"')
+        if kind == "model_type" and len(location) > 1 and location[-2] in EXAMPLES:
+            wording = f"should be like {EXAMPLES[location[-2]]}"
         cause = f"{wording}, not {toml_value(error['input'])[:60]}"
     key = _key_path(raw, location)
     return f"{key}: {cause}" if key else cause

@@ -17,6 +17,7 @@ from phmpi.tables.numerals import is_blank
 from phmpi.tables.table import as_text, fold
 
 CALENDAR_YEAR = re.compile(r"(?<![\d.])(1[89]|2[01])\d\d(?=(\d{4})?(?!\d))")
+MILLISECONDS = re.compile(r"-?\d{8,10}000")  # since 1970, which is how a GIS exports a date
 
 
 def families(path: Path, rows: Rows, keys: StudyKeys) -> Ints:
@@ -69,13 +70,20 @@ def _reading(place: str, rows: Rows, name: str, index: IndexKeys, needed: Bools)
     return values
 
 
+def _year_in(text: str) -> int:
+    """Return the year of a cell that holds one or a date, or else 0."""
+    if MILLISECONDS.fullmatch(text):
+        return int(str(np.datetime64(int(text), "ms"))[:4])
+    return int(found[0]) if (found := CALENDAR_YEAR.search(text)) else 0
+
+
 def waits(rows: Rows, keys: StudyKeys) -> Ints:
     """Return the years that each row has still to wait after its last treatment."""
     table, count = rows.table, len(rows.table.rows)
     if "last_year" not in rows.columns or keys.first_year is None:
         return np.zeros(count, np.int64)
     texts = table.texts(rows.columns["last_year"])
-    year = np.array([int(found[0]) if (found := CALENDAR_YEAR.search(t)) else 0 for t in texts])
+    year = np.array([_year_in(text) for text in texts])
     given = np.array([not is_blank(text) and text != "0" for text in texts])
     rows.reject_cells("last_year", given & (year == 0), "has no year of four digits")
     late = f"is not before first_year ({keys.first_year})"

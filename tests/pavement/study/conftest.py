@@ -1,13 +1,13 @@
 import pytest
 
+from phmpi import load_study
 from phmpi.errors import InputError
-from phmpi.pavement.study import load_study
 from tests.pavement.study.samples import write_study
 
 
 @pytest.fixture
 def load(tmp_path):
-    """Load the sample study with changes."""
+    """Load the sample study with changes, as the public `Study`."""
     return lambda *table, **changes: load_study(write_study(tmp_path, *table, **changes))
 
 

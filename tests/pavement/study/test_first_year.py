@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from phmpi.pavement.model.format1 import to_general
 from phmpi.pavement.study.first_year import first_year_needs, remedy
 
 IRI, AREA, COST = [3.2, 2.5, 3.9], [15000, 18000, 3500], [0, 5, 20]
@@ -27,7 +28,7 @@ def test_the_least_budget_is_that_of_the_cheapest_lawful_programme(load, seed):
         return end >= least and (soft or end <= most) and (k != 1 or iri <= sealable)
 
     views = [[rate] for rate in rates] if seen else [rates]
-    for need, possible in zip(first_year_needs(study), views, strict=True):
+    for need, possible in zip(first_year_needs(to_general(study)), views, strict=True):
         costs = [
             sum(area * COST[k] for area, k in zip(AREA, plan, strict=True))
             for plan in itertools.product(range(3), repeat=3)
@@ -50,5 +51,5 @@ def test_the_least_budget_is_that_of_the_cheapest_lawful_programme(load, seed):
     ],
 )
 def test_the_remedy_names_the_rule_that_forces_the_work(load, changes, named, not_named):
-    text = remedy(load(budget={"values": [100]}, **changes))
+    text = remedy(to_general(load(budget={"values": [100]}, **changes)))
     assert named in text and not_named not in text

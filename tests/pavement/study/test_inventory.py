@@ -2,7 +2,8 @@ import runpy
 
 import pytest
 
-from phmpi.pavement.study import inventory, load_study
+from phmpi import load_study
+from phmpi.pavement.study import measures
 from tests.pavement.study.samples import IDS, TABLE
 
 SKIP = {"bad_rows": "skip"}
@@ -130,7 +131,7 @@ def test_a_filter_that_matches_nothing_shows_what_is_there(refusal):
 
 
 def test_too_many_sections_are_refused(refusal, monkeypatch):
-    monkeypatch.setattr(inventory, "MOST_SECTIONS", 2)
+    monkeypatch.setattr(measures, "MOST_SECTIONS", 2)
     assert "3 sections are over the limit of 2" in refusal()
 
 

@@ -7,6 +7,7 @@ from functools import cache
 import pytest
 
 from phmpi.parallel.team import Team
+from phmpi.pavement.model.format1 import to_general
 from phmpi.pavement.solving.job import make_job
 from phmpi.run.loop import run
 from phmpi.run.method import Options
@@ -134,7 +135,7 @@ def test_each_rule_changes_the_optimum(name):
 @pytest.mark.parametrize("names", [(), *[(name,) for name in RULES], *COMBINED], ids=", ".join)
 def test_every_method_honours_the_rules(load, names, method):
     study = load(TABLE, network={"default_width_m": WIDTH}, **changes(names))
-    outcome = run(make_job(study, method, Team()), Options(max_iterations=2), Team())
+    outcome = run(make_job(to_general(study), method, Team()), Options(max_iterations=2), Team())
     exact, found = optimum(names), outcome.best
     if exact == math.inf:
         assert found.objective is None

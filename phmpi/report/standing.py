@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phmpi.arrays import Floats
+from phmpi.pavement.analysis.profile import known_mean
 from phmpi.pavement.model.replay import Passage
 from phmpi.pavement.model.rules import every_rule, sign
 from phmpi.pavement.model.study import Measure, Rule, Study
@@ -51,8 +52,8 @@ class Ledger:
                 if not np.isnan(rule.level[t]):
                     own[t] = Standing(
                         level=float(rule.level[t]),
-                        expected=float(chance @ read),
-                        worst=float(read.min() if rule.at_least else read.max()),
+                        expected=float(known_mean(chance, read)),
+                        worst=float((np.fmin if rule.at_least else np.fmax).reduce(read)),
                         chance=float(chance @ (miss > 0)),
                         expected_miss=float(chance @ miss),
                         worst_miss=float(miss.max()),

@@ -17,6 +17,7 @@ from tests.pavement.tiny.section import grade
 from tests.report.folders import FUND, TARGET, report_into
 
 MIX = ("lacking", "becomes", "factors", "tail", "joint", "funds", "soft_targets")
+SEEDS = (0, 3, 5, 10, 19, 26, 31)  # between them, every kind of target is missed
 
 
 def histories(study, policy):
@@ -71,17 +72,38 @@ def assert_rules_sheet(folder, study, policy):
     return missed
 
 
+def assert_years_sheet(folder, study, policy):
+    header, _, *rows = list(openpyxl.load_workbook(folder / "plan.xlsx")["By year"].values)[2:]
+    share = study.network.area_m2 / study.network.area_m2.sum()
+    weight = study.weight if study.weight.any() else None
+    for row, year in zip(rows, histories(study, policy), strict=True):
+        expected = sum(
+            p * np.array([
+                sum(m.spent for m in moves),
+                share @ [grade(study, m.state) == "poor" for m in moves],
+                np.average([m.state.values[0] for m in moves], weights=weight),
+            ])
+            for p, _, moves in year
+        )  # fmt: skip
+        names = "Expected spending", "Poor, share of area", header[1]
+        assert [row[header.index(name)] for name in names] == pytest.approx(expected)
+
+
+def random_plan(seed):
+    """Return a study and a thrifty plan for it, without the funds that the plan breaks."""
+    study, random = agency_study(seed, MIX + ("cost",) * (seed % 2)), np.random.default_rng(seed)
+    study = replace(study, years=tuple(replace(y, budget=12 * y.budget) for y in study.years))
+    policy = tuple(k * (random.random(k.shape) < 0.3) for k in random_policy(study, random))
+    kept = [r for r in study.rules if policy_value(replace(study, rules=(r,)), policy) < math.inf]
+    return replace(study, rules=tuple(kept)), policy
+
+
 def test_the_figures_of_random_plans_agree_with_an_independent_replay(tmp_path):
     missed = set()
-    for seed in range(30):
-        study, random = (
-            agency_study(seed, MIX + ("cost",) * (seed % 2)),
-            np.random.default_rng(seed),
-        )
-        policies = (random_policy(study, random) for _ in range(40))
-        if policy := next((p for p in policies if policy_value(study, p) < math.inf), None):
-            report_into(tmp_path, study, policy)
-            missed |= assert_rules_sheet(tmp_path, study, policy)
+    for study, policy in map(random_plan, SEEDS):
+        report_into(tmp_path, study, policy)
+        missed |= assert_rules_sheet(tmp_path, study, policy)
+        assert_years_sheet(tmp_path, study, policy)
     assert missed == {Measure.POOR, Measure.GOOD, Measure.MEAN}
 
 

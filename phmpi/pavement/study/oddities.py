@@ -49,12 +49,11 @@ def _families(keys: StudyKeys, network: Network) -> Iterator[str]:
                     yield f"{fault}, so wear stops at the worst"
                 if (curve[0] - index.best) / (index.worst - index.best) > LATEST_START:
                     yield f"{key}: it starts at {curve[0]:g}, near the worst end of {index.scale}"
-            elif curve and index.best == 0:
-                if count := int((network.value[network.family == f, j] == 0).sum()):
-                    yield (
-                        f"{key}: growth never moves a value of 0, which {count:,} of the sections"
-                        " have; list the curve instead"
-                    )
+            elif index.best == 0 and (count := (network.value[network.family == f, j] == 0).sum()):
+                yield (
+                    f"{key}: growth never moves a value of 0, which {count:,} of the sections have;"
+                    " list the curve instead"
+                )
 
 
 def _treatment(keys: StudyKeys, place: str, treatment: TreatmentKeys) -> Iterator[str]:
@@ -66,7 +65,8 @@ def _treatment(keys: StudyKeys, place: str, treatment: TreatmentKeys) -> Iterato
         key, index, reset = f"{place}.effects.{toml_key(name)}", keys.indices[name], effect.reset
         if reset is not None and index.poor is not None and index.worse * (reset - index.poor) > 0:
             yield f"{key}.reset: {reset:g} leaves a section poor on {index.scale}"
-        if reset == 0 and any(isinstance(each.curves.get(name), Growth) for each in families):
+        grows = any(isinstance(each.curves.get(name), Growth) for each in families)
+        if grows and reset == index.best == 0:
             yield f"{key}.reset: growth never moves a value of 0; list the curve instead"
     for name, points in treatment.cost_factors.items():
         if (largest := max(factor for _, factor in points)) > LARGEST_FACTOR:

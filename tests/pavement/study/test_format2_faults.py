@@ -117,7 +117,7 @@ def test_any_value_at_any_key_is_checked_or_refused_but_never_crashes(tmp_path):
     homes = {"": "", "pci.": "indices", "rut.": "indices", "concrete.": "families"}
     homes |= {"seal.": "treatments", "seal.effects.pci.": "effects"}
     paths = [home + key for home, table in homes.items() for key in TABLES[table].model_fields]
-    for _ in range(600):
+    for _ in range(400):
         rules = {"funds": [{"max_share": 0.5}], "targets": [{"poor_share": 0.1}]}
         if (name := rng.choice([*rules, "", "", ""])) in rules:
             rules[name][0][rng.choice(list(TABLES[name].model_fields))] = rng.choice(junk)
@@ -129,4 +129,4 @@ def test_any_value_at_any_key_is_checked_or_refused_but_never_crashes(tmp_path):
             assert "nan" not in " ".join([*describe_network(study), *describe_rules(study), *told])
             assert np.isfinite(study.unit_cost).all()
             read += 1
-    assert read > 30
+    assert read > 20

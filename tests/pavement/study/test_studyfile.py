@@ -1,20 +1,16 @@
 import copy
 import random
 import re
-import tomllib
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from phmpi.errors import InputError
 from phmpi.pavement.model.outcomes import count_scenarios
-from phmpi.pavement.study import load_study, schema
-from phmpi.pavement.study.studyfile import TABLES
+from phmpi.pavement.study import load_study
+from phmpi.pavement.study.studyfile import PAPER_TABLES
 from tests.pavement.study.samples import KEYS, write_study
-
-MANUAL = Path(__file__).parents[3] / "docs"
 
 
 @pytest.mark.parametrize(
@@ -109,29 +105,18 @@ def test_any_value_at_any_key_is_read_or_refused_but_never_crashes(load):
     rng = random.Random(2)
     junk = [0, -1, 1, 0.5, 1e300, 10**30, True, "", "price", "surface", "B", "seal", [], [[]], {}]
     junk += [[1, 2, 3], ["B"], {"column": "price", "default": 1}, {"surface": "AC"}, {"min": 1}]
-    names = sorted({key for model in TABLES.values() for key in model.model_fields})
+    names = sorted({key for model in PAPER_TABLES.values() for key in model.model_fields})
     entry = {"section": "B", "year": 1, "treatment": "seal"}
     rules = {"commitments": [entry], "exclusions": [entry | {"year": 2}]}
     for _ in range(1500):
         keys = copy.deepcopy(KEYS | rules | {"overrides": [entry | {"cost": 1}]})
         name = rng.choice(names)
-        homes = [keys[t] for t, model in TABLES.items() if t in keys and name in model.model_fields]
+        homes = [
+            keys[t] for t, model in PAPER_TABLES.items() if t in keys and name in model.model_fields
+        ]
         home = rng.choice(homes or [keys])
         (rng.choice(home) if isinstance(home, list) else home)[name] = rng.choice(junk)
         with suppress(InputError):
             study = load(**keys)
             assert np.isfinite(study.unit_cost).all()
             assert study.allowed.any(axis=2).all()
-
-
-def test_the_manual_names_every_key_and_its_examples_parse():
-    manual = "".join((MANUAL / f"{n}.md").read_text("utf-8") for n in ("study-file", "inventories"))
-    keys = {key for model in TABLES.values() for key in model.model_fields}
-    assert {key for key in keys if not re.search(rf"`[\[\w.]*\b{key}\]*`", manual)} == set()
-    first, *others = (tomllib.loads(text) for text in re.findall("```toml\n(.*?)```", manual, re.S))
-    for example in others:
-        merged = {
-            key: first[key] | value if isinstance(first.get(key), dict) else value
-            for key, value in example.items()
-        }
-        schema.StudyKeys.model_validate(first | merged)

@@ -66,6 +66,7 @@ def solved_folder(
             outcome = run(job, options, team, log, prepare=lambda out: save_study(study, out))
             if outcome.status == Status.INTERRUPTED:
                 raise Stopped(Reason.SIGNAL)
+            team.progress = lambda _: None  # the variants' many small solves are not narrated
             results = team.on_root(lambda: read_results(folder, study))
             log.say("")
         else:

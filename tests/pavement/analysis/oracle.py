@@ -1,13 +1,21 @@
-"""Exact answers for tiny studies, from treatment sequences and HiGHS, with none of our solvers.
+"""Exact answers for tiny format 1 studies, from treatment sequences and HiGHS alone.
 
 Only the budget, the IRI limits and the limits on uses are modelled.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
+
+from phmpi.pavement.model.format1 import to_general, to_public
+
+
+def changed(study, **changes):
+    """Return a study of format 1 with other values for attributes of the public `Study`."""
+    return to_general(replace(to_public(study), **changes))
 
 
 def scenarios(study):
@@ -21,6 +29,7 @@ def scenarios(study):
 
 
 def iri_path(study, i, sequence, rates):
+    """`study` is a public one."""
     iri, path = study.network.iri[i], []
     for k, rate in zip(sequence, rates, strict=True):
         worn = iri * np.exp(rate) - study.improvement[i, k]
@@ -34,6 +43,7 @@ def optimum(study, cases, first=None):
 
     `first[i]` holds the treatments that section i may get in year 1. None means infeasible.
     """
+    study = to_public(study)
     kinds, horizon = range(len(study.treatments)), study.horizon
     rows, limits, entries, losses, labels, shared = {}, [], [], [], [], {}
 

@@ -1,19 +1,19 @@
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from phmpi.pavement.analysis.audit import audit
 from phmpi.pavement.analysis.profile import profile
+from phmpi.pavement.model.format1 import to_public
 from phmpi.pavement.model.outcomes import scenario_tree
 from phmpi.pavement.study import load_study
-from tests.pavement.analysis.oracle import iri_path, scenarios
+from tests.pavement.analysis.oracle import changed, iri_path, scenarios
 
 
 def random_case(data, seed):
     rng, study = np.random.default_rng(seed), load_study(data / "small_rules.toml")
-    study = replace(
+    study = changed(
         study,
         allowed=rng.random(study.allowed.shape) < 0.9,
         gap_years=np.array([1, 1, 2, 3, 1]),
@@ -24,7 +24,7 @@ def random_case(data, seed):
 
 def by_hand(study, policy):
     """Yield each scenario's chance, work [year, section], IRI [section, year] and breaches."""
-    nodes = scenario_tree(study.years).node_of
+    study, nodes = to_public(study), scenario_tree(study.years).node_of
     for (chance, years), path in zip(scenarios(study), nodes, strict=True):
         work = np.array([policy[t][node] for t, node in enumerate(path)])
         iri = np.array([iri_path(study, i, work[:, i], [y[2] for y in years]) for i in range(6)])
@@ -65,7 +65,7 @@ def test_each_breach_and_its_probability_match_a_replay_by_hand(data, seed):
 
 
 def test_a_breach_names_its_worst_node(data):
-    study = replace(load_study(data / "small.toml"), iri_max=4.61)
+    study = changed(load_study(data / "small.toml"), iri_max=4.61)
     found = audit(study, (np.zeros((4, 6), int), np.zeros((16, 6), int)))
     assert found.breach_probability == pytest.approx(0.75)
     assert [(b.year, b.section, b.node) for b in found.breaches] == [
@@ -80,9 +80,9 @@ def test_the_profile_matches_a_replay_by_hand(data):
     chance, work, iri, _ = map(np.array, zip(*by_hand(study, policy), strict=True))
     length = study.network.length_km / study.network.length_km.sum()
     found, means = profile(study, policy), length @ iri
-    assert found.mean_iri.expected == pytest.approx([length @ study.network.iri, *chance @ means])
-    assert found.mean_iri.least[1:] == pytest.approx(means.min(axis=0))
-    assert found.mean_iri.most[1:] == pytest.approx(means.max(axis=0))
+    assert found.mean[0].expected == pytest.approx([*length @ study.network.value, *chance @ means])
+    assert found.mean[0].least[1:] == pytest.approx(means.min(axis=0))
+    assert found.mean[0].most[1:] == pytest.approx(means.max(axis=0))
     assert found.condition[1:, 0] == pytest.approx(chance @ (length @ (iri < 1.5)))
     assert found.condition[1:, 2] == pytest.approx(chance @ (length @ (iri > 170 / 63.36)))
     assert found.treatment_share[:, 2] == pytest.approx(chance @ (work == 2).mean(axis=2))

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -7,12 +5,13 @@ from phmpi.pavement.analysis.audit import audit
 from phmpi.pavement.analysis.baselines import benefit_cost, follow, worst_first
 from phmpi.pavement.model.outcomes import certain_year
 from phmpi.pavement.study import load_study
+from tests.pavement.analysis.oracle import changed
 
 
 def one_year(data, budget, **changes):
     """Lengths 3.31, 11.18, 3.01, 2.96, 2.41, 3.43 km; IRI 3.19, 3.99, 3.91, 4.13, 3.54, 4.13."""
     study = load_study(data / "small.toml")
-    return replace(study, years=(certain_year(budget, 0.0),), year_weight=np.ones(1), **changes)
+    return changed(study, years=(certain_year(budget, 0.0),), year_weight=np.ones(1), **changes)
 
 
 def test_worst_first_fixes_the_roughest_and_spends_the_change(data):

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from phmpi.parallel.team import Team
-from phmpi.pavement import extensive
 from phmpi.pavement.analysis import baselines, comparison, solver
 from phmpi.pavement.analysis.value import average_study, try_first_year
+from phmpi.pavement.model.format1 import to_public
 from phmpi.pavement.model.outcomes import certain_year
+from phmpi.pavement.solving import certifier, extensive
 from phmpi.pavement.study import load_study
 from tests.pavement.analysis.oracle import iri_path, optimum, scenarios
 
@@ -23,7 +24,7 @@ def analyse(study):
 
 def exact_eev(study, work):
     """Return the chance that fixed first-year work is infeasible, and the repaired EEV."""
-    cases, risk, total = scenarios(study), 0.0, 0.0
+    cases, paper, risk, total = scenarios(study), to_public(study), 0.0, 0.0
     for node in {years[0][0] for _, years in cases}:
         below = [case for case in cases if case[1][0][0] == node]
         parts = {}
@@ -34,8 +35,8 @@ def exact_eev(study, work):
         risk += sum(chance for part in lost for chance, _ in part)
         options = []
         for i, k in enumerate(work):
-            ends = [iri_path(study, i, [k], [rate])[0] for _, _, rate in parts]
-            fine = study.iri_min <= min(ends) <= max(ends) <= study.iri_max
+            ends = [iri_path(paper, i, [k], [rate])[0] for _, _, rate in parts]
+            fine = paper.iri_min <= min(ends) <= max(ends) <= paper.iri_max
             costs = study.unit_cost[i, 0]
             options.append(np.flatnonzero(costs <= (costs[k] if fine else np.inf)))
         total += optimum(study, below, options)[0] if lost else sum(kept)
@@ -67,7 +68,7 @@ def test_every_figure_matches_exact_solves(data, name):
 def test_inexact_solves_give_intervals_that_hold_the_exact_figures(data, monkeypatch):
     study = load_study(data / "small.toml")
     exact = analyse(study)
-    for module in (solver, comparison, extensive):
+    for module in (solver, comparison, extensive, certifier):
         monkeypatch.setattr(module, "is_tiny", lambda study: False)
     rough = analyse(study)
     assert rough["intervals"]["rp"][0] < rough["intervals"]["rp"][1]

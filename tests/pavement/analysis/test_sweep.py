@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from phmpi.parallel.team import Team
+from phmpi.pavement.analysis.least_budget import PRECISION
+from phmpi.pavement.analysis.levels import scaled
 from phmpi.pavement.analysis.solver import Solver
-from phmpi.pavement.analysis.sweep import PRECISION, scaled, sweep
+from phmpi.pavement.analysis.sweep import sweep
 from phmpi.pavement.analysis.value import average_study
+from phmpi.pavement.model.format1 import to_public
 from phmpi.pavement.study import load_study
-from tests.pavement.analysis.oracle import iri_path, optimum, scenarios
+from tests.pavement.analysis.oracle import changed, iri_path, optimum, scenarios
 
 
 @pytest.fixture
@@ -29,7 +32,7 @@ def own_mean(study, scale):
     _, work = optimum(scaled(study, scale), scenarios(scaled(study, scale)))
     if work is None:
         return np.inf
-    return np.mean([iri_path(study, i, work[:, i], [0.055] * 2)[-1] for i in range(6)])
+    return np.mean([iri_path(to_public(study), i, work[:, i], [0.055] * 2)[-1] for i in range(6)])
 
 
 def test_each_level_is_the_optimum_at_that_budget(study):
@@ -42,8 +45,8 @@ def test_each_level_is_the_optimum_at_that_budget(study):
 
 @pytest.mark.parametrize("iri_max", [4.0, 9.0])
 def test_a_least_budget_is_enough_and_a_little_less_is_not(study, iri_max):
-    study = replace(study, iri_max=iri_max, target=np.full(6, 2.3), excess_only=True)
-    mean_iri = replace(study, target=np.zeros(6), weight=np.full(6, 1 / 6))
+    study = changed(study, iri_max=iri_max, target=np.full(6, 2.3), excess_only=True)
+    mean_iri = changed(study, target=np.zeros(6), weight=np.full(6, 1 / 6))
     found = swept(study, [1.0])["least_budget"]
     assert [goal["mean_iri"] for goal in found.values()] == pytest.approx([3.815, 2.3])
     for goal in found.values():
@@ -58,13 +61,13 @@ def test_a_least_budget_is_enough_and_a_little_less_is_not(study, iri_max):
 
 def test_goals_that_need_no_money_or_that_no_money_buys(study):
     years = tuple(replace(year, rate=year.rate * 0) for year in study.years)
-    study = replace(study, years=years, iri_max=9.0, iri_min=1.0, target=np.full(6, 0.5))
+    study = changed(study, years=years, iri_max=9.0, iri_min=1.0, target=np.full(6, 0.5))
     found = swept(study, [1.0])["least_budget"]
     assert (found["hold"]["status"], found["hold"]["scale"]) == ("found", 0)
     assert (found["target"]["status"], found["target"]["scale"]) == ("unreachable", None)
 
 
 def test_a_mean_that_the_objective_does_not_seek_is_priced_apart(study):
-    found = swept(replace(study, target=np.full(6, 3.95), iri_max=9.0), [1.0])["least_budget"]
+    found = swept(changed(study, target=np.full(6, 3.95), iri_max=9.0), [1.0])["least_budget"]
     assert (found["hold"]["status"], found["hold"]["scale"]) == ("not_reached", None)
     assert 0 < found["hold"]["any_plan"]["scale"] < 1

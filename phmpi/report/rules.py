@@ -107,7 +107,8 @@ def verdict(words: Wording, rule: Rule, years: Mapping[int, Standing]) -> str:
     worst = missed[t]
     most, usual = (_miss(words, rule, x) for x in (worst.worst_miss, worst.usual_miss))
     size = most if most == usual else f"{usual} on average and {most} at worst"
-    return f"Missed {when}in {words.year(t)} with a chance of {percent(worst.chance)}, by {size}."
+    chance = percent(worst.chance)
+    return f"Missed {when}in {words.year(t)} with a chance of {chance}, and then by {size}."
 
 
 def misses(study: Study, standings: list[dict[int, Standing]]) -> list[str]:
@@ -142,7 +143,7 @@ def note(
     """Say how to read a rule's table."""
     text = f"{measure(words, rule)}. {verdict(words, rule, years)}"
     if not _priced(saved):
-        return text + " Easing it a little would gain nothing." * bool(saved)
+        return text + " Easing it has no estimated saving." * bool(saved)
     return f"{text} The estimated saving is for {easing(words, rule)[1]}."
 
 

@@ -34,8 +34,9 @@ def opened(browser, folder):
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", lambda error: complaints.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))
+        page.set_default_timeout(120_000)
         page.goto(address)
-        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        page.wait_for_selector("body[data-ready]")
         yield page
     assert not complaints
     assert [url for url in requests if not url.startswith(("blob:", "data:"))] == [address]

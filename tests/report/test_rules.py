@@ -119,7 +119,8 @@ def test_a_verdict_gives_the_chance_and_the_size_of_a_miss(city):
     words, target = Wording(city.study), city.study.rules[1]
     assert rules.verdict(words, target, {0: kept}) == "Kept in every scenario."
     assert rules.verdict(words, target, {0: kept, 2: missed}) == (
-        "Missed in 2033 with a chance of 25%, by 4.0 points on average and 7.0 points at worst."
+        "Missed in 2033 with a chance of 25%, "
+        "and then by 4.0 points on average and 7.0 points at worst."
     )
 
 

@@ -21,7 +21,7 @@ def scenario_creator(name, study):
     if any(year.views != year.outcomes for year in study.years):
         raise SystemExit("the mpi-sppy model needs a study that observes everything")
     outcomes = scenario_outcomes(study.years)[int(name.removeprefix("scen"))]
-    milp, model = compact(study, path(study.years, 0, outcomes)), pyo.ConcreteModel(name)
+    milp, model = compact(study, path(study.years, outcomes)), pyo.ConcreteModel(name)
 
     def finite(value):
         return value if math.isfinite(value) else None

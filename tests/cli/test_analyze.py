@@ -56,3 +56,10 @@ def test_a_signal_stops_the_analysis_and_keeps_the_solve(tmp_path):
         _, errors = job.communicate(timeout=120)
     assert job.returncode == 75 and "Traceback" not in errors
     assert (tmp_path / "policy.csv").exists() and not (tmp_path / "analysis.json").exists()
+
+
+def test_an_unknown_index_is_refused_before_anything_is_solved(tmp_path):
+    study = ROOT / "phmpi/pavement/data/agency.toml"
+    done = phmpi_cli("sweep", study, "--index", "iri", cwd=tmp_path)
+    assert done.returncode == 2 and "no index" in done.stderr and "pci" in done.stderr
+    assert not list(tmp_path.iterdir())

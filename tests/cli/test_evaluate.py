@@ -1,8 +1,9 @@
+import csv
 import json
 
 import pytest
 
-from tests.launch import phmpi_cli
+from tests.launch import ROOT, phmpi_cli
 
 
 def test_a_solve_s_plan_is_feasible_and_its_report_needs_no_inputs(data, tmp_path):
@@ -37,3 +38,22 @@ def test_a_missing_plan_is_one_clear_error(data, tmp_path, command):
     study = [data / "small.toml"] if command == "evaluate" else []
     done = phmpi_cli(command, *study, tmp_path / "absent")
     assert done.returncode == 2 and "absent" in done.stderr and done.stderr.count("\n") == 1
+
+
+def test_an_agency_s_programme_is_judged_by_its_own_index_funds_and_targets(tmp_path):
+    study, plan = ROOT / "phmpi/pavement/data/agency.toml", tmp_path / "p.csv"
+    with study.with_suffix(".csv").open() as inventory:
+        best = max(csv.DictReader(inventory), key=lambda row: float(row["pci"]))
+    plan.write_text(f"year,section,treatment\n2027,{best['section']},reconstruction\n")
+    done = phmpi_cli("evaluate", study, plan)
+    assert done.returncode == 3 and "iri" not in done.stdout.lower()
+    for text in (
+        f"reconstruction at PCI {float(best['pci']):.3f}, beyond 50.0",
+        "2028, probability 100%: at worst (b1d1/b1), is $255,000 short of the $255,000 required",
+        "Misses poor share on class = arterial with probability 100%:",
+        "Misses good share with probability 100%, and pays its penalty:",
+    ):
+        assert text in done.stdout
+    found = json.loads(phmpi_cli("evaluate", study, plan, "--json").stdout)
+    assert found["format"] == 2 and list(found["mean"]) == ["pci"] and "mean_iri" not in found
+    assert set(found["missed_targets"]) - set(found["broken_rules"]) == {"good share"}

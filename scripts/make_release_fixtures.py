@@ -21,13 +21,8 @@ COMMANDS = ("solve", "check", "init", "evaluate", "analyze", "sweep", "report")
 PAGES = ("python-api.md", "tutorial.md", "synthetic_roads.csv")
 UNKEPT = ("report.html", "checkpoint.previous.h5", ".lock")
 PHMPI = (sys.executable, "-m", "phmpi")
-SEARCH_SECONDS = (
-    5,
-    2,
-    1,
-    0.7,
-    0.4,
-)  # tried in turn, until the extensive form has a plan, and no proof
+# Tried in turn, until the extensive form has a plan and no proof. The last are for a slow machine.
+SEARCH_SECONDS = (5, 2, 1, 0.7, 0.4, 15, 45)
 PUBLIC = """
 import dataclasses, json, phmpi
 study = phmpi.load_study("rules.toml")

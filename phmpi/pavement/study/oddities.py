@@ -23,6 +23,9 @@ def oddities(keys: StudyKeys, network: Network) -> Iterator[str]:
             f"deterioration.values: {fastest:g} looks like a rate, but these are paces along the"
             " curves, and 1 is an average year"
         )
+    columns = keys.network.columns
+    if columns.last_year and not columns.last_treatment and keys.gap_years == 1:
+        yield "network.columns.last_year: it has no effect without last_treatment or gap_years"
     yield from _families(keys, network)
     for k, treatment in enumerate(keys.treatments[1:], 2):
         yield from _treatment(keys, f"treatments[{k}]", treatment)

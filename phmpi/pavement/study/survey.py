@@ -16,8 +16,9 @@ from phmpi.tables.messages import quoted, toml_key
 from phmpi.tables.numerals import is_blank
 from phmpi.tables.table import as_text, fold
 
-CALENDAR_YEAR = re.compile(r"(?<![\d.])(1[89]|2[01])\d\d(?=(\d{4})?(?!\d))")
+CALENDAR_YEAR = re.compile(r"(?<!\d)(1[89]|2[01])\d\d(?=(\d{4})?(?!\d))")
 MILLISECONDS = re.compile(r"-?\d{8,10}000")  # since 1970, which is how a GIS exports a date
+DAYS = re.compile(r"[1-6]\d{4}")  # since the end of 1899, which is a spreadsheet's way
 
 
 def families(path: Path, rows: Rows, keys: StudyKeys) -> Ints:
@@ -74,6 +75,8 @@ def _year_in(text: str) -> int:
     """Return the year of a cell that holds one or a date, or else 0."""
     if MILLISECONDS.fullmatch(text):
         return int(str(np.datetime64(int(text), "ms"))[:4])
+    if DAYS.fullmatch(text):
+        return int(str(np.datetime64("1899-12-30") + int(text))[:4])
     return int(found[0]) if (found := CALENDAR_YEAR.search(text)) else 0
 
 

@@ -42,7 +42,9 @@ def test_a_cost_rises_as_condition_falls(county):
     assert spent / study.network.area_m2 == pytest.approx([5, 7.5, 10, 5])
 
 
-@pytest.mark.parametrize("when", ["2025", "2025.0", "7/1/2025", "20250701", "1751328000000"])
+@pytest.mark.parametrize(
+    "when", ["2025", "2025.0", "7/1/2025", "01.07.2025", "46022", "20250701", "1751328000000"]
+)
 def test_a_wait_runs_on_from_the_last_treatment(county, when):
     assert county(LAST_WORK, TABLE.replace("2025", when)).network.wait.tolist() == [0, 2, 0, 1]
 

@@ -96,6 +96,7 @@ def test_a_bad_row_is_refused_with_its_line(tmp_path, old, new, expected):
         ({"overlay.effects.pci.reset": 9}, TABLE, "9 leaves a section poor"),
         ({"asphalt.curves.pci": [10, 9, 8]}, TABLE, "it starts at 10, near the worst end"),
         ({"concrete.where": None, "asphalt.where": {"surface": "AC"}}, TABLE, "has no effect"),
+        ({"network.columns.last_year": "when"}, TABLE, "no effect without last_treatment"),
         ({"seal.effects": None}, TABLE, "it changes nothing"),
         ({"seal.cost_factors.pci": [[1, 70], [1.5, 40]]}, TABLE, "multiplies the cost by 70"),
         ({"deterioration.values": [0.04, 0.05]}, TABLE, "looks like a rate"),

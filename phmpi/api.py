@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
@@ -104,7 +104,7 @@ def solve(
     log = Log(sys.stdout, in_python=True) if verbose else None
     with _in_keywords(), claimed(folder, resume, team):
         if isinstance(problem, Study):
-            study = to_general(problem)
+            study = _as_it_stands(problem)
             job, read = _study_job(study, method, team, rho, gap), partial(_treatments, study)
             prepare: Callable[[Path], None] | None = partial(_save_study, study)
         else:
@@ -172,6 +172,12 @@ def _check(problem: Any, method: str, options: Options, rho: float | None, out: 
 
 def _values(bundles: Bundles, plan: Plan) -> Decisions:
     return tuple(dict(named(bundles, plan, t)) for t in range(bundles.source.tree.stages))
+
+
+def _as_it_stands(study: Study) -> general.Study:
+    """Return the study to solve, with any edits to the arrays of a format 1 study."""
+    known = to_general(study)
+    return to_general(replace(study)) if known.format == 1 else known
 
 
 def _study_job(

@@ -10,6 +10,7 @@ from pyscipopt import Model
 import phmpi
 from phmpi.run.cells import from_text
 from tests.launch import ROOT, python
+from tests.report.folders import CITY, awkward_study
 
 MANUAL = (ROOT / "docs" / "python-api.md").read_text()
 EXAMPLES = re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", MANUAL, re.S)
@@ -45,6 +46,17 @@ def test_the_pavement_example_runs(data, tmp_path):
         treated = [row for row in csv.reader(file) if row[:2] == ["1", "b1d1"]]
     assert f"year 1 under b1d1: {len(treated)} sections treated" in done.stdout
     assert (tmp_path / "results" / "report.html").exists()
+
+
+def test_a_study_of_format_2_is_solved_and_reported(tmp_path):
+    study = phmpi.load_study(awkward_study(tmp_path, CITY))
+    assert isinstance(study, phmpi.Study) and not hasattr(study, "iri_max")
+    assert (study.sections, study.horizon, len(study.years)) == (8, 3, 3)
+    result = phmpi.solve(study, method="prices", gap=0.5, out=tmp_path / "out", verbose=False)
+    work = result.decisions[0]["b1"]
+    assert work and work.keys() <= set(study.network.ids)
+    assert set(work.values()) <= set(study.treatments[1:])
+    assert result.bound <= result.objective and (tmp_path / "out/report.html").exists()
 
 
 def test_importing_the_package_loads_no_numpy():

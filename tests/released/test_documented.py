@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,18 @@ def test_a_study_exposes_what_it_did(public):
     study = phmpi.load_study("rules.toml")
     assert isinstance(study, phmpi.Study)
     assert_exposes(study, public["study"], "study")
+
+
+def test_a_changed_study_is_solved_as_changed(data):
+    study = phmpi.load_study(data / "small.toml")
+
+    def least(study):
+        return phmpi.solve(study, method="ef", verbose=False).objective
+
+    before = least(study)
+    assert least(replace(study, weight=2 * study.weight)) == pytest.approx(2 * before)
+    study.reset[1] = study.target[0]  # the cheapest work now meets the target
+    assert least(study) < 0.9 * before
 
 
 def test_solve_takes_every_keyword_and_gives_every_field(release):

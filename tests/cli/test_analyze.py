@@ -14,9 +14,12 @@ from tests.launch import ROOT, phmpi_cli, started
     [(["analyze"], "analysis.json"), (["sweep", "--levels", "2"], "sweep.json")],
 )
 def test_ranks_do_not_change_the_figures(data, tmp_path, command, name):
+    study = tmp_path / "study.toml"
+    study.write_text("branch_years = 1\n" + (data / "small_blind.toml").read_text())
+    shutil.copy(data / "small.csv", tmp_path)
     for ranks in (None, 3):
         out = tmp_path / str(ranks)
-        done = phmpi_cli(*command, data / "small_blind.toml", "--out", out, ranks=ranks)
+        done = phmpi_cli(*command, study, "--out", out, ranks=ranks)
         assert done.returncode == 0, done.stderr
         assert done.stdout.count("Wrote") == 1
     assert (tmp_path / "3" / name).read_text() == (tmp_path / "None" / name).read_text()

@@ -7,7 +7,7 @@ each stage's length, which is zero for a stage that no two scenarios share.
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from phmpi.arrays import Array, Floats
+from phmpi.arrays import Array, Floats, Ints
 from phmpi.tree import ScenarioTree
 
 
@@ -122,7 +122,7 @@ class Snapshot:
 class Terms:
     """What Eq. 13 adds to a scenario's cost: multipliers·x + Σ rho/2 · (x − consensus)²."""
 
-    multipliers: Floats  # [hedged variable]
+    multipliers: Array  # [hedged variable]
     consensus: Floats  # [hedged variable]
     rho: Floats  # [hedged variable]; zero in the first iteration and at unshared nodes
 
@@ -139,9 +139,9 @@ class Settled:
 class Solution:
     """One scenario's answer."""
 
-    hedged: Floats  # [hedged variable]
+    hedged: Array  # [hedged variable]
     cost: float  # the scenario's own objective, without the terms
-    memory: Floats  # [Problem.memory_size], handed back to the next solve and checkpointed
+    memory: Array  # [Problem.memory_size], handed back to the next solve and checkpointed
     scip_solves: int
 
 
@@ -150,9 +150,9 @@ class Iterate:
     """Where the iteration stands. Rows follow this rank's block of scenarios."""
 
     number: int  # iterations done
-    x: Floats  # [own scenario, hedged variable]
-    multipliers: Floats  # [own scenario, hedged variable]
-    memory: Floats  # [own scenario, Problem.memory_size]
+    x: Array  # [own scenario, hedged variable]
+    multipliers: Array  # [own scenario, hedged variable]
+    memory: Array  # [own scenario, Problem.memory_size]
     consensus: tuple[Floats, ...]  # x̂: [stage][node, variable], equal on every rank
     rho: float
 
@@ -167,6 +167,14 @@ class Problem(Protocol):
     def memory_size(self) -> int: ...
 
     @property
+    def dtype(self) -> type:
+        """That of hedged vectors and memories. The multipliers of bytes are single precision."""
+
+    @property
+    def order(self) -> Ints:
+        """A key for each scenario, by which a rank sorts its block before it solves it."""
+
+    @property
     def patience(self) -> int:
         """Iterations without progress after which the next stage is settled."""
 
@@ -174,7 +182,7 @@ class Problem(Protocol):
         """Return each hedged variable's factor on rho: [stage][variable]. Collective."""
 
     def solve(
-        self, scenario: int, terms: Terms, memory: Floats | None, settled: Settled
+        self, scenario: int, terms: Terms, memory: Array | None, settled: Settled
     ) -> Solution | None:
         """Solve one subproblem, as a pure function of the arguments.
 

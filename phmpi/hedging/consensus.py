@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phmpi.arrays import Floats
+from phmpi.arrays import Array, Floats
 from phmpi.parallel.team import Team
 from phmpi.tree import ScenarioTree
 
@@ -21,7 +21,7 @@ class Averager:
         self._node = tree.node_of[np.array(self.own, int)]  # [own scenario, stage]
         self._probability = tree.probability[np.array(self.own, int)]
 
-    def average(self, x: Floats) -> tuple[Floats, ...]:
+    def average(self, x: Array) -> tuple[Floats, ...]:
         """Return x̂ as [stage][node, variable], by one Allreduce over each stage's nodes."""
         means = []
         for stage, part in enumerate(self.parts):
@@ -30,7 +30,7 @@ class Averager:
                 means.append(np.zeros((nodes, 0)))
                 continue
             share = self._probability / self.tree.node_probability(stage)[node]
-            means.append(self.team.sum_by_group(share[:, None] * x[:, part], node, nodes))
+            means.append(self.team.sum_by_group(x[:, part], node, nodes, share))
         return tuple(means)
 
     def along(self, per_node: Sequence[Floats], scenario: int) -> Floats:
@@ -42,10 +42,10 @@ class Averager:
         """Return the expectation over all scenarios of `values` [own scenario, column]."""
         return self.team.sum(self._probability[:, None] * values)
 
-    def disputed(self, x: Floats, consensus: Sequence[Floats], stage: int) -> int:
+    def disputed(self, x: Array, consensus: Sequence[Floats], stage: int) -> int:
         """Count the variables, over a stage's nodes, on which scenarios differ."""
-        node = self._node[:, stage]
-        mean = consensus[stage][node]
-        differs = np.abs(x[:, self.parts[stage]] - mean) > 1e-6 * np.maximum(1, np.abs(mean))
-        counts = self.team.sum_by_group(differs.astype(np.float64), node, self.tree.nodes(stage))
-        return int(np.count_nonzero(counts))
+        means = consensus[stage]
+        differs = np.zeros(means.shape, np.uint8)
+        for own, node in zip(x[:, self.parts[stage]], self._node[:, stage], strict=True):
+            differs[node] |= np.abs(own - means[node]) > 1e-6 * np.maximum(1, np.abs(means[node]))
+        return int(np.count_nonzero(self.team.maximum(differs)))

@@ -194,23 +194,30 @@ class Team:
         """Return the elementwise maximum over ranks."""
         return self._reduce(values, "MAX")
 
-    def sum_by_group(self, terms: Floats, group: Ints, groups: int) -> Floats:
+    def sum_by_group(
+        self, terms: Array, group: Ints, groups: int, share: Floats | None = None
+    ) -> Floats:
         """Sum the rows of all ranks' `terms` [row, column] into [group, column].
 
-        Each column is summed in 64-bit fixed point, where the order of addition cannot matter,
+        Each row counts by its `share`, from 0 to 1, if those are given. Each column is summed in 64-bit fixed point, where the order of addition cannot matter,
         so the result is the same to the last bit on any number of ranks.
         """
-        sizes = np.append(np.abs(terms).max(axis=0, initial=0.0), 0.0)
+        largest = np.maximum(terms.max(axis=0, initial=0), -terms.min(axis=0, initial=0))
+        sizes = np.append(largest, 0.0)
         sizes[-1] = 0.0 if np.isfinite(sizes).all() else 1.0
         sizes = self.maximum(np.nan_to_num(sizes))
         if sizes[-1]:
             raise RankError("a sum over ranks met a value that is not finite")
         rows = int(self._reduce(np.array([len(terms)], np.int64), "SUM")[0])
-        shift = 62 - rows.bit_length() - np.frexp(sizes[:-1])[1]
+        unit = np.ldexp(1.0, np.minimum(62 - rows.bit_length() - np.frexp(sizes[:-1])[1], 1000))
         totals = np.zeros((groups, terms.shape[1]), np.int64)
-        for row, into in zip(terms, group, strict=True):
-            totals[into] += np.rint(np.ldexp(row, shift)).astype(np.int64)
-        return np.ldexp(self._reduce(totals, "SUM").astype(np.float64), -shift)
+        for at, into in enumerate(group):
+            scaled = terms[at] * unit
+            if share is not None:
+                scaled *= share[at]
+            totals[into] += np.rint(scaled, out=scaled).astype(np.int64)
+        totals = self._reduce(totals, "SUM")
+        return totals / unit
 
     def sum(self, terms: Floats) -> Floats:
         """Sum the rows of all ranks' `terms` [row, column], as `sum_by_group` does."""

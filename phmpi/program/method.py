@@ -8,6 +8,7 @@ import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.hedging.loop import Hedging
+from phmpi.hedging.method import CertifiedHedging
 from phmpi.problem import Certificate, Snapshot
 from phmpi.program import scaling
 from phmpi.program.bundles import Bundles
@@ -30,11 +31,11 @@ class GeneralHedging:
     was asked for, branch and bound on the extensive form takes over from the best plan.
     """
 
-    name, measures = Hedging.name, Hedging.measures
+    name, measures = CertifiedHedging.name, CertifiedHedging.measures
 
     def __init__(self, bundles: Bundles, fixed_rho: float | None = None) -> None:
         self._bundles, self._fixed_rho = bundles, fixed_rho
-        self._hedging: Hedging | None = None
+        self._hedging: CertifiedHedging | None = None
         self._closing = Extensive(bundles, MOST_NODES)
         self._facts: dict[str, Any] = {
             "first_rho": None,
@@ -92,12 +93,13 @@ class GeneralHedging:
         self._hedging = self._engine(weight, Dual.start(bundles, found, rho), alone)
         return Step(best)
 
-    def _engine(self, weight: Floats, dual: Dual, alone: list[Answer] | None) -> Hedging:
+    def _engine(self, weight: Floats, dual: Dual, alone: list[Answer] | None) -> CertifiedHedging:
         bundles, fixed = self._bundles, self._fixed_rho
         scale = weight if fixed is None else np.ones_like(weight)
         problem = Subproblems(bundles, tuple(scale[part] for part in bundles.averager.parts), alone)
         certifier = LagrangianCertifier(bundles, weight, dual, Progress())
-        return Hedging(problem, certifier, bundles.team, fixed, first_rho=self._facts["first_rho"])
+        hedging = Hedging(problem, bundles.team, fixed, first_rho=self._facts["first_rho"])
+        return CertifiedHedging(hedging, certifier)
 
     def save(self) -> Snapshot:
         own = Snapshot({"general": self._facts}) | self._closing.save()

@@ -42,6 +42,7 @@ class Subproblems:
         """`alone` holds the answers of `solve_alone`, if they are at hand."""
         self._bundles, self._scale, self._alone = bundles, scale, alone
         self.tree, self.memory_size = bundles.tree, bundles.widest
+        self.dtype, self.order = np.float64, np.arange(bundles.tree.scenarios)
         self.patience = 8 if bundles.has_integers else 25
         self._last: tuple[Plan | None, list[Floats]] = (None, [])
 

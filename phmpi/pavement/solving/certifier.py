@@ -1,5 +1,6 @@
 """Bounds and plans from prices on the rows: a method of its own, and PH's certificate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,10 @@ QUICK = Care(
 CAREFUL = Care(
     smoothing=0.0002, sweeps=25, refresh_effort=2e8, effort=4e9,
     search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6),
+)  # fmt: skip
+WITNESS = Care(  # for years that need only be shown to have a plan
+    smoothing=0.003, sweeps=5, refresh_effort=1e7, effort=2e8,
+    search=Search(tries=500, swaps=8, nodes=1, enough=1e-2),
 )  # fmt: skip
 THOROUGH = Care(
     smoothing=0.0001, sweeps=40, refresh_effort=8e8, effort=1e10,
@@ -102,7 +107,7 @@ class Pricer:
         if suspect and best.plan is None:
             prove_infeasible(study, team)
         if this.care is not None:
-            best = best.improved(self.plan(this.care, "prices"))
+            best = best.improved(self.plan([this.care], "prices"))
         if best.plan is None and self.rounds == 1 and not suspect:
             prove_infeasible(study, team)
         if self.rounds == 2:
@@ -132,10 +137,10 @@ class Pricer:
         return price, lower_bound(proof, team, rows, price)
 
     def plan(
-        self, care: Care, source: str, fixed: Policy = (), favoured: Bools | None = None
+        self, cares: Sequence[Care], source: str, fixed: Policy = (), favoured: Bools | None = None
     ) -> Plan | None:
         """Descend from the present prices; see `descend`. Collective."""
-        policy = descend(self.instance, self.team, self.price, care, fixed, favoured)
+        policy = descend(self.instance, self.team, self.price, cares, fixed, favoured)
         return None if policy is None else replayed(self.instance.study, self.team, policy, source)
 
     def step(self, best: Certificate) -> Step:

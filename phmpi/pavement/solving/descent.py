@@ -23,12 +23,13 @@ def descend(
     instance: Instance,
     team: Team,
     price: Floats,
-    care: Care,
+    cares: Sequence[Care],
     fixed: Policy = (),
     favoured: Bools | None = None,
 ) -> Policy | None:
     """Return a policy that begins with the years in `fixed`. Collective: nodes split over ranks.
 
+    Each open year takes the next of `cares`, and the last serves for the rest.
     In the first open year it departs from `favoured` [node, section, treatment] only if it must.
     After a dead end it prices the rows that were missed as if they were tighter, and decides again
     from further up. Return None if such retreats do not get round it.
@@ -46,6 +47,7 @@ def descend(
     def visit(year: int, tasks: Sequence[Task], index: int) -> Decision:
         past, views = tasks[index]
         team.progress(f"making a plan: year {year + 1}, node {index + 1:,} of {len(tasks):,}")
+        care = cares[min(year - first, len(cares) - 1)]
         decider = Decider(instance, team.alone(), care, price, margin, year, year + retreats > 0)
         nodes = past * study.years[year].views + np.array(views)
         wanted = favoured[nodes] if favoured is not None and year == first else None
@@ -73,11 +75,10 @@ def descend(
             most = 2 * price[found.rows] + instance.typical_price
             price[found.rows] = np.minimum(found.price, most)
             back = max(first, year - retreats)
-            for past, views in _redone(
-                instance, back, _ancestor(study.years, year, past, views[0], back)
-            ):
-                for view in views:
-                    pending[instance.below(back, view).shape.places(past)] = True
+            ancestor = _ancestor(study.years, year, past, views[0], back)
+            for earlier, together in _redone(instance, back, ancestor):
+                for view in together:
+                    pending[instance.below(back, view).shape.places(earlier)] = True
     return policy
 
 

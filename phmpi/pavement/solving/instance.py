@@ -24,6 +24,8 @@ class Classes:
     """Sets of sections that no rule, weight or condition tells apart."""
 
     member: Ints  # [section], its class
+    area: Floats  # [section]
+    largest_first: Ints  # the sections
     state: State  # [class]
     kind: Ints
     group: Ints
@@ -32,6 +34,14 @@ class Classes:
 
     def __len__(self) -> int:
         return len(self.mass)
+
+    def only(self, kept: Ints) -> "Classes":
+        """Return some of the classes, each of which must be one section."""
+        area, state = self.area[kept], State(self.state.value[kept], self.state.memory[kept])
+        sections = np.arange(len(kept)), area, np.argsort(-area, kind="stable")
+        return Classes(
+            *sections, state, self.kind[kept], self.group[kept], self.density[kept], area
+        )
 
     @cached_property
     def start(self) -> Ints:
@@ -94,16 +104,18 @@ class Instance:
     def classes(self, now: State, apart: bool = False) -> Classes:
         """Group the sections as they stand, or keep each `apart`."""
         kind, group, density = self.sections.kind, self.ledger.group, self.sections.density
-        one = member = np.arange(len(kind))
-        if not apart:
-            one, member = distinct(kind, now.memory, now.value, group, density)
+        every = np.arange(len(kind))
+        one, member = (
+            (every, every) if apart else distinct(kind, now.memory, now.value, group, density)
+        )
         state, mass = State(now.value[one], now.memory[one]), np.bincount(member, self.area)
-        return Classes(member, state, kind[one], group[one], density[one], mass.astype(np.float64))
+        sections = member, self.area, self.largest_first
+        return Classes(*sections, state, kind[one], group[one], density[one], mass.astype(float))
 
     def options(
         self, classes: Classes, slots: Ints, cost: Floats, use: Floats, limit: Floats, fine: Floats
     ) -> Options:
-        sections = classes.mass, classes.member, self.area, self.largest_first
+        sections = classes.mass, classes.member, classes.area, classes.largest_first
         return Options(slots, cost, use, *sections, limit, fine, self.money, self.typical_price)
 
     def follow(

@@ -9,6 +9,7 @@ import numpy as np
 
 from phmpi.arrays import Array
 from phmpi.hedging.loop import Hedging
+from phmpi.hedging.method import CertifiedHedging
 from phmpi.parallel.team import Team
 from phmpi.pavement.compiled import load_kernels
 from phmpi.pavement.model.format1 import to_public
@@ -40,7 +41,7 @@ def make_job(
     else:
         solver = pricer = Pricer(Instance(study), team, gap is not None)
         if method == "ph":
-            solver = Hedging(PavementProblem(pricer, team), pricer, team, rho)
+            solver = CertifiedHedging(Hedging(PavementProblem(pricer, team), team, rho), pricer)
         solver = Thrifty(solver, pricer)
 
     def write_plan(plan: Plan, folder: Path) -> None:

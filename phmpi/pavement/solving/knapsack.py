@@ -33,6 +33,7 @@ class Choice:
     cost: float  # with the fines; inf if nothing was found that fits
     room: Floats  # [row]
     scip_solves: int = 0
+    regret: Floats | None = None  # [class, slot], per m²; inf in slots that are not in use
 
 
 def choose(
@@ -40,7 +41,7 @@ def choose(
 ) -> Choice:
     """Choose, given balanced prices. The answer is no worse than any `known` one."""
     rows, enough = len(price), search.enough * options.typical_row * options.typical_price
-    chosen, regret = np.empty(len(options.area), np.int64), np.empty(options.cost.shape)
+    chosen, regret = np.empty(len(options.area), np.int64), np.full(options.cost.shape, np.inf)
     draft = Draft(chosen, regret, np.empty(rows), price, np.empty(rows))
     floor = regrets(options, price, regret)
     round_off(options, draft, warmth, search.tries, enough)
@@ -52,16 +53,21 @@ def choose(
     # No option whose regret passes the gap to the priced bound can be part of a better answer.
     gap, solves, size = best.cost - floor - 1e-12 * abs(floor), 0, search.swaps
     while gap > enough:
-        swaps = Swaps(*np.empty((2, size), np.int64), np.empty(size), np.empty((size, rows)))
+        swaps = Swaps(
+            np.empty(size, np.int64),
+            np.empty(size, np.int64),
+            np.empty(size),
+            np.empty((size, rows)),
+        )
         if not (count := near_swaps(options, draft._replace(chosen=base.slot), gap, swaps)):
             break
         order = np.argsort(swaps.section[:count], kind="stable")
-        found = _solve_core(options, base, Swaps(*(each[order] for each in swaps)), search.nodes)
+        found = _solve_core(options, base, Swaps._make(each[order] for each in swaps), search.nodes)
         best, solves = found if found.cost < best.cost else best, solves + 1
         if best.cost < np.inf or count < size * 3 // 4 or size >= MOST_WIDENING * search.swaps:
             break
         size *= 4
-    return Choice(best.slot, best.cost, best.room, solves)
+    return Choice(best.slot, best.cost, best.room, solves, regret)
 
 
 def _tallied(options: Options, chosen: Ints) -> Choice:

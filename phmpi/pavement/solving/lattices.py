@@ -203,6 +203,21 @@ class Lattices:
         narrow._kept = dict(zip(own, team.work(cut, own), strict=True))
         return narrow
 
+    def only(self, kept: Ints) -> "Lattices":
+        """Return these lattices with runs for some classes alone. They must not be pooled."""
+        number = np.full(len(self.classes), -1)
+        number[kept] = place = np.arange(len(kept))
+        few = copy.copy(self)
+        few.classes, few._kept = self.classes.only(kept), {}
+        for index in range(len(self.batches)):
+            batch, runs = self.batch(index)
+            at = np.flatnonzero(number[runs.entry["number"]] >= 0)
+            run, entry = runs.run[at], runs.entry[at]
+            run["first"], run["end"] = place[: len(at)], place[: len(at)] + 1
+            entry["number"] = number[entry["number"]]
+            few._kept[index] = batch, Runs(run, entry)
+        return few
+
     def sweep(self, index: int, charges: Charges, smoothing: float, follow: bool) -> Sweep:
         """Solve one batch. Batches that are followed are kept."""
         batch, runs = self.batch(index, keep=follow)

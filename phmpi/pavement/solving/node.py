@@ -18,7 +18,7 @@ from phmpi.pavement.solving.knapsack import Search, choose
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.options import balance
 from phmpi.pavement.solving.rows import Rows
-from phmpi.pavement.solving.scenario import plan_scenario
+from phmpi.pavement.solving.scenario import Planner
 from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 
 COLD = 1e-5  # smoothing in the last year, which has no future to keep in balance
@@ -82,7 +82,7 @@ class Decider:
             return self._knapsack(classes, past, views, outlooks, favoured)
         lattices = Lattices(instance, classes, rows.shape, self._share(self.care.effort))
         places = rows.places(past)
-        plan = plan_scenario(lattices, rows, self.price[places], self.care.search)
+        plan = Planner(lattices, rows).solve(self.price[places], self.care.search)
         return Decision(rows.shape.places(past), plan.chosen, places, plan.price, -plan.room)
 
     @property
@@ -117,7 +117,10 @@ class Decider:
         case, k = np.divmod(
             np.arange(count * ledger.per_spending.shape[2]), ledger.per_spending.shape[2]
         )
-        start, group = State(*(each[case] for each in classes.state)), classes.group[case]
+        start, group = (
+            State(classes.state.value[case], classes.state.memory[case]),
+            classes.group[case],
+        )
         use, journeys = np.empty((len(case), np.count_nonzero(own))), {}
         for r, (rule, site) in enumerate(zip(rows.rule[own], rows.site[own], strict=True)):
             pace = tree.layer["pace"][tree.history["layer"][max(site, 1)]]

@@ -4,7 +4,6 @@ A sequence fixes the section's condition, so its loss, its rules and any PH term
 Sequences are generated and priced in turns, and then handed to the knapsack.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from phmpi.arrays import Floats, Ints
 from phmpi.pavement.solving.instance import TIE_BREAK
 from phmpi.pavement.solving.knapsack import Search, choose
 from phmpi.pavement.solving.lattices import Lattices
-from phmpi.pavement.solving.options import Options, balance
+from phmpi.pavement.solving.options import Options, balance, tally
 from phmpi.pavement.solving.rows import Rows
 from phmpi.pavement.solving.sequence_kernel import Path, Pool, extend, hold
 
@@ -21,7 +20,7 @@ MOST_ROUNDS, MOST_RELIEFS = 30, 5
 HOPELESS = 1e3  # a price, in typical ones, that no rounding will bring within its row
 RANKS = 6  # sequences that a round may add beside a class's best
 FEWEST_SLOTS, MOST_SLOTS, MOST_CELLS = 10, 32, 2e7
-COLD = 2e-4  # the final smoothing
+COLD, LUMPY = 2e-4, 0.5  # the final smoothing is at least COLD, and LUMPY over the sections
 FIRST_STRIDE = 0.15  # the share of itself by which a price may move in the first round
 
 
@@ -32,92 +31,107 @@ class ScenarioPlan:
     price: Floats  # [row]
     room: Floats  # [row]
     scip_solves: int
+    regret: Floats | None = None  # [class, sequence], per m², against its best at these prices
 
 
-def plan_scenario(
-    lattices: Lattices,
-    rows: Rows,
-    price: Floats,
-    search: Search,
-    known: Sequence[Ints] = (),
-    extra: Floats | None = None,
-) -> ScenarioPlan:
-    """Plan the years of a path, from prices that are near.
+class Planner:
+    """Plans the years of a path once.
 
-    If each class is one section, the answer is no worse than any `known` plan [year, section] that
-    is feasible, and `extra` [section, some first years, treatment] adds to the cost per m².
+    If each class is one section, `extra` [section, some first years, treatment] adds to the cost
+    per m², and plans can be held.
     """
-    instance, member = lattices.instance, lattices.classes.member
-    path, options, pool = _blank(lattices, rows, extra)
-    price, slots = price.copy(), [np.empty(len(member), np.int64) for _ in known]
-    for plan, slot in zip(known, slots, strict=True):
-        hold(instance.laws, path, options, pool, price, np.ascontiguousarray(plan.T, np.int8), slot)
-    if not _generate(lattices, rows, path, options, pool, price, search):
-        return ScenarioPlan(None, np.inf, price, np.zeros(len(rows)), 0)
-    lawful, steep = [slot for slot in slots if slot.min() >= 0], price.copy()
-    for _ in range(MOST_RELIEFS):
-        choice = choose(options, price, COLD * instance.worth, search, lawful)
-        if choice.cost < np.inf or price.max() > HOPELESS * instance.typical_price:
-            break
-        overdrawn = (choice.room < 0) & np.isinf(rows.fine)  # add sequences that spare these rows
-        steep[overdrawn] = 2 * steep[overdrawn] + 0.1 * instance.typical_price
-        _extend(lattices, rows, path, options, pool, steep, 0.0)
-    if choice.cost == np.inf:
-        return ScenarioPlan(None, np.inf, price, choice.room, choice.scip_solves)
-    loss = (instance.area * pool.loss[member, choice.slot]).sum()
-    loss -= (rows.fine[choice.room < 0] * choice.room[choice.room < 0]).sum()
-    chosen = pool.sequence[member, choice.slot].T
-    return ScenarioPlan(chosen, float(loss), price, choice.room, choice.scip_solves)
 
+    def __init__(self, lattices: Lattices, rows: Rows, extra: Floats | None = None) -> None:
+        self.lattices, self.rows, self.instance = lattices, rows, lattices.instance
+        self.path, self.options, self.pool = _blank(lattices, rows, extra)
+        self._held: list[Ints] = []
+        self._elsewhere = 0.0  # the loss of any sections that are left out
+        self._cold = self.instance.worth * max(COLD, LUMPY / len(self.instance.area))
 
-def _generate(
-    lattices: Lattices,
-    rows: Rows,
-    path: Path,
-    options: Options,
-    pool: Pool,
-    price: Floats,
-    search: Search,
-) -> bool:
-    """Fill the pool and balance `price`. Return False if some class has no lawful sequence.
+    def hold(self, plan: Ints) -> None:
+        """Make the answer no worse than a plan [year, section], if that is feasible."""
+        slot, sequences = np.empty(plan.shape[1], np.int64), np.ascontiguousarray(plan.T, np.int8)
+        free = np.zeros(len(self.rows))
+        hold(self.instance.laws, self.path, self.options, self.pool, free, sequences, slot)
+        if slot.min() >= 0:
+            self._held.append(slot)
 
-    The pool is only good near the prices that filled it, so they move a limited stride each round.
-    """
-    instance, typical = lattices.instance, lattices.instance.typical_price
-    width = instance.worth * max(0.03, 500 / len(instance.area))
-    close = max(search.enough, 2e-5) * len(path.pace) * instance.money * typical
-    highest, cold = instance.highest_prices(rows.fine), COLD * instance.worth
-    stride, balanced = np.full(len(rows), FIRST_STRIDE), False
-    for _ in range(MOST_ROUNDS):
-        gain = _extend(lattices, rows, path, options, pool, price, width)
-        if not options.slots.all():
-            return False
-        if balanced and gain <= close:
-            break
-        reach = stride * (price + 0.2 * typical)
-        low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
-        balance(options, price, low, high, 25 * cold, cold)
-        held_back = ((price <= low) & (low > 0)) | ((price >= high) & (high < highest))
-        stride, balanced = np.where(held_back, 2 * stride, stride), not held_back.any()
-    return True
+    def revise(self, plan: Ints, loss: float, room: Floats) -> None:
+        """Hold these sections' part of a larger feasible plan, which has that loss and room."""
+        self.hold(plan)
+        own = np.empty(len(room))
+        tally(self.options, self._held[-1], own)
+        self.options.limit[:] += room - own
+        self._elsewhere = loss - self._loss(self._held[-1], room)
 
+    def solve(self, price: Floats, search: Search, warm: bool = False) -> ScenarioPlan:
+        """Plan from prices that are near, or so near, if `warm`, that one search may do."""
+        options, typical = self.options, self.instance.typical_price
+        price, solves = price.copy(), 0
+        if not self._generate(price, search, warm):
+            return ScenarioPlan(None, np.inf, price, np.zeros(len(price)), 0)
+        steep = price.copy()
+        for _ in range(MOST_RELIEFS):
+            choice = choose(options, price, self._cold, search, self._held)
+            solves += choice.scip_solves
+            if choice.cost < np.inf or price.max() > HOPELESS * typical:
+                break
+            overdrawn = (choice.room < 0) & np.isinf(options.fine)
+            steep[overdrawn] = 2 * steep[overdrawn] + 0.1 * typical
+            self._extend(steep, 0.0)  # for sequences that spare those rows
+        if choice.cost == np.inf:
+            return ScenarioPlan(None, np.inf, price, choice.room, solves)
+        chosen, loss = (
+            self.pool.sequence[options.member, choice.slot].T,
+            self._loss(choice.slot, choice.room),
+        )
+        return ScenarioPlan(
+            chosen, loss + self._elsewhere, price, choice.room, solves, choice.regret
+        )
 
-def _extend(
-    lattices: Lattices,
-    rows: Rows,
-    path: Path,
-    options: Options,
-    pool: Pool,
-    price: Floats,
-    width: float,
-) -> float:
-    """Add the sequences that are good at these prices. Return how far the priced cost falls."""
-    laws, tree = lattices.instance.laws, lattices.tree
-    charges = lattices.instance.ledger.charges(rows, price, path.tie_break)
-    return sum(
-        extend(laws, tree, batch, runs, charges, work, path, options, pool, price, width)
-        for batch, runs, work in lattices.each()
-    )
+    def _loss(self, slot: Ints, room: Floats) -> float:
+        own = (self.options.area * self.pool.loss[self.options.member, slot]).sum()
+        return float(own - (self.options.fine[room < 0] * room[room < 0]).sum())
+
+    def _generate(self, price: Floats, search: Search, warm: bool) -> bool:
+        """Fill the pool and balance `price`. Return False if some class has no lawful sequence.
+
+        The pool is only good near the prices that filled it, so they move a limited stride each
+        round.
+        """
+        instance, typical = self.instance, self.instance.typical_price
+        width = instance.worth * max(0.03, 500 / len(instance.area))
+        close = max(search.enough, 2e-5) * len(self.path.pace) * instance.money * typical
+        highest = instance.highest_prices(self.rows.fine)
+        stride, balanced = np.full(len(price), FIRST_STRIDE), False
+        for _ in range(MOST_ROUNDS):
+            gain = self._extend(price, width)
+            if not self.options.slots.all():
+                return False
+            if balanced and gain <= close:
+                break
+            reach = stride * (price + 0.2 * typical)
+            low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
+            first = max(25 * COLD * instance.worth, self._cold)
+            balance(self.options, price, low, high, first, self._cold)
+            held_back = ((price <= low) & (low > 0)) | ((price >= high) & (high < highest))
+            stride, balanced = np.where(held_back, 2 * stride, stride), not held_back.any()
+            if balanced and warm:
+                break
+        return True
+
+    def _extend(self, price: Floats, width: float) -> float:
+        """Add the sequences that are good at these prices. Return how far the priced cost falls."""
+        laws, tree, own = (
+            self.instance.laws,
+            self.lattices.tree,
+            (self.path, self.options, self.pool),
+        )
+        charges = self.instance.ledger.charges(self.rows, price, self.path.tie_break)
+        return sum(
+            extend(laws, tree, batch, runs, charges, work, *own, price, width)
+            for batch, runs, work in self.lattices.each()
+        )
 
 
 def _blank(lattices: Lattices, rows: Rows, extra: Floats | None) -> tuple[Path, Options, Pool]:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-ZETA = 0.1
+ZETA = 0.01
 GAMMA_1, GAMMA_2, GAMMA_3 = 1e-5, 0.01, 0.25
 SIGMA = 1e-5
 ALPHA, THETA, BETA, ETA = 0.95, 1.1, 1.1, 1.25

@@ -29,7 +29,7 @@ from phmpi.problem import Certificate, Iterate, Plan, Snapshot
 from phmpi.run.method import Status, Step
 
 PARTS = 32  # batches of sections, which are dealt to the ranks
-CLOSE_ENOUGH = 1e-3  # the gap that ends the rounds, unless the user gives one
+CLOSE_ENOUGH = 5e-4  # the gap that ends the rounds, unless the user gives one
 SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
 QUICK = Care(
@@ -37,7 +37,7 @@ QUICK = Care(
     search=Search(tries=3_000, swaps=8, nodes=1, enough=2e-5),
 )  # fmt: skip
 CAREFUL = Care(
-    smoothing=0.0002, sweeps=25, refresh_effort=2e8, effort=4e9,
+    smoothing=0.0001, sweeps=25, refresh_effort=2e8, effort=4e9,
     search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6),
 )  # fmt: skip
 WITNESS = Care(  # for years that need only be shown to have a plan
@@ -45,7 +45,7 @@ WITNESS = Care(  # for years that need only be shown to have a plan
     search=Search(tries=500, swaps=8, nodes=1, enough=1e-2),
 )  # fmt: skip
 THOROUGH = Care(
-    smoothing=0.0001, sweeps=40, refresh_effort=8e8, effort=1e10,
+    smoothing=5e-5, sweeps=40, refresh_effort=8e8, effort=1e10,
     search=Search(tries=500_000, swaps=32, nodes=200),
 )  # fmt: skip
 
@@ -69,11 +69,11 @@ ROUNDS = (
         (_climb(0.05, 10, 0.5, 2e-2), _climb(0.012, 12, 0.2, 5e-3), _climb(0.003, 20, 0.1, 5e-3)),
         search_effort=5e6, bound_effort=2e8, care=QUICK,
     ),
-    Round((_climb(0.001, 40, 0.05),), search_effort=1e8, bound_effort=2e9),
-    Round((_climb(0.0003, 80, 0.03),), search_effort=2e8, bound_effort=4e9),
-    Round((_climb(0.0001, 100, 0.02),), search_effort=4e8, bound_effort=2e10, care=CAREFUL),
+    Round((_climb(0.0008, 40, 0.05),), search_effort=1e8, bound_effort=2e9),
+    Round((_climb(0.0002, 80, 0.03),), search_effort=2e8, bound_effort=4e9),
+    Round((_climb(5e-5, 100, 0.02),), search_effort=4e8, bound_effort=2e10, care=CAREFUL),
     Round(
-        (_climb(0.0001, 100, 0.05, 3e-4), _climb(2e-5, 100, 0.02, 3e-4)),
+        (_climb(0.0001, 100, 0.05, 3e-4), _climb(1e-5, 100, 0.02, 3e-4)),
         search_effort=8e8, bound_effort=4e10, care=THOROUGH,
     ),
 )  # fmt: skip

@@ -139,9 +139,26 @@ class Instance:
             paces[t] = own.rate[outcome]
         return self.follow(self.sections.kind, self.sections.today, 0, paces, chosen)
 
-    def start_of(self, path: Rows, chosen: Ints) -> tuple[State, float]:
-        """Follow `chosen` [year, section] from today. Return the state and the loss, less fines."""
-        paces, today = path.shape.tree.layer["pace"][1 : 1 + len(chosen)], self.sections.today
-        gone = self.follow(self.sections.kind, today, 0, paces.tolist(), chosen.T)
+    def account(self, path: Rows, chosen: Ints, sections: Ints) -> tuple[State, float, Floats]:
+        """Follow some sections from today through the first years of a path.
+
+        `chosen` is [year, one of them]. Return their state, their loss less any fines, and what
+        they add to each row.
+        """
+        paces, own = path.shape.tree.layer["pace"][1 : 1 + len(chosen)], self.sections
+        today, area = (
+            State(own.today.value[sections], own.today.memory[sections]),
+            self.area[sections],
+        )
+        gone = self.follow(own.kind[sections], today, 0, paces.tolist(), chosen.T)
         spent = (gone.spend * self.study.money_weight[: len(chosen)]).sum(axis=1)
-        return gone.end, float((self.area * (self.sections.density * gone.loss + spent)).sum())
+        loss = float((area * (own.density[sections] * gone.loss + spent)).sum())
+        ledger, group, use = self.ledger, self.ledger.group[sections], np.zeros(len(path))
+        rule, year = path.rule[path.year < len(chosen)], path.year[path.year < len(chosen)]
+        parts = ledger.per_spending[rule[:, None], group, chosen[year]] * gone.spend.T[year]
+        if len(self.laws.gauge):
+            parts += np.einsum(
+                "rig,irg->ri", ledger.per_reading[rule[:, None], group], gone.reading[:, year]
+            )
+        use[path.year < len(chosen)] = (parts * area).sum(axis=1)
+        return gone.end, loss, use

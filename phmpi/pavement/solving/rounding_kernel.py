@@ -260,7 +260,11 @@ def round_off(options: Options, draft: Draft, warmth: float, tries: int, enough:
         hard = 4 * draft.price[r] + 0.1 * options.typical_price
         draft.fine[r] = hard if options.fine[r] == math.inf else options.fine[r]
     for stage in range(STAGES + MOST_RAISES):
-        width = options.typical_row / NARROWING**stage if stage < STAGES else 0.0
+        width, error = options.typical_row / NARROWING**stage if stage < STAGES else 0.0, 0.0
+        for r in range(rows):
+            error = max(error, abs(draft.room[r]) if draft.price[r] else -draft.room[r])
+        if stage < STAGES and (width > NARROWING**2 * error or _waste(draft, 0.0) < enough):
+            continue
         for _ in range(PASSES):
             if not _mend(options, draft, free, width):
                 break
@@ -274,7 +278,7 @@ def round_off(options: Options, draft: Draft, warmth: float, tries: int, enough:
     for _ in range(MOST_MOVES):
         total = tally(options, draft.chosen, draft.room)
         if total < least:
-            gain, least = least - total, total
+            gain, least = least - total if least < math.inf else 0.0, total
             for i in range(sections):
                 kept[i] = draft.chosen[i]
             if gain < enough and _waste(draft, 0.0) < enough:

@@ -12,7 +12,7 @@ from phmpi.arrays import Floats, Ints
 from phmpi.pavement.solving.instance import TIE_BREAK
 from phmpi.pavement.solving.knapsack import Search, choose
 from phmpi.pavement.solving.lattices import Lattices
-from phmpi.pavement.solving.options import Options, balance, tally
+from phmpi.pavement.solving.options import Options, balance
 from phmpi.pavement.solving.rows import Rows
 from phmpi.pavement.solving.sequence_kernel import Path, Pool, extend, hold
 
@@ -31,7 +31,7 @@ class ScenarioPlan:
     price: Floats  # [row]
     room: Floats  # [row]
     scip_solves: int
-    regret: Floats | None = None  # [class, sequence], per m², against its best at these prices
+    firmness: Floats | None = None  # [section]: by how much per m² its second choice is worse
 
 
 class Planner:
@@ -45,7 +45,6 @@ class Planner:
         self.lattices, self.rows, self.instance = lattices, rows, lattices.instance
         self.path, self.options, self.pool = _blank(lattices, rows, extra)
         self._held: list[Ints] = []
-        self._elsewhere = 0.0  # the loss of any sections that are left out
         self._cold = self.instance.worth * max(COLD, LUMPY / len(self.instance.area))
 
     def hold(self, plan: Ints) -> None:
@@ -55,14 +54,6 @@ class Planner:
         hold(self.instance.laws, self.path, self.options, self.pool, free, sequences, slot)
         if slot.min() >= 0:
             self._held.append(slot)
-
-    def revise(self, plan: Ints, loss: float, room: Floats) -> None:
-        """Hold these sections' part of a larger feasible plan, which has that loss and room."""
-        self.hold(plan)
-        own = np.empty(len(room))
-        tally(self.options, self._held[-1], own)
-        self.options.limit[:] += room - own
-        self._elsewhere = loss - self._loss(self._held[-1], room)
 
     def solve(self, price: Floats, search: Search, warm: bool = False) -> ScenarioPlan:
         """Plan from prices that are near, or so near, if `warm`, that one search may do."""
@@ -81,17 +72,11 @@ class Planner:
             self._extend(steep, 0.0)  # for sequences that spare those rows
         if choice.cost == np.inf:
             return ScenarioPlan(None, np.inf, price, choice.room, solves)
-        chosen, loss = (
-            self.pool.sequence[options.member, choice.slot].T,
-            self._loss(choice.slot, choice.room),
-        )
-        return ScenarioPlan(
-            chosen, loss + self._elsewhere, price, choice.room, solves, choice.regret
-        )
-
-    def _loss(self, slot: Ints, room: Floats) -> float:
-        own = (self.options.area * self.pool.loss[self.options.member, slot]).sum()
-        return float(own - (self.options.fine[room < 0] * room[room < 0]).sum())
+        chosen, over = self.pool.sequence[options.member, choice.slot].T, choice.room < 0
+        loss = (options.area * self.pool.loss[options.member, choice.slot]).sum()
+        loss -= (options.fine[over] * choice.room[over]).sum()
+        regret = np.partition(choice.regret, 1, axis=1)[options.member, 1]
+        return ScenarioPlan(chosen, float(loss), price, choice.room, solves, regret)
 
     def _generate(self, price: Floats, search: Search, warm: bool) -> bool:
         """Fill the pool and balance `price`. Return False if some class has no lawful sequence.
@@ -112,7 +97,7 @@ class Planner:
                 break
             reach = stride * (price + 0.2 * typical)
             low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
-            first = max(25 * COLD * instance.worth, self._cold)
+            first = max((5 if warm else 25) * COLD * instance.worth, self._cold)
             balance(self.options, price, low, high, first, self._cold)
             held_back = ((price <= low) & (low > 0)) | ((price >= high) & (high < highest))
             stride, balanced = np.where(held_back, 2 * stride, stride), not held_back.any()

@@ -4,7 +4,7 @@ A stage is a year. Its variables are x[section, treatment] ∈ {0, 1}, for which
 linear: (x − x̂)² = x(1 − 2x̂) + x̂².
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,22 +22,13 @@ from phmpi.pavement.solving.scenario import Planner, ScenarioPlan
 from phmpi.problem import Iterate, Plan, Settled, Solution, Terms
 
 EFFORT = 4e6  # arcs in one scenario's lattices
-SEARCH = Search(tries=2_000, swaps=8, nodes=1, enough=2e-5)
+SEARCH = Search(tries=400, swaps=8, nodes=1, enough=2e-4)
 FINAL_SEARCH = CAREFUL.search  # once every shared year is settled
 PLIANT, PLIANT_A_ROW = 40, 5  # sections that stay open though the scenarios agree on them
 
 
-@dataclass(frozen=True, eq=False)
-class Outset:
-    """Where the settled years leave the scenarios that share them and all their paces."""
-
-    key: tuple[bytes, bytes]
-    loss: float
-    lattices: Lattices
-
-
 class PavementProblem:
-    patience = 2
+    patience = 1
     dtype = np.int8
 
     def __init__(self, pricer: Pricer, team: Team) -> None:
@@ -56,7 +47,7 @@ class PavementProblem:
         )
         self.memory_size = Memory.size(*self._shape)
         self._hedged_years = sum(bool(self.tree.shared(t).any()) for t in range(study.horizon))
-        self._outset: Outset | None = None  # the last, which saves time and changes nothing
+        self._kept: dict[tuple[bytes, bytes, bool], Lattices] = {}
 
     def rho_scale(self) -> tuple[Floats, ...]:
         """Scale rho by what a section has at stake: its weight, and its share of the spending."""
@@ -70,9 +61,12 @@ class PavementProblem:
         self, scenario: int, terms: Terms, memory: Array | None, settled: Settled
     ) -> Solution | None:
         last = None if memory is None else Memory.unpacked(memory, *self._shape)
-        if last is not None and last.settled == settled.stages:
+        now, solves = None, 0
+        if last is not None and last.settled >= 0 and settled.stages < max(self._hedged_years, 1):
             now, solves = self._revise(scenario, terms, last, settled)
-        else:
+        elif last is not None and last.settled == settled.stages:
+            now = last
+        if now is None:
             now, solves = self._plan_afresh(scenario, terms, last, settled)
         if now is None:
             return None
@@ -84,80 +78,69 @@ class PavementProblem:
     def _plan_afresh(
         self, scenario: int, terms: Terms, last: Memory | None, settled: Settled
     ) -> tuple[Memory | None, int]:
-        """Plan every section. The plan in `settled` is drawn on only if nothing else fits."""
+        """Plan every section. While years are open, `settled.plan` is only the last resort."""
         study, first, whole = self.study, settled.stages, self._rows(scenario, 0)
-        chosen = np.zeros((study.horizon, study.sections), np.int8)
-        safe = None if settled.plan is None else self._along(settled.plan, scenario)
-        chosen[:first] = 0 if safe is None else safe[:first]
+        safe, every = self._along(settled.plan, scenario), np.arange(study.sections)
         price = self.pricer.price[whole.places(0)] if last is None else last.price
-        blank = Memory(
-            first, 0.0, price, np.zeros(len(whole)), chosen, np.zeros(study.sections, bool)
-        )
+        loss = self.instance.account(whole, safe[:first], every)[1]
+        blank = Memory(first, loss, price, np.zeros(len(whole)), safe, every < 0)
         if first == study.horizon:
-            return replace(blank, cost=self.instance.start_of(whole, chosen)[1]), 0
-        outset, every = self._outset_of(scenario, chosen[:first]), np.arange(study.sections)
-        planner = Planner(
-            outset.lattices, self._rows(scenario, first), self._extra(terms, first, every)
+            return blank, 0
+        rows, price, is_open = (
+            self._rows(scenario, first),
+            price[whole.year >= first],
+            first < self._hedged_years,
         )
-        search = SEARCH if first < self._hedged_years else FINAL_SEARCH
-        if safe is not None and first >= self._hedged_years > 0:
-            planner.hold(safe[first:])
-        found = planner.solve(price[whole.year >= first], search)
-        if found.chosen is None and safe is not None:
-            planner = Planner(outset.lattices, planner.rows, planner.path.extra)
-            planner.hold(safe[first:])
-            found = planner.solve(price[whole.year >= first], search)
-        return self._merged(scenario, blank, every, found, outset.loss), found.scip_solves
+        found = None
+        if last is None or not is_open:  # without terms, equal sections can be planned as one
+            lattices = self._lattices(scenario, safe[:first], apart=False)
+            found = Planner(lattices, rows).solve(
+                price, SEARCH if is_open else FINAL_SEARCH, is_open
+            )
+        if found is None or found.chosen is None:
+            planner = Planner(
+                self._lattices(scenario, safe[:first]), rows, self._extra(terms, first, every)
+            )
+            if settled.plan is not None:
+                planner.hold(safe[first:])
+            found = planner.solve(price, SEARCH)
+        return _revised(blank, whole, every, found), found.scip_solves
 
     def _revise(
         self, scenario: int, terms: Terms, last: Memory, settled: Settled
     ) -> tuple[Memory | None, int]:
         """Plan again the sections that are in dispute, and the pliant ones, with the rest held."""
-        first, shared = settled.stages, slice(settled.stages, self._hedged_years)
-        mean = self._by_year(terms.consensus)[shared]
-        backing = np.take_along_axis(mean, last.chosen[shared, :, None], axis=2)[:, :, 0]
-        if not (disputed := (backing < 1 - 1e-9).any(axis=0)).any():
-            return last, 0  # the terms only hold it more firmly where it is
-        outset, open_ = (
-            self._outset_of(scenario, last.chosen[:first]),
-            np.flatnonzero(disputed | last.pliant),
+        first, whole, chosen = settled.stages, self._rows(scenario, 0), last.chosen.copy()
+        chosen[:first] = self._along(settled.plan, scenario)[:first]
+        mean, shared = self._by_year(terms.consensus)[first:], chosen[first : self._hedged_years]
+        backing = np.take_along_axis(mean, shared[:, :, None], axis=2)[:, :, 0]
+        disputed = (backing < 1 - 1e-9).any(axis=0) | (chosen != last.chosen).any(axis=0)
+        if not disputed.any():
+            return replace(last, settled=first), 0  # the terms only hold it more firmly
+        open_, later = np.flatnonzero(disputed | last.pliant), whole.year >= first
+        _, loss, use = self.instance.account(whole, last.chosen[:, open_], open_)
+        rest = (
+            last.cost - loss + float((whole.fine[last.room < 0] * last.room[last.room < 0]).sum())
         )
-        rows, later = self._rows(scenario, first), self._rows(scenario, 0).year >= first
-        planner = Planner(outset.lattices.only(open_), rows, self._extra(terms, first, open_))
-        planner.revise(last.chosen[first:, open_], last.cost - outset.loss, last.room[later])
+        if first:
+            rest += self.instance.account(whole, chosen[:first, open_], open_)[1]
+        rows = self._rows(scenario, first)
+        rows = replace(rows, limit=(last.room + use)[later], slack=0 * rows.slack)
+        lattices = self._lattices(scenario, chosen[:first]).only(open_)
+        planner = Planner(lattices, rows, self._extra(terms, first, open_))
+        planner.hold(chosen[first:, open_])
         found = planner.solve(last.price[later], SEARCH, warm=True)
-        return self._merged(scenario, last, open_, found, outset.loss) or last, found.scip_solves
+        held = Memory(first, rest, last.price, last.room * later, chosen, last.pliant)
+        return _revised(held, whole, open_, found), found.scip_solves
 
-    def _merged(
-        self, scenario: int, last: Memory, open_: Ints, found: ScenarioPlan, loss: float
-    ) -> Memory | None:
-        """Return a memory with the open sections' new plan, given the settled years' loss."""
-        if found.chosen is None or found.regret is None:
-            return None
-        later = self._rows(scenario, 0).year >= last.settled
-        price, room, chosen = last.price.copy(), last.room.copy(), last.chosen.copy()
-        price[later], room[later], chosen[last.settled :, open_] = (
-            found.price,
-            found.room,
-            found.chosen,
-        )
-        firmness, pliant = np.partition(found.regret, 1, axis=1)[:, 1], np.zeros_like(last.pliant)
-        count = PLIANT + PLIANT_A_ROW * len(found.price)
-        pliant[open_[np.argsort(firmness, kind="stable")[:count]]] = True
-        return Memory(last.settled, loss + found.loss, price, room, chosen, pliant)
-
-    def _outset_of(self, scenario: int, fixed: Ints) -> Outset:
-        instance, key = self.instance, (self._paces[scenario].tobytes(), fixed.tobytes())
-        if self._outset is None or self._outset.key != key:
-            start, loss = instance.start_of(self._rows(scenario, 0), fixed)
-            classes, shape = (
-                instance.classes(start, apart=True),
-                self._rows(scenario, len(fixed)).shape,
-            )
-            self._outset = Outset(
-                key, loss, Lattices(instance, classes, shape, EFFORT, pooled=False)
-            )
-        return self._outset
+    def _lattices(self, scenario: int, fixed: Ints, apart: bool = True) -> Lattices:
+        """Return the lattices after the `fixed` years. The last are kept, to save time."""
+        instance, key = self.instance, (self._paces[scenario].tobytes(), fixed.tobytes(), apart)
+        if key not in self._kept:
+            start = instance.account(self._rows(scenario, 0), fixed, np.arange(fixed.shape[1]))[0]
+            classes, shape = instance.classes(start, apart), self._rows(scenario, len(fixed)).shape
+            self._kept = {key: Lattices(instance, classes, shape, EFFORT, pooled=not apart)}
+        return self._kept[key]
 
     def _extra(self, terms: Terms, first: int, sections: Ints) -> Floats:
         """Return Eq. 13's terms per m², as [section, open year that is shared, treatment]."""
@@ -195,7 +178,21 @@ class PavementProblem:
         agreed = tuple(self.team.maximum(year) for year in policy)
         return replayed(self.study, self.team, agreed, "consensus")
 
-    def _along(self, plan: Plan, scenario: int) -> Ints:
+    def _along(self, plan: Plan | None, scenario: int) -> Ints:
         """Return a plan's treatments in one scenario: [year, section]."""
+        if plan is None:
+            return np.zeros(self._shape[1:], np.int8)
         nodes = self.tree.node_of[scenario]
         return np.array([year[node] for year, node in zip(plan.decisions, nodes, strict=True)])
+
+
+def _revised(held: Memory, whole: Rows, open_: Ints, found: ScenarioPlan) -> Memory | None:
+    """Add the open sections' plan for the open years to a memory of all else."""
+    if found.chosen is None or found.firmness is None:
+        return None
+    later, price, room = whole.year >= held.settled, held.price.copy(), held.room.copy()
+    chosen, pliant = held.chosen.copy(), np.zeros_like(held.pliant)
+    price[later], room[later], chosen[held.settled :, open_] = found.price, found.room, found.chosen
+    count = PLIANT + PLIANT_A_ROW * len(found.price)
+    pliant[open_[np.argsort(found.firmness, kind="stable")[:count]]] = True
+    return Memory(held.settled, held.cost + found.loss, price, room, chosen, pliant)

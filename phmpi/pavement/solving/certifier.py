@@ -29,11 +29,12 @@ from phmpi.problem import Certificate, Iterate, Plan, Snapshot
 from phmpi.run.method import Status, Step
 
 PARTS = 32  # batches of sections, which are dealt to the ranks
+ROUGH_EFFORT = 4e6
 CLOSE_ENOUGH = 5e-4  # the gap that ends the rounds, unless the user gives one
 SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
 QUICK = Care(
-    smoothing=0.003, sweeps=8, refresh_effort=1e7, effort=2e8,
+    smoothing=0.0015, sweeps=6, refresh_effort=1e7, effort=2e8,
     search=Search(tries=3_000, swaps=8, nodes=1, enough=2e-5),
 )  # fmt: skip
 CAREFUL = Care(
@@ -41,7 +42,7 @@ CAREFUL = Care(
     search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6),
 )  # fmt: skip
 WITNESS = Care(  # for years that need only be shown to have a plan
-    smoothing=0.003, sweeps=5, refresh_effort=1e7, effort=2e8,
+    smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=2e8,
     search=Search(tries=500, swaps=8, nodes=1, enough=1e-2),
 )  # fmt: skip
 THOROUGH = Care(
@@ -50,30 +51,40 @@ THOROUGH = Care(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Round:
     """Better prices, the bound that they give, and perhaps a descent."""
 
-    climbs: tuple[Climb, ...]
+    rough: tuple[Climb, ...] = ()  # on a small sample of the sections
+    climb: Climb
     search_effort: float  # arcs that one sweep may visit
     bound_effort: float
     care: Care | None = None
 
 
-def _climb(smoothing: float, sweeps: int, stride: float, tolerance: float = 2e-3) -> Climb:
-    return Climb(smoothing=smoothing, sweeps=sweeps, stride=stride, tolerance=tolerance)
-
-
 ROUNDS = (
     Round(
-        (_climb(0.05, 10, 0.5, 2e-2), _climb(0.012, 12, 0.2, 5e-3), _climb(0.003, 20, 0.1, 5e-3)),
-        search_effort=5e6, bound_effort=2e8, care=QUICK,
+        rough=(
+            Climb(smoothing=0.03, sweeps=10, stride=0.4, tolerance=2e-2),
+            Climb(smoothing=0.007, sweeps=10, stride=0.15, tolerance=1e-2),
+        ),
+        climb=Climb(smoothing=0.0015, sweeps=25, stride=0.08, tolerance=5e-3),
+        search_effort=2e7, bound_effort=2e8, care=QUICK,
     ),
-    Round((_climb(0.0008, 40, 0.05),), search_effort=1e8, bound_effort=2e9),
-    Round((_climb(0.0002, 80, 0.03),), search_effort=2e8, bound_effort=4e9),
-    Round((_climb(5e-5, 100, 0.02),), search_effort=4e8, bound_effort=2e10, care=CAREFUL),
     Round(
-        (_climb(0.0001, 100, 0.05, 3e-4), _climb(1e-5, 100, 0.02, 3e-4)),
+        climb=Climb(smoothing=0.0006, sweeps=40, stride=0.04),
+        search_effort=1e8, bound_effort=2e9,
+    ),
+    Round(
+        climb=Climb(smoothing=0.0002, sweeps=80, stride=0.03),
+        search_effort=2e8, bound_effort=4e9,
+    ),
+    Round(
+        climb=Climb(smoothing=5e-5, sweeps=100, stride=0.02),
+        search_effort=4e8, bound_effort=2e10, care=CAREFUL,
+    ),
+    Round(
+        climb=Climb(smoothing=2e-5, sweeps=200, stride=0.03, tolerance=3e-4),
         search_effort=8e8, bound_effort=4e10, care=THOROUGH,
     ),
 )  # fmt: skip
@@ -122,18 +133,18 @@ class Pricer:
         """Return better prices for the rows, and their bound."""
         instance, team, rows = self.instance, self.team, self._rows
         network = instance, instance.today, rows.shape
-        search = Lattices(*network, this.search_effort, sampled=True, parts=PARTS)
-        proof = Lattices(*network, this.bound_effort, relaxed=True, parts=PARTS)
-        price, limit = self.price[self._places], rows.limit
-        if self.rounds == 0:
+        price, limit, climb = self.price[self._places], rows.limit, this.climb
+        if this.rough:
             price = team.on_root(lambda: first_prices(instance))
-        for climb in this.climbs:
-            if search.sampled and (self.rounds or climb is this.climbs[-1]):
-                full = Lattices(*network, this.bound_effort, parts=PARTS)
-                limit = rows.limit + corrected_limit(
-                    search, full, team, rows, price, climb.smoothing
-                )
-            price = raise_prices(search, team, rows, price, limit, climb)
+            sample = Lattices(*network, ROUGH_EFFORT, sampled=True, parts=PARTS // 4)
+            for each in this.rough:
+                price = raise_prices(sample, team, rows, price, limit, each)
+        search = Lattices(*network, this.search_effort, sampled=True, parts=PARTS)
+        if search.sampled:
+            full = Lattices(*network, this.bound_effort, parts=PARTS)
+            limit = limit + corrected_limit(search, full, team, rows, price, climb.smoothing)
+        price = raise_prices(search, team, rows, price, limit, climb)
+        proof = Lattices(*network, this.bound_effort, relaxed=True, parts=PARTS)
         return price, lower_bound(proof, team, rows, price)
 
     def plan(
@@ -145,7 +156,7 @@ class Pricer:
 
     def step(self, best: Certificate) -> Step:
         best = self.improve(best)
-        return Step(best, {"smoothing": ROUNDS[self.rounds - 1].climbs[-1].smoothing})
+        return Step(best, {"smoothing": ROUNDS[self.rounds - 1].climb.smoothing})
 
     def ending(self, gap_wanted: bool) -> Status | None:
         if self.exhausted:

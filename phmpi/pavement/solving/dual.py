@@ -1,6 +1,5 @@
 """Search for the row prices that give the highest lower bound."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.outcomes import certain_year
+from phmpi.pavement.solving.ascent import ascend
 from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.rows import Ledger, Rows
@@ -28,7 +28,7 @@ class Climb:
     smoothing: float
     sweeps: int  # for each stride
     stride: float = 0.5  # the share of itself by which a price may move at first
-    tolerance: float  # on the mean miss of the rows that have a price, as a share of a typical row
+    tolerance: float = 2e-3  # on the mean miss of the rows that have a price, as a share of a typical row
 
 
 def lower_bound(lattices: Lattices, team: Team, rows: Rows, price: Floats) -> float:
@@ -79,7 +79,7 @@ def _climb(
     climb: Climb,
     box: tuple[Floats, Floats],
 ) -> Floats:
-    """Climb by L-BFGS-B within a box. Rank 0 steers, and the others sweep on its word."""
+    """Climb within a box. Rank 0 steers, and the others sweep on its word."""
 
     def evaluate(trial: Floats | None) -> Floats | None:
         trial = team.broadcast(trial)
@@ -90,40 +90,24 @@ def _climb(
             pass
         return team.broadcast(price)
 
-    from scipy.optimize import Bounds, minimize
-
     instance, allowed = lattices.instance, rows.probability * limit
     unit = instance.typical_price / np.sqrt(rows.probability)  # evens out the years' curvature
-    low, high = box
+    norm = instance.money * instance.typical_price / min(1.0, 10 * climb.smoothing + 0.03)
     close = climb.tolerance * instance.money * rows.shape.nodes["probability"].sum()
-    best_value, best_price, done = -np.inf, price, 0
 
-    def descend(scaled: Floats) -> tuple[float, Floats]:
-        nonlocal best_value, best_price, done
-        trial = np.clip(scaled * unit, low, high)
-        total = evaluate(trial)
+    def dual(scaled: Floats) -> tuple[float, Floats]:
+        total = evaluate(scaled * unit)
         assert total is not None
-        value, excess = total[-1] - (allowed * trial).sum(), total[:-1] - allowed
-        if value > best_value:
-            best_value, best_price = value, trial
-        free = np.where(excess > 0, trial < high * (1 - 1e-12), trial > low * (1 + 1e-12))
-        unmet = np.abs(excess[free]).sum()
-        done += 1
+        return (total[-1] - allowed @ (scaled * unit)) / norm, (total[:-1] - allowed) * unit / norm
+
+    for done, best in enumerate(ascend(dual, price / unit, box[0] / unit, box[1] / unit), 1):
         if len(rows.shape.nodes) == len(instance.whole.shape.nodes):
             team.progress(f"searching for prices: sweep {done}")
-        hopeless = value >= IMPOSSIBLE * 1e-5
-        if (value == best_value and unmet <= close) or done >= climb.sweeps or hopeless:
-            raise StopIteration
-        return -value / norm, -excess * unit / norm
-
-    # L-BFGS-B's first step is the gradient, so scale the dual to a curvature near 1.
-    norm = instance.money * instance.typical_price / min(1.0, 10 * climb.smoothing + 0.03)
-    bounds = Bounds(low / unit, high / unit)
-    options = {"maxcor": 30, "ftol": 1e-13, "gtol": 0.0}
-    with suppress(StopIteration):
-        minimize(descend, price / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        unmet = norm * np.abs(best.slope / unit)[best.free].sum()
+        if unmet <= close or done >= climb.sweeps or best.value * norm >= IMPOSSIBLE * 1e-5:
+            break
     evaluate(None)
-    return team.broadcast(best_price)
+    return team.broadcast(np.clip(best.at * unit, *box))
 
 
 def corrected_limit(

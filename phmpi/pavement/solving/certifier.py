@@ -34,8 +34,8 @@ CLOSE_ENOUGH = 5e-4  # the gap that ends the rounds, unless the user gives one
 SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
 QUICK = Care(
-    smoothing=0.0015, sweeps=6, refresh_effort=1e7, effort=2e8,
-    search=Search(tries=3_000, swaps=8, nodes=1, enough=2e-5),
+    smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=2e8,
+    search=Search(tries=2_000, swaps=8, nodes=0, enough=2e-5),
 )  # fmt: skip
 CAREFUL = Care(
     smoothing=0.0001, sweeps=25, refresh_effort=2e8, effort=4e9,
@@ -43,7 +43,7 @@ CAREFUL = Care(
 )  # fmt: skip
 WITNESS = Care(  # for years that need only be shown to have a plan
     smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=2e8,
-    search=Search(tries=500, swaps=8, nodes=1, enough=1e-2),
+    search=Search(tries=300, swaps=8, nodes=0, enough=2e-3),
 )  # fmt: skip
 THOROUGH = Care(
     smoothing=5e-5, sweeps=40, refresh_effort=8e8, effort=1e10,

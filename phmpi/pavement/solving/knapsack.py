@@ -23,7 +23,7 @@ class Search:
 
     tries: int  # sets of each size, in the local search
     swaps: int  # in SCIP's core
-    nodes: int  # of SCIP's tree
+    nodes: int  # of SCIP's tree; with 0, SCIP is called only if nothing fits
     enough: float = 0.0  # a gap that is left alone, as a share of a typical row's worth
 
 
@@ -52,7 +52,7 @@ def choose(
 
     # No option whose regret passes the gap to the priced bound can be part of a better answer.
     gap, solves, size = best.cost - floor - 1e-12 * abs(floor), 0, search.swaps
-    while gap > enough:
+    while gap > enough and (search.nodes or best.cost == np.inf):
         swaps = Swaps(
             np.empty(size, np.int64),
             np.empty(size, np.int64),
@@ -82,7 +82,7 @@ def _solve_core(options: Options, base: Choice, swaps: Swaps, nodes: int) -> Cho
     cost *= options.area[section]
     for margin in (0.0, 1e-8):  # the second try allows for SCIP's tolerance
         room = base.room - margin * np.abs(options.limit)
-        if (taken := best_swaps(section, cost, swaps.use, room, options.fine, nodes)) is None:
+        if (taken := best_swaps(section, cost, swaps.use, room, options.fine, nodes or 1)) is None:
             break
         chosen = base.slot.copy()
         chosen[section[taken]] = swaps.slot[taken]

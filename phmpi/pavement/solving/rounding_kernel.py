@@ -110,6 +110,15 @@ def _waste(draft: Draft, width: float) -> float:
 
 
 @inlined
+def _shortfall(options: Options, draft: Draft) -> float:
+    """Return how much more than the priced bound a draft costs."""
+    total = _waste(draft, 0.0)
+    for i in range(len(draft.chosen)):
+        total += options.area[i] * draft.regret[options.member[i], draft.chosen[i]]
+    return total
+
+
+@inlined
 def _switch(options: Options, draft: Draft, i: int, slot: int) -> None:
     use = options.use[options.member[i]]
     for r in range(len(draft.room)):
@@ -259,12 +268,9 @@ def round_off(options: Options, draft: Draft, warmth: float, tries: int, enough:
     for r in range(rows):
         hard = 4 * draft.price[r] + 0.1 * options.typical_price
         draft.fine[r] = hard if options.fine[r] == math.inf else options.fine[r]
-    for stage in range(STAGES + MOST_RAISES):
-        width, error = options.typical_row / NARROWING**stage if stage < STAGES else 0.0, 0.0
-        for r in range(rows):
-            error = max(error, abs(draft.room[r]) if draft.price[r] else -draft.room[r])
-        if stage < STAGES and (width > NARROWING**2 * error or _waste(draft, 0.0) < enough):
-            continue
+    close = _shortfall(options, draft) < enough
+    for stage in range(STAGES * close, STAGES + MOST_RAISES):
+        width = options.typical_row / NARROWING**stage if stage < STAGES else 0.0
         for _ in range(PASSES):
             if not _mend(options, draft, free, width):
                 break
@@ -278,7 +284,7 @@ def round_off(options: Options, draft: Draft, warmth: float, tries: int, enough:
     for _ in range(MOST_MOVES):
         total = tally(options, draft.chosen, draft.room)
         if total < least:
-            gain, least = least - total if least < math.inf else 0.0, total
+            gain, least = least - total if least < math.inf else _shortfall(options, draft), total
             for i in range(sections):
                 kept[i] = draft.chosen[i]
             if gain < enough and _waste(draft, 0.0) < enough:

@@ -25,7 +25,7 @@ Entries = list[tuple[Ints | int, Ints, Floats | float]]  # rows, arcs and weight
 @dataclass(frozen=True, eq=False)
 class Form:
     flows: Flows
-    node: Ints  # [arc]
+    node: Ints  # [arc], by its place in the whole tree
     section: Ints
     treatment: Ints
 
@@ -70,7 +70,7 @@ def formulate(study: Study) -> Form:
         limit=np.append(rows.limit + rows.slack / 2, np.zeros(nested)),
         fine=np.append(rows.probability * rows.fine, np.full(nested, np.inf)),
     )
-    return Form(flows, node, section, treatment)
+    return Form(flows, rows.shape.places(0)[node], section, treatment)
 
 
 def _exact_lattices(instance: Instance) -> Lattices:
@@ -119,7 +119,7 @@ class _Builder:
                 loss = batch.loss[span["state"][h] + ends[h][kept]]
                 cost += shape.histories["probability"][h] * stake * loss
             self.arcs.append((np.full(len(own), n), np.full(len(own), i), k, cost, outlay))
-            for row in self._own_rows[n]:
+            for row in self._own_rows[n].tolist():
                 rule, h = rows.rule[row], rows.site[row]
                 if ledger.on_spending[rule]:
                     self.use.append((row, own, ledger.per_spending[rule, group, k] * spend))

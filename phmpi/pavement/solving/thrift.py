@@ -105,7 +105,8 @@ def _responses(lattices: Lattices, team: Team, table: Ints, most: Floats) -> Int
     instance, rows = lattices.instance, lattices.instance.whole
     tie_break = TIE_BREAK * instance.typical_price
     charges = instance.ledger.charges(rows, np.zeros(len(rows)), tie_break)
-    chosen, kind = np.ascontiguousarray(table.T), instance.sections.kind
+    places = rows.shape.places(0)  # the kernels take nodes in another order than a policy
+    chosen, kind = np.ascontiguousarray(table[places].T), instance.sections.kind
     per_m2 = np.ascontiguousarray((most / instance.area).T) * (1 + 1e-13)
 
     def task(index: int) -> tuple[Ints, Ints]:
@@ -117,4 +118,4 @@ def _responses(lattices: Lattices, team: Team, table: Ints, most: Floats) -> Int
 
     for sections, found in team.map(task, len(lattices.batches)):
         chosen[sections] = found
-    return chosen.T
+    return chosen.T[np.argsort(places)]

@@ -32,7 +32,7 @@ _KERNELS: list[Any] = []
 _SOURCES: dict[str, str] = {}  # module -> digest, of all compiled code
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 # Without reference counts an array costs nothing to pass, and a kernel cannot allocate one.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
 
 
 def records(**fields: Any) -> np.dtype[Any]:
@@ -43,8 +43,8 @@ def records(**fields: Any) -> np.dtype[Any]:
 def inlined(function: Callable[..., Any]) -> Any:
     """Mark a function as part of the kernels that call it."""
     _note_source(function)
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.jit(nopython=True, forceinline=True, **bare, **_OPTIONS)(function)
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
@@ -56,7 +56,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Mark a function as compiled, and callable from Python once `load_kernels` has run."""
     _note_source(function)
     options = _OPTIONS | options
-    compiled: Any = numba.jit(nopython=True, no_cfunc_wrapper=True, **options)(function)
+    compiled: Any = numba.njit(**options)(function)
     with suppress(Exception):  # such as when no folder for the cache can be written
         compiled._cache = _Cache(function)
     _KERNELS.append(compiled)

@@ -13,7 +13,7 @@ import numpy as np
 from phmpi.arrays import Bools, Floats, Ints
 from phmpi.pavement.model import study as general
 from phmpi.pavement.model.outcomes import Year
-from phmpi.pavement.model.study import Curve, Effect, Index, SkippedRow
+from phmpi.pavement.model.study import TIE, Curve, Effect, Index, SkippedRow
 
 IN_PER_MI = 1 / 63.36  # m/km
 GOOD_BELOW = 95 * IN_PER_MI
@@ -39,6 +39,11 @@ class Display:
     length_unit: str = "km"  # or "m", "mi"
     good_below: float = GOOD_BELOW  # m/km
     poor_above: float = POOR_ABOVE  # m/km
+
+    @property
+    def fair_range(self) -> tuple[float, float]:
+        """The least and the most IRI that are rated fair. Both thresholds are."""
+        return self.good_below - TIE, self.poor_above + TIE
 
 
 @dataclass(frozen=True, eq=False)

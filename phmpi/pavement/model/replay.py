@@ -278,11 +278,12 @@ def replay(study: Study, policy: Policy, team: Team | None = None) -> float | No
     if dropped_jobs(study, policy).any():
         return None
     team, counts = team or Team(), [year.outcomes for year in study.years]
-    split = min(np.searchsorted(np.cumprod(counts), min(BRANCHES, np.prod(counts))), len(counts))
+    histories = np.cumprod(counts)
+    split = int(np.argmax(histories >= min(BRANCHES, int(histories[-1]))))
     branches = [(), *np.ndindex(*counts[: split + 1])]
 
     def part(number: int) -> float:
-        steps = walk(study, policy, branches[number], None if number else int(split))
+        steps = walk(study, policy, branches[number], None if number else split)
         total = 0.0
         for step in (each for each in steps if not number or each.year >= split):
             if not is_lawful(study, step):

@@ -185,7 +185,7 @@ def _study_job(
 ) -> Job:
     from phmpi.pavement.solving.job import make_job as make_study_job
 
-    return make_study_job(study, method, team, rho, gap)
+    return make_study_job(study, method, team, rho, gap, advise=True)
 
 
 def _treatments(study: general.Study, plan: Plan) -> Decisions:

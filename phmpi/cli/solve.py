@@ -6,19 +6,20 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from phmpi.cli import codes, values
 from phmpi.errors import Infeasible, InputError
 from phmpi.hedging.penalty import MOST_RHO
 from phmpi.parallel.team import Team
+from phmpi.pavement.model.study import Study
+from phmpi.pavement.study import BUNDLED, load_study, locate
 from phmpi.run.files import explained
 from phmpi.run.folder import claimed, claimed_in_series
 from phmpi.run.log import Log
 from phmpi.run.loop import run
 from phmpi.run.method import Job, Options, Outcome, Status
 
-BUNDLED_STUDY = Path(__file__).parents[1] / "pavement" / "data" / "case251.toml"
+BUNDLED_STUDY = BUNDLED / "case251.toml"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=values.path,
         default=BUNDLED_STUDY,
         metavar="INPUT",
-        help="a study file or a folder of SMPS files (default: a synthetic 251-section study)",
+        help="a study file, a folder of SMPS files, or a bundled synthetic study: agency, federal "
+        "or case251 (default)",
     )
     add("--out", type=values.path, metavar="DIR", help="result folder (default: results/NAME)")
     add(
@@ -62,7 +64,7 @@ def execute(args: argparse.Namespace, team: Team) -> int:
     if args.rho is not None and args.rho >= MOST_RHO:
         raise InputError(f"--rho must be below {MOST_RHO:g}, not {args.rho:g}")
     log = Log(sys.stdout if team.is_root else None)
-    is_smps = team.on_root(lambda: _is_folder(args.input))
+    is_smps = team.on_root(lambda: _is_smps(args.input))
     outcome = _solve_smps(args, team, log) if is_smps else _solve_study(args, team, log)
     if outcome.status == Status.INFEASIBLE:
         raise Infeasible(outcome.message)
@@ -81,11 +83,6 @@ def _solve_smps(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
 
 
 def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
-    def load() -> Any:
-        from phmpi.pavement.study import load_study
-
-        return load_study(args.input)
-
     def save(folder: Path) -> None:
         from phmpi.report import save_study
 
@@ -94,10 +91,10 @@ def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
 
     from phmpi.pavement.solving.job import make_job
 
-    study = team.on_root(load)
+    study = team.on_root(lambda: load_study(args.input))
     with _result_folder(args, args.input.stem, team) as folder:
         with log.if_slow("Preparing the study; the first run also compiles the solver ..."):
-            job = make_job(study, args.method, team, args.rho, args.gap)
+            job = make_job(study, args.method, team, args.rho, args.gap, advise=True)
         outcome = _run(job, args, folder, team, log, save)
         if outcome.best.plan is not None:
             team.on_root(lambda: _report(folder, study, outcome, log))
@@ -118,14 +115,20 @@ def _run(
     return run(job, options, team, log, started=args.started, prepare=prepare)
 
 
-def _report(folder: Path, study: Any, outcome: Outcome, log: Log) -> None:
+def _report(folder: Path, study: Study, outcome: Outcome, log: Log) -> None:
     if outcome.status == Status.INTERRUPTED:  # a scheduler's kill may be seconds away
         log.fact("For a report", f"run: phmpi report {shlex.quote(str(folder))}")
         return
-    from phmpi.report import build_reports, dearest_rules
+    from phmpi.report import build_reports, dearest_rules, missed_targets
 
-    for line, text in enumerate(dearest_rules(study, outcome.details)):
-        log.fact("" if line else "Dearest rules", text)
+    assert outcome.best.plan is not None
+    facts = {
+        "Soft targets": missed_targets(study, outcome.best.plan.decisions),
+        "Dearest rules": dearest_rules(study, outcome.details),
+    }
+    for label, lines in facts.items():
+        for line, text in enumerate(lines):
+            log.fact("" if line else label, text)
     with explained(folder):
         build_reports(folder)
     log.fact("Report", str(folder / "report.html"))
@@ -141,8 +144,10 @@ def _result_folder(args: argparse.Namespace, name: str, team: Team) -> Iterator[
             yield args.out
 
 
-def _is_folder(path: Path) -> bool:
+def _is_smps(path: Path) -> bool:
     try:
+        if locate(path) != path:  # an example's name may also be that of its result folder
+            return any(path.glob("*.[sS][tT][oO]*"))
         if path.exists():
             return path.is_dir()
     except OSError as error:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from phmpi.pavement.model.study import Study
+from phmpi.pavement.model.study import Policy, Study
 
 
 def save_study(study: Study, folder: Path) -> None:
@@ -19,6 +19,20 @@ def build_reports(folder: Path) -> None:
     from phmpi.report.build import build
 
     build(folder)
+
+
+def missed_targets(study: Study, policy: Policy) -> list[str]:
+    """Return a line for the log on each soft target that a plan can miss."""
+    from phmpi.pavement.model.replay import walk
+    from phmpi.report.rules import misses
+    from phmpi.report.standing import Ledger
+
+    if all(rule.penalty is None for rule in study.rules):
+        return []
+    ledger = Ledger(study)
+    for step in walk(study, policy):
+        ledger.note(step)
+    return misses(study, ledger.standings())
 
 
 def dearest_rules(study: Study, summary: Mapping[str, Any], most: int = 3) -> list[str]:

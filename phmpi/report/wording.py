@@ -79,9 +79,7 @@ class Wording:
         self.share_basis = "length" if study.format == 1 else "area"  # of good, fair and poor
         self.length_unit, self.length_scale = shown.length_unit, PER_KM[shown.length_unit]
         self.length_places = 0 if shown.length_unit == "m" else 2
-        currency = shown.currency
-        leads = len(currency) <= 3 and not currency[-1:].isalpha() and not currency.endswith(".")
-        self.prefix, self.suffix = (currency, "") if leads else ("", f" {currency}")
+        self.prefix, self.suffix = shown.affixes
 
     def value(self, j: int, value: float | None, unit: bool = True, finer: int = 0) -> str:
         """Return a value of an index, or a dash where a section lacks it."""

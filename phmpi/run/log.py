@@ -4,7 +4,7 @@ import shutil
 import textwrap
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -16,6 +16,7 @@ from phmpi.run.state import Row, State, columns
 
 METHODS = {"ph": "progressive hedging", "prices": "node prices", "ef": "the extensive form"}
 HEADINGS = {"iteration": "iter", "objective": "best plan"}
+OBJECTIVES = ("bound", "objective")
 WIDTHS = {"iteration": 5, "bound": 12, "objective": 12, "gap": 8, "seconds": 8}
 ENDINGS = {
     Status.CONVERGED: "Converged",
@@ -30,6 +31,7 @@ RESUMABLE = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 RESUME = "run the same command with --resume"
 QUIET_SECONDS = 10.0
 ERASE_LINE = "\r\x1b[K"
+MONEY_WIDTH = 17  # of the bound and the best plan, if they are money
 SLOW = 4.0  # seconds
 
 
@@ -42,6 +44,7 @@ class Log:
         self._resume = "call again with resume=True" if in_python else RESUME
         self._columns: tuple[str, ...] = ()
         self._sign = 1.0
+        self._currency: tuple[str, str] | None = None
         self._printing = threading.Lock()
         self._finished = threading.Event()
         self._ticker: threading.Thread | None = None
@@ -61,12 +64,13 @@ class Log:
     def begin(self, job: Job, state: State, ranks: int, seconds: float) -> None:
         """Print the problem and the headings. `seconds` is the whole run's time so far."""
         self._columns, self._sign, self._yardstick = columns(job.method), job.sign, job.yardstick
+        self._currency = job.currency
         method = METHODS.get(job.method.name, job.method.name)
         self.say(*job.description, *(f"Warning: {warning}." for warning in job.warnings))
         self.say(f"Solving by {method} on {_count(ranks, 'rank')}.")
         if state.seconds:
             self.say(f"Resuming after {_count(state.iterations, 'iteration')}.")
-        headings = (HEADINGS.get(name, name).rjust(_width(name)) for name in self._columns)
+        headings = (HEADINGS.get(name, name).rjust(self._width(name)) for name in self._columns)
         self.say("", " ".join(headings))
         if state.history:
             self._row(state.history[-1])
@@ -82,7 +86,7 @@ class Log:
         if now.at_iteration_end:
             self._row(now.history[-1])
         elif last.best.plan is None and now.best.plan is not None:
-            objective = _number(self._sign * now.best.plan.objective)
+            objective = self._objective(self._sign * now.best.plan.objective)
             gap = "" if now.best.gap is None else f", gap {_percent(now.best.gap)}"
             if gap and now.best.near_zero:
                 gap = f", within {now.best.absolute_gap:.2g} of the bound"
@@ -95,7 +99,7 @@ class Log:
         status = Status(summary["status"])
         spent = f"{_count(summary['iterations'], 'iteration')} and {summary['seconds']:.1f} s"
         self.say("", f"{ENDINGS[status]} after {spent}.")
-        facts = [] if status == Status.INFEASIBLE else _findings(summary)
+        facts = [] if status == Status.INFEASIBLE else _findings(summary, self._objective)
         if folder is not None:
             facts.append(("Results", str(folder)))
             if status in RESUMABLE:
@@ -130,10 +134,20 @@ class Log:
     def _row(self, row: Row) -> None:
         cells = signed(row, self._sign)
         texts = {name: _cell(name, cells[name]) for name in self._columns}
+        if self._currency:
+            texts |= {name: _money(x) for name in OBJECTIVES if (x := cells[name]) is not None}
         objective, bound = row["objective"], row["bound"]
         if row["gap"] and bound is not None and self._yardstick.near_zero(objective or 0.0):
             texts["gap"] = f"{abs((objective or 0.0) - bound):.2g}"
-        self.say(" ".join(text.rjust(_width(name)) for name, text in texts.items()))
+        self.say(" ".join(text.rjust(self._width(name)) for name, text in texts.items()))
+
+    def _width(self, name: str) -> int:
+        if self._currency and name in OBJECTIVES:
+            return MONEY_WIDTH
+        return WIDTHS.get(name, max(9, len(name)))
+
+    def _objective(self, value: float) -> str:
+        return _money(value).join(self._currency) if self._currency else _number(value)
 
     def _tick(self) -> None:
         while not self._finished.wait(0.5):
@@ -153,17 +167,17 @@ class Log:
                 self._stream = None
 
 
-def _findings(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _findings(summary: Mapping[str, Any], shown: Callable[[float], str]) -> list[tuple[str, str]]:
     objective, bound, gap = summary["objective"], summary["bound"], summary["gap"]
     if objective is None:
         facts = [("Best plan", "none was found. This is not a proof that the problem has none.")]
     else:
-        facts = [("Best plan", f"{_number(objective)}, found by: {summary['plan_source']}")]
+        facts = [("Best plan", f"{shown(objective)}, found by: {summary['plan_source']}")]
     why = summary.get("message")
     if bound is None:
         facts.append(("Bound", f"none: {why}" if why else "none yet"))
     else:
-        facts.append(("Bound", f"{_number(bound)}: {why or 'no plan can do better than this'}"))
+        facts.append(("Bound", f"{shown(bound)}: {why or 'no plan can do better than this'}"))
     if gap is not None and summary.get("near_zero"):
         within = f"agree to within {rounded_up(summary['absolute_gap'])}"
         text = f"the plan and the bound {within if gap else 'are equal'}"
@@ -174,19 +188,15 @@ def _findings(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         agreed = summary["consensus_objective"]
         text = "none: the scenarios have not agreed on a plan"
         if agreed is not None:
-            text = f"{_number(agreed)}: the plan on which the scenarios themselves agreed"
+            text = f"{shown(agreed)}: the plan on which the scenarios themselves agreed"
         facts.append(("PH consensus", text))
     return facts
-
-
-def _width(name: str) -> int:
-    return WIDTHS.get(name, max(9, len(name)))
 
 
 def _cell(name: str, value: float | None) -> str:
     if value is None:
         return "-"
-    if name in ("bound", "objective"):
+    if name in OBJECTIVES:
         return _number(value)
     if name == "gap":
         return _percent(value)
@@ -195,6 +205,10 @@ def _cell(name: str, value: float | None) -> str:
 
 def _number(value: float) -> str:
     return f"{value + 0.0:#.7g}".rstrip(".")
+
+
+def _money(value: float) -> str:
+    return f"{value + 0.0:,.{0 if abs(value) >= 1e5 else 2}f}"
 
 
 def _percent(fraction: float) -> str:

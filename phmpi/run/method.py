@@ -68,6 +68,7 @@ class Job:
     warnings: tuple[str, ...] = ()
     doubt: str = ""  # why the solver's proofs cannot be trusted here, if they cannot
     admits: Callable[[Plan], bool] | None = None  # checks a checkpoint's plan again; collective
+    currency: tuple[str, str] | None = None  # if the objective is money: what goes before and after
 
 
 @dataclass(frozen=True)

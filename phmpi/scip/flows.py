@@ -11,6 +11,14 @@ from phmpi.arrays import Floats, Ints
 from phmpi.scip.session import make_interruptible, new_model
 
 TIE_NODES = 200  # of the search among solutions of equal cost
+# SCIP may tighten a tolerance a thousandfold, and SoPlex complains aloud of one under 1e-10. So the
+# strict one is kept for when the usual one lets a solution pass a limit.
+USUAL, STRICT = 2e-7, 1e-9
+# Rounds of cuts and restarts cost much and count few pivots, so a short try has limits on them too.
+SHORT_TRY = {
+    "separating/maxroundsroot": 10, "separating/maxrounds": 0, "presolving/maxrestarts": 1,
+    "branching/relpscost/maxreliable": 1, "limits/totalnodes": 1_000,
+}  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +57,18 @@ class Answer:
 
 def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[], bool]) -> Answer:
     """Minimise the cost of the arcs taken, giving up after about `pivots` simplex iterations."""
+    answer = _solve(flows, pivots, gap, should_stop, USUAL)
+    if answer.taken is not None and _total(flows, answer.taken) == np.inf:
+        return _solve(flows, pivots, gap, should_stop, STRICT)
+    return answer
+
+
+def _solve(
+    flows: Flows, pivots: float, gap: float, should_stop: Callable[[], bool], tolerance: float
+) -> Answer:
     model = new_model()
+    if pivots < np.inf:
+        model.setParams(SHORT_TRY)
 
     def spent() -> bool:
         if model.getStage() != SCIP_STAGE.SOLVING:
@@ -57,7 +76,7 @@ def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[
         return bool(model.getNLPIterations() + model.getNStrongbranchLPIterations() > pivots)
 
     make_interruptible(model, lambda: should_stop() or spent())
-    model.setParams({"limits/gap": gap, "numerics/feastol": 1e-9})
+    model.setParams({"limits/gap": gap, "numerics/feastol": tolerance})
     soft = np.isfinite(flows.fine[flows.use.row])
     fines = flows.fine[flows.use.row[soft]] * np.abs(flows.use.weight[soft])
     scale = 1e3 / (float(flows.cost.max(initial=0.0)) or float(fines.max(initial=0.0)) or 1.0)
@@ -85,7 +104,7 @@ def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[
     if not model.getNSols():
         return Answer(None, None if abs(bound) >= 1e20 else bound / scale, finished)
     chosen = _taken(model, arcs)
-    if finished:
+    if finished and flows.outlay.any() and _total(flows, chosen) < np.inf:
         chosen = _cheapest_equal(model, arcs, flows, scale, chosen)
     return Answer(chosen, max(bound, 0.0) / scale, finished)
 
@@ -96,10 +115,10 @@ def _taken(model: Model, arcs: list[Variable]) -> Ints:
 
 
 def _total(flows: Flows, chosen: Ints) -> float:
-    """Return the cost of some arcs, with the fines of the soft limits."""
+    """Return the cost of some arcs, with the fines of soft limits, or inf past a hard one."""
     use, taken = flows.use, np.isin(flows.use.arc, chosen)
     over = np.bincount(use.row, use.weight * taken, len(flows.limit)) - flows.limit
-    fined = (over > 0) & np.isfinite(flows.fine)
+    fined = over > np.where(np.isinf(flows.fine), 1e-13 * np.abs(flows.limit), 0.0)
     return float(flows.cost[chosen].sum() + (over[fined] * flows.fine[fined]).sum())
 
 

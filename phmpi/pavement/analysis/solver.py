@@ -17,11 +17,12 @@ from phmpi.run.method import Options, Status
 
 T = TypeVar("T")
 EXACT = 1e-9
+LOOSE = 0.01  # a gap this wide asks for speed
 
 
 def gap_for(study: Study, gap: float) -> float:
-    """Return the gap to aim at: none for a tiny study, which gets a try of the extensive form."""
-    return EXACT if is_tiny(study) else gap
+    """Return the gap to aim at: a tight one is none for a tiny study, given the extensive form."""
+    return EXACT if gap < LOOSE and is_tiny(study) else gap
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,6 +143,13 @@ class Display:
     length_unit: str = "km"  # or "m", "mi"
     first_year: int | None = None  # the calendar year of the first
 
+    @property
+    def affixes(self) -> tuple[str, str]:
+        """What stands before and after an amount of money: a symbol leads, and a word follows."""
+        mark = self.currency
+        leads = len(mark) <= 3 and not mark[-1:].isalpha() and not mark.endswith(".")
+        return (mark, "") if leads else ("", f" {mark}")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study:

@@ -81,8 +81,9 @@ class Pricer:
     name = "prices"
     measures = ("smoothing",)
 
-    def __init__(self, instance: Instance, team: Team, gap_wanted: bool) -> None:
-        self.instance, self.team, self.gap_wanted = instance, team, gap_wanted
+    def __init__(self, instance: Instance, team: Team, gap: float | None) -> None:
+        self.instance, self.team, self.gap_wanted = instance, team, gap is not None
+        self.gap = gap or 0.0
         instance.typical_price = team.on_root(lambda: typical_price(instance))
         self._rows, self._places = instance.whole, instance.whole.places(0)
         self.price = np.zeros(instance.ledger.offset[-1])  # by place in the whole tree
@@ -105,9 +106,9 @@ class Pricer:
             best = best.improved(self.plan(this.care, "prices"))
         if best.plan is None and self.rounds == 1 and not suspect:
             prove_infeasible(study, team)
-        if self.rounds == 2:
-            best = backup(study, team, best)
         best = best.improved(bound=max(bound, 0.0))
+        if self.rounds == 2:
+            best = backup(study, team, best, self.gap)
         awaits_exact = self.rounds < 2 and is_tiny(study)
         self.closed = best.gap is not None and best.gap <= CLOSE_ENOUGH and not awaits_exact
         self.planned = best.plan is not None

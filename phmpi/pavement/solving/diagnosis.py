@@ -1,17 +1,16 @@
-"""Prove that a study has no feasible plan, and say why and what would do."""
-
-import math
+"""Prove that a study has no feasible plan, and say why."""
 
 import numpy as np
 
-from phmpi.arrays import Floats
+from phmpi.arrays import Floats, Ints
 from phmpi.errors import Infeasible
 from phmpi.parallel.team import Team
-from phmpi.pavement.model.outcomes import Year
-from phmpi.pavement.model.rules import BUDGET_SLACK, extent
-from phmpi.pavement.model.study import Measure, Rule, Study
+from phmpi.pavement.model.rules import BUDGET_SLACK
+from phmpi.pavement.model.study import Study
 from phmpi.pavement.solving.farkas import EFFORT, PARTS, Court, Proof, without_objective
+from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattices import Lattices
+from phmpi.pavement.solving.rows import Rows
 from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 from phmpi.pavement.study.first_year import (
     first_year_needs,
@@ -21,7 +20,12 @@ from phmpi.pavement.study.first_year import (
 )
 
 NAMED = 8  # sections listed in a message
-MOST_RAISE = 1e3  # of the budgets, as a multiple
+
+
+class Conflict(Infeasible):
+    """Some funds or targets cannot be kept."""
+
+    rules: list[int]  # by their places among the budget and the hard rules
 
 
 def prove_infeasible(study: Study, team: Team) -> None:
@@ -46,10 +50,29 @@ def prove_infeasible(study: Study, team: Team) -> None:
             court, found = earlier, verdict
     if isinstance(found, Proof):
         found = court.narrowed(found)
-        if found.rows.rule[found.price > 0].any():
-            raise Infeasible(_conflict(court, found))
+        if (guilty := found.rows.rule[found.price > 0]).any():
+            raise conflict(bare, found.rows, _weightiest(found), guilty, "no plan")
         found = _short_budget(court, found)
     raise Infeasible(found + advice(study, team))
+
+
+def conflict(bare: Instance, rows: Rows, row: int, guilty: Ints, subject: str) -> Conflict:
+    """Return an error that names the `guilty` rules, and the year and outcome of a row."""
+    numbers = np.unique(guilty).tolist()
+    rules = [bare.ledger.rules[r] for r in numbers]
+    what = "these together" if len(rules) > 1 else "this"
+    if not any(rule.of_budget for rule in rules):
+        what += ", whatever the budget"
+    error = Conflict(
+        f"{when(bare, rows, row)}, it is proven that {subject} can keep {what}:"
+        + "".join(f"\n  - {rule.name}" for rule in rules)
+    )
+    error.rules = numbers
+    return error
+
+
+def when(instance: Instance, rows: Rows, row: int) -> str:
+    return f"By {_year(instance.study, int(rows.year[row]) + 1)}{_outcomes(instance, rows, row)}"
 
 
 def advice(study: Study, team: Team) -> str:
@@ -133,15 +156,19 @@ def _short_first_year(study: Study) -> str:
     )
 
 
-def _worst_outcomes(court: Court, proof: Proof) -> str:
-    """Name the history of the last year's row that weighs most in a proof."""
-    rows, years = proof.rows, court.instance.study.years
-    row = np.lexsort((proof.weight, rows.year * (proof.price > 0)))[-1]
-    year, on_spending = int(rows.year[row]), court.instance.ledger.on_spending[rows.rule[row]]
+def _weightiest(proof: Proof) -> int:
+    """Return the row of the last year that weighs most in a proof."""
+    return int(np.lexsort((proof.weight, proof.rows.year * (proof.price > 0)))[-1])
+
+
+def _outcomes(instance: Instance, rows: Rows, row: int) -> str:
+    """Name the history of a row."""
+    years = instance.study.years
+    year, on_spending = int(rows.year[row]), instance.ledger.on_spending[rows.rule[row]]
     site = rows.shape.nodes if on_spending else rows.shape.histories
-    number = int(rows.site[row] - np.argmax(site["year"] == year))
-    last: Year = years[year]
-    names = last.view_names if on_spending else last.outcome_names
+    place = rows.base[row] - instance.ledger.offset[rows.rule[row]]
+    number = int(place - site["base"][site["year"] == year].min())
+    names = years[year].view_names if on_spending else years[year].outcome_names
     parts = []
     for each in [names, *(earlier.outcome_names for earlier in reversed(years[:year]))]:
         number, own = divmod(number, len(each))
@@ -153,63 +180,12 @@ def _worst_outcomes(court: Court, proof: Proof) -> str:
 def _short_budget(court: Court, proof: Proof) -> str:
     study, worth = court.instance.study, (proof.weight * proof.rows.limit).sum()
     short = f"at least {proof.excess / worth:.2%} short" if worth else "too low"
+    after = _outcomes(court.instance, proof.rows, _weightiest(proof))
     return (
-        f"By {_year(study, court.horizon)}{_worst_outcomes(court, proof)}, the budgets so far are "
+        f"By {_year(study, court.horizon)}{after}, the budgets so far are "
         f"{short} for the work that {_limits(study)} force on "
         f"{_names(study, court.needs(proof.rows, proof.price))}."
     )
-
-
-def _conflict(court: Court, proof: Proof) -> str:
-    """Say which rules conflict, and how far each alone would have to give."""
-    study, rules = court.instance.study, court.instance.ledger.rules
-    guilty = np.unique(proof.rows.rule[proof.price > 0]).tolist()
-    names = "".join(f"\n  - {rules[r].name}" for r in guilty)
-    what = "these together" if len(guilty) > 1 else "this, whatever the budget"
-    lines = [
-        f"By {_year(study, court.horizon)}{_worst_outcomes(court, proof)}, it is proven that no "
-        f"plan can keep {what}:{names}"
-    ]
-    if court.horizon < study.horizon:
-        court = Court(court.instance, court.team, study.horizon)
-    if cures := [cure for r in guilty if (cure := _cure(court, r))]:
-        lines.append("Any one of these is the least that could do, so allow a margin:")
-        lines += [f"  - {cure}" for cure in cures]
-    else:
-        lines.append("Easing one of them alone would not be enough for all the years.")
-    if any(rules[r].measure != Measure.SPENDING for r in guilty):
-        lines.append("A target with a `penalty` is met as nearly as the money allows.")
-    return "\n".join(lines)
-
-
-def _cure(court: Court, r: int) -> str:
-    """Say how far one rule must be eased in all its years, if that can be enough."""
-    study, ledger, rows = court.instance.study, court.instance.ledger, court.rows
-    rule = ledger.rules[r]
-    if r == 0:
-        shares = np.array([each.of_budget for each in ledger.rules])[rows.rule]
-        amount = court.least_easing(rows.limit * shares, MOST_RAISE)
-        return f"raise every budget by {_up(100 * amount)}%" if 0 < amount < np.inf else ""
-    unit = ledger.scale[r] * extent(study, rule)
-    if rule.of_budget:
-        unit = rows.limit[rows.rule == 0][rows.node]
-    amount = court.least_easing(unit * (rows.rule == r), _widest(study, rule))
-    if not 0 < amount < np.inf:
-        return ""
-    if rule.measure == Measure.MEAN:
-        return f"ease {rule.name} by {_up(amount * study.indices[rule.index].shown)}"
-    if rule.measure == Measure.SPENDING and not rule.of_budget:
-        return f"ease {rule.name} by {_money(amount)} a year"
-    return f"ease {rule.name} by {_up(100 * amount)} percentage points"
-
-
-def _widest(study: Study, rule: Rule) -> float:
-    """Return an easing beyond which a rule asks nothing."""
-    if rule.measure == Measure.MEAN:
-        return abs(study.indices[rule.index].worst - study.indices[rule.index].best) * 1.01
-    if rule.measure == Measure.SPENDING and not rule.of_budget:
-        return 1.01 * max(np.nanmax(rule.level), *(year.budget.max() for year in study.years))
-    return 1.01
 
 
 def _names(study: Study, amount: Floats) -> str:
@@ -218,12 +194,6 @@ def _names(study: Study, amount: Floats) -> str:
     listed = ", ".join(study.network.ids[i] for i in order[:NAMED])
     more = f" and {len(order) - NAMED:,} more" if len(order) > NAMED else ""
     return f"section{'s' * (len(order) > 1)} {listed}{more}"
-
-
-def _up(amount: float) -> str:
-    """Round up to three figures."""
-    step = 10.0 ** (math.floor(math.log10(amount)) - 2)
-    return f"{math.ceil(amount / step - 1e-6) * step:,.6g}"
 
 
 def _money(amount: float) -> str:

@@ -1,23 +1,29 @@
 """The extensive form as a method, and as a backup for the others on small studies."""
 
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from phmpi.arrays import Bools, Ints
 from phmpi.errors import Infeasible, InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.replay import replayed
 from phmpi.pavement.model.study import Policy, Study
-from phmpi.pavement.solving.diagnosis import advice, prove_infeasible
+from phmpi.pavement.solving.diagnosis import advice, conflict, prove_infeasible, when
+from phmpi.pavement.solving.farkas import without_objective
 from phmpi.pavement.solving.formulation import formulate, has_at_most
 from phmpi.problem import Certificate, Snapshot
 from phmpi.run.method import Status, Step
-from phmpi.scip.flows import solve_flows
+from phmpi.scip.flows import Flows, solve_flows
 
 MOST_BINARIES = 500_000
 TINY_SECTIONS, TINY_BINARIES = 12, 20_000  # SCIP often settles these in seconds
 LAST_RESORT_BINARIES = 50_000
 BACKUP_PIVOTS = 60_000
+POLISH_PIVOTS = 15_000  # where there is a plan already
 
 
 def is_tiny(study: Study) -> bool:
@@ -31,32 +37,83 @@ def solve_exactly(
 
     def solve() -> tuple[Policy | None, float | None, bool]:
         form = formulate(study)
-        answer = solve_flows(form.flows, pivots, gap, team.should_stop)
+        answer = solve_flows(form.flows, pivots, gap, _listening(team))
         policy = None if answer.taken is None else form.policy(study, answer.taken)
         return policy, answer.bound, answer.finished
 
     policy, bound, finished = team.on_root(solve)
     if finished and policy is None:
         prove_infeasible(study, team)
-        hard = [rule.name for rule in study.rules if rule.penalty is None]
-        if hard:
-            raise Infeasible(
-                "The extensive form proves that no choice of whole sections keeps these together: "
-                f"{'; '.join(['the budget', *hard])}. Ease one, or give a target a `penalty`."
-            )
-        raise Infeasible(
-            "The budgets would be enough only if sections could be treated in part: the extensive "
-            "form proves that no choice of whole sections fits them." + advice(study, team)
-        )
+        raise _whole_sections(study, team)
     plan = None if policy is None else replayed(study, team, policy, "ef")
     return Certificate(plan, bound), finished and plan is not None
 
 
-def backup(study: Study, team: Team, best: Certificate) -> Certificate:
+def has_a_plan(study: Study, team: Team) -> bool:
+    """Whether a short try finds any plan at all. Collective."""
+
+    def search() -> Policy | None:
+        form = formulate(without_objective(study).study)
+        taken = solve_flows(_aimless(form.flows), BACKUP_PIVOTS, 0.0, _listening(team)).taken
+        return None if taken is None else form.policy(study, taken)
+
+    policy = team.on_root(search)
+    team.check_in()
+    return policy is not None and replayed(study, team, policy, "ef") is not None
+
+
+def _whole_sections(study: Study, team: Team) -> Infeasible:
+    """Explain a study that has no plan, though prices cannot show it. Collective."""
+    bare = without_objective(study)
+    rows = bare.whole
+
+    def narrowed() -> tuple[int, Ints]:
+        """Return the row that first makes it fail, and rules of which none can be spared."""
+        flows = _aimless(formulate(bare.study).flows)
+
+        def fails(kept: Bools) -> bool:
+            limit = np.append(np.where(kept, flows.limit[: len(rows)], np.inf), nesting)
+            answer = solve_flows(replace(flows, limit=limit), BACKUP_PIVOTS, 0.0, _listening(team))
+            return answer.finished and answer.taken is None
+
+        nesting, order = flows.limit[len(rows) :], np.lexsort((rows.rule, rows.node))
+        place = np.argsort(order)
+        last = bisect_left(range(len(rows) - 1), True, key=lambda end: fails(place <= end))
+        kept = place <= last
+        for rule in np.unique(rows.rule[kept])[::-1]:
+            if rule != rows.rule[order[last]] and fails(fewer := kept & (rows.rule != rule)):
+                kept = fewer
+        return int(order[last]), rows.rule[kept]
+
+    row, guilty = team.on_root(narrowed)
+    if guilty.any():
+        return conflict(bare, rows, row, guilty, "no choice of whole sections")
+    return Infeasible(
+        f"{when(bare, rows, row)}, the budgets would be enough only if sections could be treated "
+        "in part: the extensive form proves that no choice of whole sections fits them."
+        + advice(study, team)
+    )
+
+
+def _aimless(flows: Flows) -> Flows:
+    return replace(flows, outlay=0 * flows.outlay)
+
+
+def _listening(team: Team) -> Callable[[], bool]:
+    def should_stop() -> bool:
+        team.progress("solving the extensive form")
+        return team.should_stop()
+
+    return should_stop
+
+
+def backup(study: Study, team: Team, best: Certificate, gap: float) -> Certificate:
     """Give the extensive form a short try where prices are weak: few sections, or no plan."""
+    if best.gap is not None and best.gap < gap:
+        return best
     if not (is_tiny(study) or (best.plan is None and has_at_most(study, LAST_RESORT_BINARIES))):
         return best
-    found, _ = solve_exactly(study, team, BACKUP_PIVOTS)
+    found, _ = solve_exactly(study, team, POLISH_PIVOTS if best.plan else BACKUP_PIVOTS, gap)
     team.check_in()  # a solve that was cut short would not repeat
     return best.improved(found.plan, found.bound)
 

@@ -19,9 +19,11 @@ from phmpi.pavement.solving.capacity import check_capacity
 from phmpi.pavement.solving.certifier import Pricer
 from phmpi.pavement.solving.extensive import Extensive
 from phmpi.pavement.solving.instance import Instance
+from phmpi.pavement.solving.remedies import Advising
 from phmpi.pavement.solving.shape import first_places
 from phmpi.pavement.solving.subproblem import PavementProblem
 from phmpi.pavement.solving.thrift import Thrifty
+from phmpi.pavement.study.units import SCALE
 from phmpi.problem import Plan
 from phmpi.run.method import Job, Method
 
@@ -29,29 +31,43 @@ UNHASHED = ("network", "years", "display", "format", "label", "unit", "shown")
 
 
 def make_job(
-    study: Study, method: str, team: Team, rho: float | None = None, gap: float | None = None
+    study: Study,
+    method: str,
+    team: Team,
+    rho: float | None = None,
+    gap: float | None = None,
+    advise: bool = False,
 ) -> Job:
-    """Return the job for "ph", "prices" or "ef". `gap` is the run's `Options.gap`. Collective."""
+    """Return the job for "ph", "prices" or "ef". `gap` is the run's `Options.gap`. Collective.
+
+    To `advise` is to look for remedies when rules conflict, which takes some more solves.
+    """
     solver: Method
     check_capacity(study, method, team)
     load_kernels(team)
     if method == "ef":
         solver = Extensive(study, team, gap)
     else:
-        solver = pricer = Pricer(Instance(study), team, gap is not None)
+        solver = pricer = Pricer(Instance(study), team, gap)
         if method == "ph":
             solver = Hedging(PavementProblem(pricer, team), pricer, team, rho)
         solver = Thrifty(solver, pricer)
+    if advise:
+        solver = Advising(solver, study, team)
 
     def write_plan(plan: Plan, folder: Path) -> None:
         write_policy(study, plan.decisions, folder)
 
     settings = {"method": method, "rho": "adaptive" if rho is None else repr(rho)}
-    return Job(solver, _describe(study), fingerprint(study) | settings, write_plan)
+    currency = study.display.affixes if study.money_weight.any() else None
+    return Job(
+        solver, _describe(study), fingerprint(study) | settings, write_plan, currency=currency
+    )
 
 
 def _describe(study: Study) -> tuple[str, ...]:
-    network = study.network
+    network, unit = study.network, study.display.length_unit
+    length = network.length_km.sum() * 1000 / SCALE["length"][unit]
     skipped = f" (rows skipped: {len(network.skipped):,})" if network.skipped else ""
     means = []
     for index, value in zip(study.indices, network.value.T, strict=True):
@@ -59,7 +75,7 @@ def _describe(study: Study) -> tuple[str, ...]:
             means.append(f"{index.label} {known.mean() * index.shown:.2f} {index.unit}".strip())
     return (
         f"{study.display.name}: {study.sections:,} sections{skipped}, "
-        f"{network.length_km.sum():,.1f} km, mean {', '.join(means)}",
+        f"{length:,.1f} {unit}, mean {', '.join(means)}",
         f"{study.horizon} years, {len(study.treatments)} treatments, "
         f"{count_scenarios(study.years):,} scenarios, "
         f"{first_places(study.years)[-1]:,} decision nodes",

@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from phmpi.cli.main import main
+from phmpi.pavement.study import BUNDLED
 from tests.launch import ROOT, phmpi_cli, python
 
 
@@ -76,3 +77,22 @@ def test_runs_survive_kill_9(data):
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("same plan and history") == 2
     assert "during a write" in done.stdout
+
+
+def test_an_example_is_found_by_name_beside_its_own_results(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    words = ("federal", "--method", "prices", "--max-iterations", 1, "--out", "federal")
+    assert solve(*words) == solve(*words, "--resume") == 0
+    printed = capsys.readouterr().out
+    assert " mi, mean " in printed and "Resuming" in printed and "e+0" not in printed
+    assert f"Best plan     ${summary(tmp_path / 'federal')['objective']:,.0f}," in printed
+
+
+def test_a_missed_soft_target_is_mentioned(tmp_path, capsys):
+    shutil.copy(BUNDLED / "agency.csv", tmp_path)
+    target = "\n[[targets]]\nyear = 1\ngood_share = 1.0\npenalty = 1\n"
+    (tmp_path / "soft.toml").write_text((BUNDLED / "agency.toml").read_text() + target)
+    words = ("--method", "prices", "--max-iterations", 1, "--out", tmp_path / "out")
+    assert solve(tmp_path / "soft.toml", *words) == 0
+    said = " ".join(capsys.readouterr().out.partition("Soft targets")[2].split())
+    assert "with a chance of 100%" in said

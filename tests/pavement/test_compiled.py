@@ -12,8 +12,8 @@ from phmpi.pavement import compiled
 SOURCE = """
 from phmpi.pavement.compiled import kernel
 
-@kernel("(f8,)")
-def scale(x):
+@kernel
+def scale(x: float) -> float:
     return {factor} * x
 """
 
@@ -24,6 +24,7 @@ def load(tmp_path, monkeypatch):
     numba.config.reload_config()  # else the first compilation may, and undo the next line
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(compiled, "_KERNELS", [])
+    monkeypatch.setattr(compiled, "_SOURCES", {})
     (tmp_path / "scaling.py").write_text(SOURCE.format(factor=2))
 
     def load():

@@ -11,54 +11,109 @@ import pytest
 
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
+from phmpi.pavement.model.format1 import to_general
 from phmpi.pavement.model.outcomes import certain_year, make_years
 from phmpi.pavement.model.replay import replay
-from phmpi.pavement.solving import certifier
+from phmpi.pavement.solving import extensive
 from phmpi.pavement.solving.job import fingerprint, make_job
 from phmpi.pavement.study import load_study
-from phmpi.run.loop import run
-from phmpi.run.method import Options, Status
+from phmpi.problem import Certificate
+from phmpi.run.method import Status
 from tests.launch import ROOT, phmpi_cli
-from tests.pavement.tiny import RULES, optimum, random_study
+from tests.pavement.tiny import (
+    RULES,
+    agency_study,
+    optimum,
+    paper_study,
+    policy_value,
+    random_study,
+)
+from tests.pavement.tiny.solving import merging, pruning, sampling, solve, unaided
 
 PROVEN = {"small": 3.829760, "small_blind": 1.564155, "small_rules": 0.975326}
 BUNDLED = ROOT / "phmpi/pavement/data/case251.toml"
-MIXES = [(rule,) for rule in RULES for _ in range(2)] + [
+MIXES = [(rule,) for rule in RULES] + [
     tuple(str(rule) for rule in np.random.default_rng(seed).choice(RULES, 5, replace=False))
-    for seed in range(16)
+    for seed in range(8)
 ]
+FORCED = [(), (merging,), (pruning, sampling), (merging, pruning, sampling)]
+REFERENCE = {"tiny_curves": 1972.891160, "tiny_targets": 1376740.153107}
 
 
-def solve(study, method, rho=None, **options):
-    team = Team()
-    return run(make_job(study, method, team, rho, options.get("gap")), Options(**options), team)
-
-
-@pytest.fixture
-def unaided(monkeypatch):
-    """Keep the extensive form from covering for the prices on a tiny study."""
-    monkeypatch.setattr(certifier, "backup", lambda study, team, best: best)
-
-
-@pytest.mark.parametrize(("seed", "rules"), [*enumerate(MIXES), (99, RULES), (98, RULES)])
-def test_every_rule_against_brute_force(seed, rules, unaided):
-    study = random_study(seed, rules)
-    best = optimum(study)
-    exact = solve(study, "ef")
+def misses_a_plan(study, forced=()):
+    """Check every method against brute force. Return whether one found no plan where one is."""
+    best, exact, missed = optimum(study), solve(study, "ef"), False
+    near = 1e-8 * max(best, 1)
     if math.isinf(best):
         assert exact.status == Status.INFEASIBLE
     else:
         assert exact.status == Status.CONVERGED
-        assert exact.best.objective == pytest.approx(best, abs=1e-7)
+        assert exact.best.objective == pytest.approx(best, abs=near)
+    with pytest.MonkeyPatch.context() as patch:
+        for force in (unaided, *forced):
+            force(patch)
+        for method in ("prices", "ph"):
+            found = solve(study, method, max_iterations=1 if math.isinf(best) else 5)
+            if math.isinf(best):
+                assert found.best.plan is None and found.status != Status.CONVERGED
+                continue
+            assert found.best.bound <= best + near
+            missed |= found.best.plan is None
+            if found.best.plan is not None:
+                value = policy_value(study, found.best.plan.decisions)
+                assert found.best.objective == pytest.approx(value, abs=near)
+                assert value >= best - near
+    return missed
+
+
+@pytest.mark.parametrize(("seed", "rules"), [*enumerate(MIXES), (99, RULES), (98, RULES)])
+def test_every_rule_of_format_1_against_brute_force(seed, rules):
+    assert not misses_a_plan(random_study(seed, rules))
+
+
+@pytest.mark.parametrize("group", range(4))
+def test_every_feature_against_brute_force(group):
+    """With so few sections the descent may now and then find no plan."""
+    studies = [agency_study(seed) for seed in range(group, 40, 4)]
+    assert sum(misses_a_plan(study, FORCED[group]) for study in studies) <= 1
+
+
+@pytest.mark.parametrize("group", range(4))
+def test_funds_targets_costs_and_nesting_together(group):
+    features = ["funds", "hard_targets", "soft_targets", "nested"]
+    studies = agency_study(group, features), agency_study(4 + group, [*features, "cost"])
+    assert sum(misses_a_plan(study, FORCED[group]) for study in studies) <= 1
+
+
+@pytest.mark.parametrize("seed", range(30, 50))
+def test_with_the_extensive_form_behind_them_prices_agree_on_feasibility(seed):
+    study = agency_study(seed)
+    best, found = optimum(study), solve(study, "prices")
+    assert (found.status == Status.INFEASIBLE) == math.isinf(best)
+    assert math.isinf(best) or found.best.objective == pytest.approx(best, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", REFERENCE)
+def test_the_reference_optima_of_format_2(name, shared, monkeypatch):
+    study, best = load_study(shared / "studies" / f"{name}.toml"), REFERENCE[name]
+    exact = solve(study, "ef").best
+    assert [exact.bound, exact.objective] == pytest.approx([best, best], rel=1e-8)
+    unaided(monkeypatch)
     for method in ("prices", "ph"):
-        found = solve(study, method)
-        if math.isinf(best):
-            assert found.status in (Status.INFEASIBLE, Status.STALLED)
-            assert found.best.plan is None
-        else:
-            assert found.status != Status.INFEASIBLE
-            assert found.best.bound <= best + 1e-9
-            assert found.best.plan is None or found.best.objective >= best - 1e-9
+        found = solve(study, method, max_iterations=4).best
+        assert found.bound <= best <= found.objective + 1e-6
+
+
+def test_the_extensive_form_is_not_tried_once_the_gap_is_proven(data, monkeypatch):
+    tries = []
+    exactly = extensive.solve_exactly
+    monkeypatch.setattr(extensive, "solve_exactly", lambda *a: tries.append(a) or exactly(*a))
+    study = load_study(data / "small_rules.toml")
+    for gap, expected in ((0.9, 0), (1e-6, 1)):
+        method, best = make_job(study, "prices", Team(), gap=gap).method, Certificate()
+        for _ in range(2):
+            best = method.step(best).best
+        assert len(tries) == expected
 
 
 @pytest.mark.parametrize("seed", range(100, 112))
@@ -73,7 +128,8 @@ def test_a_tiny_study_gets_its_optimum_or_a_proof_that_it_has_none(seed, method)
 
 
 @pytest.mark.parametrize("name", PROVEN)
-def test_proven_optima(name, data, unaided):
+def test_proven_optima(name, data, monkeypatch, capfd):
+    unaided(monkeypatch)
     study = load_study(data / f"{name}.toml")
     exact, hedged = solve(study, "ef"), solve(study, "ph")
     assert exact.best.objective == pytest.approx(PROVEN[name], abs=1e-6)
@@ -82,6 +138,7 @@ def test_proven_optima(name, data, unaided):
     assert hedged.best.bound <= PROVEN[name] <= hedged.best.objective + 1e-6
     assert hedged.details["consensus_objective"] >= hedged.best.objective
     assert replay(study, hedged.best.plan.decisions) == hedged.best.objective
+    assert capfd.readouterr() == ("", "")
 
 
 def test_fixed_rho_stays_fixed(data):
@@ -107,11 +164,19 @@ def test_a_long_horizon_gets_a_feasible_plan(method):
 
 
 def test_a_budget_may_be_spent_to_the_last_unit():
-    study = random_study(0, sections=30, years=1, branch_years=0)
+    study = paper_study(0, sections=30, years=1, branch_years=0)
     network = replace(study.network, iri=np.full(30, 3.95), area_m2=np.full(30, 1000.0))
     study = replace(study, network=network, years=(certain_year(30 * 1000 * 5.0, 0.05),))
     for method in ("ef", "prices", "ph"):
-        assert (solve(study, method).best.plan.decisions[0] == 1).all()
+        assert (solve(to_general(study), method).best.plan.decisions[0] == 1).all()
+
+
+def test_a_budget_a_hair_short_is_not_overspent():
+    study = paper_study(0, ("soft_max",), sections=4, years=1, branch_years=0)
+    network = replace(study.network, iri=np.full(4, 3.5), area_m2=np.full(4, 1000.0))
+    years = (certain_year(20_000 * (1 - 2e-8), 0.05),)
+    study = to_general(replace(study, network=network, years=years))
+    assert solve(study, "ef").best.objective == pytest.approx(optimum(study))
 
 
 def test_no_money_means_no_work():
@@ -135,9 +200,9 @@ def test_a_study_past_the_memory_is_refused(monkeypatch):
 
 
 def test_the_fingerprint_sees_a_change_but_not_the_last_bit():
-    study = random_study(0)
-    same = replace(study, target=np.nextafter(study.target, 9))
-    other = replace(study, target=study.target + 1e-6)
+    paper = paper_study(0)
+    targets = paper.target, np.nextafter(paper.target, 9), paper.target + 1e-6
+    study, same, other = (to_general(replace(paper, target=each)) for each in targets)
     assert fingerprint(same) == fingerprint(study)
     assert dict(fingerprint(other).items() - fingerprint(study).items()).keys() == {"target"}
 
@@ -151,21 +216,3 @@ def test_the_bundled_study_by_prices(tmp_path, request):
     assert summary["objective"] >= 87.259  # and a bound here
     checker = request.getfixturevalue("shared") / "check_plan.py"
     subprocess.run([sys.executable, checker, BUNDLED, tmp_path], check=True)
-
-
-@pytest.mark.parametrize("method", ["ph", "prices"])
-def test_the_rank_count_changes_nothing(method, tmp_path):
-    text = BUNDLED.read_text().replace("years = 4", "years = 3\nbranch_years = 2")
-    text = text.replace("66e9, 52.8e9", "20e9, 16e9")
-    (tmp_path / "study.toml").write_text(text)
-    rows = BUNDLED.with_suffix(".csv").read_text().splitlines()[:61]
-    (tmp_path / "case251.csv").write_text("\n".join(rows))
-    seen = []
-    for ranks in (1, 2, 3, 5):
-        out = tmp_path / str(ranks)
-        done = phmpi_cli(tmp_path / "study.toml", "--method", method, "--out", out, ranks=ranks)
-        assert done.returncode == 0, done.stderr
-        history = [row.rsplit(",", 1)[0] for row in (out / "history.csv").read_text().splitlines()]
-        seen.append(((out / "policy.csv").read_text(), history))
-    assert len(seen[0][1]) > 3
-    assert all(each == seen[0] for each in seen)

@@ -1,78 +1,119 @@
 """The priced dynamic programs against brute force."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from phmpi.parallel.team import Team
-from phmpi.pavement.model.replay import today
-from phmpi.pavement.solving import lattices as module
-from phmpi.pavement.solving.dual import lower_bound
-from phmpi.pavement.solving.lattices import IMPOSSIBLE, Lattices
-from phmpi.pavement.solving.sections import Sections
-from phmpi.pavement.solving.shape import first_places, whole
-from tests.pavement.tiny import RULES, optimum, random_study
+from phmpi.pavement.compiled import load_kernels
+from phmpi.pavement.solving.dual import lower_bound, typical_price
+from phmpi.pavement.solving.instance import Instance
+from phmpi.pavement.solving.lattices import Lattices
+from phmpi.pavement.solving.shape import first_places
+from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
+from tests.pavement.tiny import FEATURES, RULES, agency_study, optimum, random_study
+from tests.pavement.tiny.solving import merging, sampling
 
 
-def priced(study, seed, effort=1e12, relaxed=True):
-    sections, shape = Sections(study), whole(study.years)
-    price = np.random.default_rng(seed).uniform(0, 1, len(shape.budget)) * sections.typical_price
-    return Lattices(sections, sections.classes(today(study)), shape, effort, relaxed), price
+def priced(study, seed, effort=1e12, **options):
+    load_kernels(Team())
+    instance = Instance(study)
+    rows, instance.typical_price = instance.whole, typical_price(instance)
+    price = np.random.default_rng(seed).uniform(0, 1, len(rows)) * instance.typical_price
+    options = {"relaxed": True} | options
+    return Lattices(instance, instance.today, rows.shape, effort, **options), rows, price
 
 
-def section_values(lattices, price):
-    per_m2 = lattices.sweep_all(Team(), price, 0.0).value[lattices.classes.member]
-    return np.where(per_m2 < IMPOSSIBLE, per_m2, np.inf) * lattices.sections.study.network.area_m2
+def section_values(lattices, rows, price):
+    instance = lattices.instance
+    per_m2 = lattices.values(Team(), instance.ledger.charges(rows, price), 0.0)[0]
+    return np.where(per_m2 < IMPOSSIBLE, per_m2, np.inf)[instance.today.member] * instance.area
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_each_sections_priced_value(seed):
+    rules = [rule for rule in RULES if np.random.default_rng([seed, len(rule)]).random() < 0.5]
+    size = {"sections": 3, "years": 3, "branch_years": 2}
+    study = random_study(seed, rules, **size)
+    if seed % 2:
+        features = [name for name in FEATURES[seed % 3 :: 2] if name != "factors"]
+        study = replace(agency_study(seed, features, **size), rules=())
+    lattices, rows, price = priced(study, seed)
+    places, area = first_places(study.years), study.network.area_m2
+    by_place = price[np.argsort(rows.places(0))]
+
+    def charge(year, node, i, k):
+        return by_place[places[year] + node] * area[i] * study.unit_cost[i, year, k]
+
+    expected = [optimum(study, charge, [i]) for i in range(3)]
+    assert section_values(lattices, rows, price) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_bound_holds_at_any_prices(seed, monkeypatch):
+    study = agency_study(seed) if seed % 4 else random_study(seed, ("soft_max", "indexed"))
+    if seed % 3:
+        merging(monkeypatch)
+    lattices, rows, price = priced(study, seed)
+    best = optimum(study)
+    for factor in (0, 0.1, 1, 30):
+        assert lower_bound(lattices, Team(), rows, factor * price) <= best
+    assert seed % 4 or best < math.inf
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_each_sections_priced_value(seed):
-    rules = [rule for rule in RULES if np.random.default_rng([seed, len(rule)]).random() < 0.5]
-    study = random_study(seed, rules, sections=3, years=3, branch_years=2)
-    lattices, price = priced(study, seed)
-    places, area = first_places(study.years), study.network.area_m2
-
-    def charge(year, node, i, k):
-        return price[places[year] + node] * area[i] * study.unit_cost[i, year, k]
-
-    expected = [optimum(study, charge, [i]) for i in range(3)]
-    assert section_values(lattices, price) == pytest.approx(expected, rel=1e-9)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_bound_holds_at_any_prices(seed):
-    study = random_study(seed, ("soft_max", "indexed"))
-    lattices, price = priced(study, seed)
-    assert lower_bound(lattices, Team(), price) <= optimum(study) < math.inf
-
-
-@pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("width", [2, 9, 60])
-def test_merged_states_never_raise_a_value(seed, width, monkeypatch):
-    study = random_study(seed, RULES[seed % 3 :: 3], sections=12, years=7, branch_years=1)
-    exact, price = priced(study, seed)
-    monkeypatch.setattr(module, "NARROWEST", width)
-    merged, _ = priced(study, seed, effort=0)
-    assert exact.exact
-    assert not merged.exact
-    assert (section_values(merged, price) <= section_values(exact, price) * (1 + 1e-12)).all()
+def test_merged_states_never_raise_a_value(seed, monkeypatch):
+    size = {"sections": 12, "years": 6, "branch_years": 1}
+    study = random_study(seed, RULES[seed % 3 :: 3], **size)
+    if seed % 3:
+        study = agency_study(
+            seed, [name for name in FEATURES if name != "gaps"][seed % 2 :: 2], **size
+        )
+    exact, rows, price = priced(study, seed)
+    value = section_values(exact, rows, price)
+    near = 1e-11 * np.abs(value[np.isfinite(value)]).max(initial=0)
+    assert not exact.merged
+    for width in (2, 9):
+        merging(monkeypatch, width)
+        merged = priced(study, seed)[0]
+        assert (section_values(merged, rows, price) <= value + near).all()
+        assert merged.merged or width > 2
 
 
 def test_the_work_grows_linearly_with_the_horizon():
     arcs = []
     for years in (10, 20, 40):
         study = random_study(0, sections=2, years=years, branch_years=0)
-        lattices, _ = priced(study, 0, effort=0)
-        arcs.append(lattices.batch(0).count.sum())
+        arcs.append(priced(study, 0, effort=0)[0].batch(0)[0].span["arcs"].sum())
     assert arcs[2] - arcs[1] < 2.5 * (arcs[1] - arcs[0])
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_spending_is_the_gradient_of_the_smoothed_value(seed):
-    study = random_study(seed, ("soft_max", "gap"), sections=20, years=3, branch_years=2)
-    lattices, price = priced(study, seed)
-    spend = lattices.total(Team(), price, 0.2, follow=True)[:-1]
+@pytest.mark.parametrize("seed", range(8))
+def test_the_use_of_the_rows_is_the_gradient_of_the_smoothed_value(seed):
+    size = {"sections": 20, "years": 3, "branch_years": 2}
+    study = random_study(seed, ("soft_max", "gap"), **size)
+    if seed % 2:
+        study = agency_study(seed, ("funds", "hard_targets", "soft_targets", "factors"), **size)
+    lattices, rows, price = priced(study, seed)
+    use = lattices.total(Team(), rows, price, 0.2)[:-1]
     step = np.random.default_rng(seed).normal(size=len(price)) * price.mean() * 1e-5
-    up, down = (lattices.total(Team(), price + s, 0.2, follow=False)[-1] for s in (step, -step))
-    assert (up - down) / 2 == pytest.approx(spend @ step, rel=1e-4)
+    up, down = (lattices.total(Team(), rows, price + s, 0.2, False)[-1] for s in (step, -step))
+    assert (up - down) / 2 == pytest.approx(use @ step, rel=1e-4)
+
+
+def test_pruning_keeps_the_best_policies():
+    lattices, rows, price = priced(agency_study(4, ("funds", "soft_targets"), 20, 4, 2), 0)
+    near = lattices.pruned(Team(), lattices.instance.ledger.charges(rows, price), 0.05)
+    value, kept = (each.total(Team(), rows, price, 0.0)[-1] for each in (lattices, near))
+    assert kept == pytest.approx(value, rel=1e-9)
+    assert len(near.batch(0)[0].spend) < len(lattices.batch(0)[0].spend) / 2
+
+
+def test_a_sample_gives_no_bound(monkeypatch):
+    sampling(monkeypatch)
+    lattices, rows, price = priced(agency_study(0, ("indexed",)), 0, sampled=True)
+    assert lattices.sampled
+    with pytest.raises(AssertionError):
+        lower_bound(lattices, Team(), rows, price)

@@ -5,13 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from phmpi.pavement.model.format1 import to_general
 from phmpi.pavement.model.replay import replay, walk
-from tests.pavement.test_solve import solve
-from tests.pavement.tiny import optimum, random_study
+from tests.pavement.tiny import optimum, paper_study
+from tests.pavement.tiny.solving import solve
+
+WEAR_SEEN = next(  # a tree whose nodes the kernels take in another order than a policy
+    seed
+    for seed in range(2, 99)
+    if paper_study(seed, years=3).years[0].view.tolist() == [0, 1, 0, 1]
+)
 
 
 def ample(seed, sections):
-    study = random_study(seed, sections=sections, years=3)
+    study = paper_study(seed, sections=sections, years=3)
     years = tuple(replace(year, budget=year.budget * 100) for year in study.years)
     return replace(study, years=years, excess_only=True)
 
@@ -20,10 +27,10 @@ def outlay(study, policy):
     return sum(step.probability * step.spent for step in walk(study, policy))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, WEAR_SEEN])
 @pytest.mark.parametrize(("method", "sections"), [("ef", 3), ("prices", 15), ("ph", 15)])
 def test_the_cheapest_of_the_best_plans_is_taken(method, sections, seed):
-    study = ample(seed, sections)
+    study = to_general(ample(seed, sections))
     tie_break = 1e-12
 
     def charge(year, node, i, k):
@@ -40,6 +47,7 @@ def test_no_job_can_be_dropped_for_free_when_only_the_first_year_is_short():
     study = ample(4, 20)
     first = replace(study.years[0], budget=study.years[0].budget / 200)
     study = replace(study, years=(first, *study.years[1:]), year_weight=np.ones(3), iri_max=9.0)
+    study = to_general(study)
     best = solve(study, "prices").best
     for t, year in enumerate(best.plan.decisions):
         for place in np.argwhere(year):

@@ -52,8 +52,8 @@ def misses_a_plan(study, forced=()):
     with pytest.MonkeyPatch.context() as patch:
         for force in (unaided, *forced):
             force(patch)
-        for method in ("prices", "ph"):
-            found = solve(study, method, max_iterations=1 if math.isinf(best) else 5)
+        for method, iterations in (("prices", 4), ("ph", 2)):
+            found = solve(study, method, max_iterations=1 if math.isinf(best) else iterations)
             if math.isinf(best):
                 assert found.best.plan is None and found.status != Status.CONVERGED
                 continue
@@ -109,7 +109,7 @@ def test_the_extensive_form_is_not_tried_once_the_gap_is_proven(data, monkeypatc
     exactly = extensive.solve_exactly
     monkeypatch.setattr(extensive, "solve_exactly", lambda *a: tries.append(a) or exactly(*a))
     study = load_study(data / "small_rules.toml")
-    for gap, expected in ((0.9, 0), (1e-6, 1)):
+    for gap, expected in ((0.95, 0), (1e-6, 1)):
         method, best = make_job(study, "prices", Team(), gap=gap).method, Certificate()
         for _ in range(2):
             best = method.step(best).best

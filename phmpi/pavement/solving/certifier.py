@@ -10,7 +10,7 @@ from phmpi.parallel.team import Team
 from phmpi.pavement.model.replay import replayed
 from phmpi.pavement.model.study import Policy
 from phmpi.pavement.solving.descent import descend
-from phmpi.pavement.solving.diagnosis import prove_infeasible
+from phmpi.pavement.solving.diagnosis import prove_infeasible, screen
 from phmpi.pavement.solving.dual import (
     Climb,
     corrected_limit,
@@ -96,6 +96,8 @@ class Pricer:
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
         this, team, study = ROUNDS[self.rounds], self.team, self.instance.study
+        if self.rounds == 0:
+            screen(study, team)
         price, bound = self._reprice(this)
         self.price = np.zeros_like(self.price)
         self.price[self._places], self.rounds = price, self.rounds + 1

@@ -11,6 +11,7 @@ from phmpi.pavement.solving.farkas import EFFORT, PARTS, Court, Proof, without_o
 from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.rows import Rows
+from phmpi.pavement.solving.shape import first_histories, first_places
 from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 from phmpi.pavement.study.first_year import (
     first_year_needs,
@@ -28,12 +29,20 @@ class Conflict(Infeasible):
     rules: list[int]  # by their places among the budget and the hard rules
 
 
-def prove_infeasible(study: Study, team: Team) -> None:
+def screen(study: Study, team: Team) -> None:
+    """Raise `Infeasible` if hard funds or targets plainly fail in the hardest scenario alone."""
+    if any(rule.penalty is None for rule in study.rules):
+        court = Court(without_objective(study), team, study.horizon, hardest=True)
+        if court.convict(court.rows, climbs=1):
+            prove_infeasible(study, team, hardest=True)
+
+
+def prove_infeasible(study: Study, team: Team, hardest: bool = False) -> None:
     """Raise `Infeasible`, naming the first year that cannot be met, if prices prove it."""
     bare = without_objective(study)
 
     def attempt(horizon: int) -> tuple[Court, str | Proof | None]:
-        court = Court(bare, team, horizon)
+        court = Court(bare, team, horizon, hardest)
         reason = _broken_sections(court) or (_short_first_year(study) if horizon == 1 else "")
         return court, reason or court.convict(court.rows)
 
@@ -165,9 +174,8 @@ def _outcomes(instance: Instance, rows: Rows, row: int) -> str:
     """Name the history of a row."""
     years = instance.study.years
     year, on_spending = int(rows.year[row]), instance.ledger.on_spending[rows.rule[row]]
-    site = rows.shape.nodes if on_spending else rows.shape.histories
-    place = rows.base[row] - instance.ledger.offset[rows.rule[row]]
-    number = int(place - site["base"][site["year"] == year].min())
+    first = (first_places if on_spending else first_histories)(years)[year]
+    number = int(rows.base[row] - instance.ledger.offset[rows.rule[row]] - first)
     names = years[year].view_names if on_spending else years[year].outcome_names
     parts = []
     for each in [names, *(earlier.outcome_names for earlier in reversed(years[:year]))]:

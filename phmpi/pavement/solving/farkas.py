@@ -15,7 +15,7 @@ from phmpi.pavement.solving.dual import Climb, corrected_limit, lower_bound, rai
 from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.rows import Rows
-from phmpi.pavement.solving.shape import whole
+from phmpi.pavement.solving.shape import path, whole
 from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 
 SEARCH_EFFORT, EFFORT, PARTS = 1e7, 1e9, 32
@@ -42,11 +42,17 @@ def without_objective(study: Study) -> Instance:
 
 
 class Court:
-    """Tries the rows of the first years of an instance that has no objective. All is collective."""
+    """Tries the rows of the first years of an instance that has no objective. All is collective.
 
-    def __init__(self, instance: Instance, team: Team, horizon: int) -> None:
+    If `hardest`, it tries only the scenario with the least money and the fastest wear. That is far
+    quicker, and what fails there even with foresight fails in the whole tree.
+    """
+
+    def __init__(self, instance: Instance, team: Team, horizon: int, hardest: bool) -> None:
         self.instance, self.team, self.horizon = instance, team, horizon
-        self.rows = instance.ledger.rows(whole(instance.study.years[:horizon]))
+        years = instance.study.years[:horizon]
+        outcomes = [int(np.lexsort((-year.rate, year.budget))[0]) for year in years]
+        self.rows = instance.ledger.rows(path(years, outcomes) if hardest else whole(years))
         network = instance, instance.today, self.rows.shape
         self._search = Lattices(*network, SEARCH_EFFORT, sampled=True, parts=PARTS)
         self._proof = Lattices(*network, EFFORT, relaxed=True, parts=PARTS)
@@ -57,11 +63,13 @@ class Court:
         per_m2 = value[self.instance.today.member]
         return np.where(per_m2 < IMPOSSIBLE, per_m2 * self.instance.area, np.inf)
 
-    def convict(self, rows: Rows, start: Floats | None = None) -> Proof | None:
+    def convict(
+        self, rows: Rows, start: Floats | None = None, climbs: int = len(CLIMBS)
+    ) -> Proof | None:
         """Look for a proof that these rows conflict."""
         team, limit = self.team, rows.limit
         price = np.ones(len(rows)) if start is None else start * 10 / start.max()
-        for climb in CLIMBS:
+        for climb in CLIMBS[:climbs]:
             team.progress(f"testing whether the rules can all be kept up to year {self.horizon}")
             if self._search.sampled:
                 shift = corrected_limit(

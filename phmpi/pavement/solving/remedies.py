@@ -25,8 +25,8 @@ from phmpi.run.method import Method, Step
 
 MOST_RAISE = 1e3  # of the budgets, as a multiple
 # Easings to try beyond the proven least: shares of the budget, or of a quarter of a rule's range.
-MARGINS = (0.02, 0.08, 0.3)
-TINY_MARGINS, HALVINGS = (1e-9, *MARGINS, 1.0, 4.0), 6  # where a try is exact and quick
+MARGINS = (0.05, 0.3)
+TINY_MARGINS, HALVINGS = (1e-9, 0.02, 0.1, 0.3, 1.0, 4.0), 6  # where a try is exact and quick
 
 
 class Advising:
@@ -43,12 +43,15 @@ class Advising:
             return self._method.step(best)
         except Conflict as conflict:
             lines, rules = [str(conflict)], conflict.rules
-        cures: list[str] = []
+        cures, say = list[str](), self._team.progress
+        self._team.progress = lambda text: say(f"the rules conflict; to find a remedy, {text}")
         try:
             for cure in _cures(self._study, self._team, rules):
                 cures.append(f"  - {cure}")
         except Stopped:  # the proof stands
             cures.append("  (The run was stopped before every remedy was tried.)")
+        finally:
+            self._team.progress = say
         if cures:
             lines += ["To resolve it, change one of them, in all its years:", *cures]
         else:
@@ -60,22 +63,24 @@ class Advising:
 
 
 def _cures(study: Study, team: Team, guilty: list[int]) -> Iterator[str]:
-    court = Court(without_objective(study), team, study.horizon)
+    court = Court(without_objective(study), team, study.horizon, hardest=not is_tiny(study))
     rules = court.instance.ledger.rules
     follows_budget = any(rules[r].of_budget and not rules[r].at_least for r in guilty)
+    planned = False
     for r in sorted({*guilty, *[0] * follows_budget}):
         rule = rules[r] if r else None
         if (least := _least(court, r)) == np.inf:
             continue
-        team.progress(f"there is no plan; trying an easing of {rules[r].name}")
-        enough = _enough(study, team, rule, least)
+        tried = is_tiny(study) or not planned  # on a network one plan takes long enough
+        enough = _enough(study, team, rule, least) if tried else None
+        planned |= enough is not None
         action = f"Ease {rule.name}" if rule else "Raise every budget"
         proven = _amount(study, rule, _rounded(least, up=False)) if least else ""
         if enough is not None:
             found = f"{action} by {_amount(study, rule, enough)}: a plan was found with that."
             yield found + f" Less than {proven} cannot do." * bool(least)
         elif least and not is_tiny(study):
-            yield f"{action} by more than {proven}. No plan was found just above that."
+            yield f"{action} by at least {proven}, and allow a margin: less cannot do."
 
 
 def _least(court: Court, r: int) -> float:

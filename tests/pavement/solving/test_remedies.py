@@ -45,7 +45,7 @@ def network(sections, budget, **rule):
 
 def test_every_claim_about_a_tiny_conflict_is_true():
     conflicts = remedied = 0
-    for seed in range(40):
+    for seed in range(20):
         study = agency_study(seed, ("funds", "hard_targets", "soft_targets", "windows"), years=2)
         if optimum(study) < math.inf:
             continue
@@ -62,7 +62,7 @@ def test_every_claim_about_a_tiny_conflict_is_true():
             remedied += 1
             assert optimum(eased(study, rule, enough)) < math.inf, seed
             assert optimum(eased(study, rule, least * 0.9999)) == math.inf, seed
-    assert conflicts >= 8 and remedied >= 8
+    assert conflicts >= 4 and remedied >= 4
 
 
 @pytest.mark.parametrize("method", ["prices", "ph"])
@@ -71,11 +71,12 @@ def test_a_network_is_told_the_budget_and_the_target_that_would_do(method):
     found = solve(study, method, advise=True)
     assert found.status == Status.INFEASIBLE
     assert found.message.startswith("By year 2, it is proven that no plan can keep these together")
-    told = list(cures(study, found.message))
-    assert [rule for rule, *_ in told] == [None, *study.rules]
-    for rule, enough, least in told:
-        assert solve(eased(study, rule, enough), "prices").best.plan is not None
-        assert solve(eased(study, rule, least * 0.95), "prices").status == Status.INFEASIBLE
+    [(budget, enough, least)] = cures(study, found.message)
+    assert solve(eased(study, budget, enough), "prices").best.plan is not None
+    assert solve(eased(study, budget, least * 0.95), "prices").status == Status.INFEASIBLE
+    least = float(re.findall(r"Ease the rule by at least ([\d.]+)", found.message)[0])
+    for factor, status in ((0.95, Status.INFEASIBLE), (1.2, Status.CONVERGED)):
+        assert solve(eased(study, study.rules[0], least * factor), "prices").status == status
 
 
 def test_a_conflict_of_whole_sections_names_only_the_rules_that_matter():

@@ -49,6 +49,7 @@ def install(extras):
     if not (Path(PYTHON).exists() and (BIN / "pip").exists()):
         run(sys.executable, "-m", "venv", str(VENV))
     run(PYTHON, "-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", f".[{extras}]")
+    run(PYTHON, "-m", "compileall", "-q", "phmpi")  # as pip does for all but an editable install
     for stamp in stamps:
         stamp.write_text(wanted)
 

@@ -46,6 +46,8 @@ THREAD_VARIABLES = (
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return the exit code."""
     started = time.monotonic()
+    if argv is None:
+        gc.set_threshold(50_000)  # the default spends a tenth of the start-up on collections
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

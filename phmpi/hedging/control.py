@@ -50,6 +50,6 @@ def decide(
     if digest in last.recent[:-1] and digest != last.recent[-1]:
         stuck = "the iterates cycle"
     elif idle >= patience:
-        stuck = f"no progress in {idle} iterations"
+        stuck = f"no progress in {idle} iteration{'s' * (idle > 1)}"
     recent = (*last.recent, digest)[-REMEMBERED:]
     return Control(rho, now.dual, False, record, idle, recent, stuck)

@@ -9,7 +9,7 @@ from phmpi.hedging.consensus import Averager
 from phmpi.hedging.control import Control, decide
 from phmpi.hedging.penalty import Residuals
 from phmpi.parallel.team import Team
-from phmpi.problem import Iterate, Problem, Settled, Snapshot, Solution, Terms
+from phmpi.problem import Iterate, Problem, Settled, Snapshot, Terms
 
 
 class Hedging:
@@ -43,12 +43,11 @@ class Hedging:
     def _solve(self, settled: Settled) -> tuple[Array, Array, Floats] | None:
         """Return the hedged vector, memory and cost of each scenario of this rank's block."""
         problem, last, own = self.problem, self.iterate, self.averager.own
-        x = np.zeros((len(own), self.averager.width), problem.dtype)
-        memory = np.zeros((len(own), problem.memory_size), problem.dtype)
+        x: Array = np.zeros((len(own), self.averager.width), problem.dtype)
+        memory: Array = np.zeros((len(own), problem.memory_size), problem.dtype)
         cost, zero = np.zeros(len(own)), np.zeros(self.averager.width)
 
         def solve(row: int) -> tuple[int, int]:
-            found: Solution | None
             if last is None:
                 found = problem.solve(own[row], Terms(zero, zero, zero), None, settled)
             else:

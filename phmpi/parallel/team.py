@@ -199,8 +199,9 @@ class Team:
     ) -> Floats:
         """Sum the rows of all ranks' `terms` [row, column] into [group, column].
 
-        Each row counts by its `share`, from 0 to 1, if those are given. Each column is summed in 64-bit fixed point, where the order of addition cannot matter,
-        so the result is the same to the last bit on any number of ranks.
+        Each row counts by its `share`, from 0 to 1, if those are given. Each column is summed in
+        64-bit fixed point, where the order of addition cannot matter, so the result is the same
+        to the last bit on any number of ranks.
         """
         largest = np.maximum(terms.max(axis=0, initial=0), -terms.min(axis=0, initial=0))
         sizes = np.append(largest, 0.0)

@@ -60,7 +60,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     compiled: Any = numba.njit(**options)(function)
     with suppress(Exception):  # such as when no folder for the cache can be written
         compiled._cache = _Cache(function)
-    _KERNELS.append(compiled)
+    if not function.__name__.startswith("_"):  # a private one is loaded within its callers
+        _KERNELS.append(compiled)
     return compiled
 
 

@@ -14,7 +14,7 @@ from phmpi.run.blocks import FILTERS, read_block, write_block
 from phmpi.run.files import draft_of, explained
 from phmpi.run.sealed import SealedWriter, open_file
 
-FORMAT = 1
+FORMAT = 2
 
 
 def write_draft(

@@ -9,10 +9,11 @@ from phmpi.parallel.memory import available_bytes
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.study import Study
-from phmpi.pavement.solving.lattices import KEPT_BYTES, NARROWEST
+from phmpi.pavement.solving.lattices import KEPT_BYTES
 from phmpi.pavement.solving.shape import first_places
+from phmpi.pavement.solving.sizing import NARROWEST
 
-BASE = 2.5e8  # bytes of a rank that has only loaded its libraries
+BASE = 2e8  # bytes of a rank that has only loaded its libraries
 MOST_DECISIONS = 1e9  # sections × nodes
 
 
@@ -26,8 +27,8 @@ def bytes_per_rank(study: Study, method: str, ranks: int) -> float:
     total = BASE + 5 * study.sections * float(nodes.sum()) + min(20 * arcs, KEPT_BYTES)
     if method == "ph":
         hedged = nodes[nodes < scenarios]
-        own = -(-scenarios // ranks) * (len(hedged) * treatments * 6 + study.horizon * 3)
-        total += 8 * study.sections * (own + 5 * treatments * float(hedged.sum()))
+        own = 2 * -(-scenarios // ranks) * (len(hedged) * treatments * 5 + study.horizon + 1)
+        total += study.sections * (own + 40 * treatments * float(hedged.sum()))
     return total
 
 

@@ -17,7 +17,6 @@ from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 ROUNDING = 1e-11  # allowance for floating-point error, as a share of the terms summed
 MEAN_EFFORT = 1e6
 WORTH_PRUNING = 1e5  # arcs that one sweep visits
-WIDTH = 1.0  # of the pruning, in strides
 MOST_STRIDES = 6
 HELD_BACK = 0.1  # the share of prices that may end at the edge of their stride
 PRICE_RANGE = (-16.0, 8.0)  # powers of ten
@@ -28,7 +27,9 @@ class Climb:
     smoothing: float
     sweeps: int  # for each stride
     stride: float = 0.5  # the share of itself by which a price may move at first
-    tolerance: float = 2e-3  # on the mean miss of the rows that have a price, as a share of a typical row
+    tolerance: float = (
+        2e-3  # on the mean miss of the rows that have a price, as a share of a typical row
+    )
 
 
 def lower_bound(lattices: Lattices, team: Team, rows: Rows, price: Floats) -> float:
@@ -58,7 +59,7 @@ def raise_prices(
     for _ in range(MOST_STRIDES):
         reach = stride * (price + 0.5 * instance.typical_price)
         low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
-        near = lattices.pruned(team, instance.ledger.charges(rows, price), WIDTH * stride)
+        near = lattices.pruned(team, instance.ledger.charges(rows, price), stride)
         price = _climb(near, team, rows, price, limit, climb, (low, high))
         edge = 1e-9 * reach
         held_back = ((price <= low + edge) & (low > 0)) | (
@@ -158,7 +159,10 @@ def first_prices(instance: Instance) -> Floats:
 
 def _mean_scenario(instance: Instance) -> tuple[Lattices, Rows]:
     study = instance.study
-    years = [certain_year(y.probability @ y.budget, y.probability @ y.rate) for y in study.years]
+    years = [
+        certain_year(float(y.probability @ y.budget), float(y.probability @ y.rate))
+        for y in study.years
+    ]
     ledger = Ledger(replace(study, years=tuple(years)), instance.sections, instance.unit_cost)
     rows = ledger.rows(whole(years))
     return Lattices(instance, instance.today, rows.shape, MEAN_EFFORT, sampled=True), rows

@@ -12,8 +12,8 @@ import numpy as np
 from phmpi.arrays import Floats, Ints
 from phmpi.pavement.solving.options import Options, tally
 from phmpi.pavement.solving.rounding_kernel import Draft, Swaps, near_swaps, regrets, round_off
-from phmpi.scip.knapsack import best_swaps
 
+FINER = 0.01  # SCIP is spared only a gap under this share of `Search.enough`
 MOST_WIDENING = 64  # of the core, while SCIP finds nothing that fits
 
 
@@ -24,7 +24,7 @@ class Search:
     tries: int  # sets of each size, in the local search
     swaps: int  # in SCIP's core
     nodes: int  # of SCIP's tree; with 0, SCIP is called only if nothing fits
-    enough: float = 0.0  # a gap that is left alone, as a share of a typical row's worth
+    enough: float = 0.0  # the gap that ends the local search, as a share of a typical row's worth
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def choose(
 
     # No option whose regret passes the gap to the priced bound can be part of a better answer.
     gap, solves, size = best.cost - floor - 1e-12 * abs(floor), 0, search.swaps
-    while gap > enough and (search.nodes or best.cost == np.inf):
+    while gap > FINER * enough and (search.nodes or best.cost == np.inf):
         swaps = Swaps(
             np.empty(size, np.int64),
             np.empty(size, np.int64),
@@ -77,6 +77,8 @@ def _tallied(options: Options, chosen: Ints) -> Choice:
 
 def _solve_core(options: Options, base: Choice, swaps: Swaps, nodes: int) -> Choice:
     """Let SCIP pick among `swaps` to improve or mend `base`."""
+    from phmpi.scip.knapsack import best_swaps  # a quick descent may never need it
+
     section, member = swaps.section, options.member[swaps.section]
     cost = options.cost[member, swaps.slot] - options.cost[member, base.slot[section]]
     cost *= options.area[section]

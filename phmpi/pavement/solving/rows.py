@@ -131,8 +131,12 @@ class Ledger:
         np.add.at(total, (rows.rule, rows.year), rows.probability * price)
         answer: list[dict[str, object]] = []
         for rule, own, scale in zip(self.rules, total, self.scale, strict=True):
-            saved = np.where(np.isnan(rule.level), None, own * scale * extent(self.study, rule))  # type: ignore[call-overload]
-            answer.append({"rule": rule.name, "by_year": saved.tolist()})
+            saved = zip(
+                (own * scale * extent(self.study, rule)).tolist(), np.isnan(rule.level), strict=True
+            )
+            answer.append(
+                {"rule": rule.name, "by_year": [None if idle else each for each, idle in saved]}
+            )
         return answer
 
 

@@ -70,7 +70,7 @@ class Planner:
             overdrawn = (choice.room < 0) & np.isinf(options.fine)
             steep[overdrawn] = 2 * steep[overdrawn] + 0.1 * typical
             self._extend(steep, 0.0)  # for sequences that spare those rows
-        if choice.cost == np.inf:
+        if choice.cost == np.inf or choice.regret is None:
             return ScenarioPlan(None, np.inf, price, choice.room, solves)
         chosen, over = self.pool.sequence[options.member, choice.slot].T, choice.room < 0
         loss = (options.area * self.pool.loss[options.member, choice.slot]).sum()

@@ -82,7 +82,7 @@ def path(years: Sequence[Year], outcomes: Sequence[int]) -> Shape:
 def _flatten(years: Sequence[Year], first: int, kept: Sequence[Ints]) -> Shape:
     """Return the tree from a year on, with only the `kept` outcomes of each year."""
     places, starts = first_places(years).tolist(), first_histories(years).tolist()
-    layers, nodes, histories = [[first - 1, 0.0, 0, 0]], [], [(0, 0, 1.0)]
+    layers, nodes, histories = [[first - 1, 0.0, 0, 0]], list[tuple[float, ...]](), [(0, 0, 1.0)]
     node_sites, history_sites = list[tuple[float, ...]](), [(first - 1, -1, 0, 1.0, 0, 0)]
     frontier, stride = [(0, 0, 1.0)], 1  # of last year's histories: place here, number, chance
     for t, outcomes in enumerate(kept, first):

@@ -1,7 +1,7 @@
 """Solve a study in this process, and make a tiny one take the paths of a large one."""
 
 from phmpi.parallel.team import Team
-from phmpi.pavement.solving import certifier, dual, lattices
+from phmpi.pavement.solving import certifier, dual, lattices, sizing
 from phmpi.pavement.solving.job import make_job
 from phmpi.run.loop import run
 from phmpi.run.method import Options
@@ -21,7 +21,7 @@ def unaided(patch):
 def merging(patch, width=2):
     """Merge the states of every layer that has more than `width`, or than it has memories."""
     for name, value in {"NARROWEST": width, "PER_MEMORY": 1, "WIDEST": 1}.items():
-        patch.setattr(lattices, name, value)
+        patch.setattr(sizing, name, value)
 
 
 def pruning(patch):

@@ -1,0 +1,94 @@
+"""PH's scenario subproblem against brute force, and against a replay of its own answers."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phmpi.hedging.loop import Hedging
+from phmpi.parallel.team import Team
+from phmpi.pavement.compiled import load_kernels
+from phmpi.pavement.model.outcomes import certain_year, scenario_outcomes
+from phmpi.pavement.model.replay import replayed
+from phmpi.pavement.solving import subproblem
+from phmpi.pavement.solving.certifier import Pricer
+from phmpi.pavement.solving.instance import Instance
+from phmpi.pavement.solving.knapsack import Search
+from phmpi.pavement.solving.memory import Memory
+from phmpi.problem import Certificate, Settled, Terms
+from tests.pavement.tiny import RULES, optimum, random_study
+
+
+def problem_of(study):
+    load_kernels(team := Team())
+    return subproblem.PavementProblem(Pricer(Instance(study), team, None), team)
+
+
+def alone(study, scenario):
+    """The study in which one scenario is certain."""
+    path = zip(study.years, scenario_outcomes(study.years)[scenario], strict=True)
+    years = tuple(certain_year(y.view_budget[y.view[o]], y.rate[o]) for y, o in path)
+    return replace(study, years=years)
+
+
+def unpacked(problem, stored):
+    return Memory.unpacked(stored, *problem._shape)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_revision_of_every_section_minimises_equation_13(seed, monkeypatch):
+    monkeypatch.setattr(subproblem, "SEARCH", Search(tries=100, swaps=48, nodes=10_000))
+    study = random_study(seed, RULES[seed % 4 :: 4], sections=3, years=2)
+    problem = problem_of(study)
+    random, width = np.random.default_rng(seed), sum(map(len, problem.rho_scale()))
+    terms = Terms(random.normal(0, 0.2, width), random.random(width), random.random(width))
+    scenario, zero = int(random.integers(problem.tree.scenarios)), np.zeros(width)
+
+    def with_terms(x):
+        return terms.multipliers @ x + terms.rho @ (x - terms.consensus) ** 2 / 2
+
+    def charge(year, node, i, k):
+        return with_terms(np.arange(width) == (year * 3 + i) * 4 + k) - with_terms(zero)
+
+    charge.keeps_budgets = True
+    best = optimum(alone(study, scenario), charge) + with_terms(zero)
+    first = problem.solve(scenario, Terms(zero, zero, zero), None, Settled())
+    assert (first is None) == math.isinf(best)
+    if first is not None:
+        found = problem.solve(scenario, terms, first.memory, Settled())
+        reached = found.cost + with_terms(found.hedged)
+        assert best - 1e-9 <= reached <= first.cost + with_terms(first.hedged) + 1e-9
+        assert reached == pytest.approx(best, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_costs_kept_across_revisions_and_a_settling_are_those_of_a_replay(seed, monkeypatch):
+    monkeypatch.setattr(subproblem, "PLIANT", 1)
+    monkeypatch.setattr(subproblem, "PLIANT_A_ROW", 0)
+    study = random_study(seed, (), sections=12, years=3)
+    problem = problem_of(study)
+    plan = problem.pricer.improve(Certificate()).plan
+    hedging = Hedging(problem, Team())
+    for stages in (0, 0, 1, 1):
+        assert hedging.step(Settled(stages, plan)) is not None
+        for scenario, stored in enumerate(hedging.iterate.memory):
+            memory = unpacked(problem, stored)
+            own = replayed(alone(study, scenario), Team(), tuple(memory.chosen[:, None]), "")
+            assert own.objective == pytest.approx(memory.cost, abs=1e-9)
+
+
+def test_the_first_iteration_takes_nothing_from_the_best_plan():
+    study = random_study(3, (), sections=12, years=3)
+    problem = problem_of(study)
+    plan = problem.pricer.improve(Certificate()).plan
+    with_plan, without = Hedging(problem, Team()), Hedging(problem, Team())
+    with_plan.step(Settled(0, plan))
+    without.step(Settled())
+    assert np.array_equal(with_plan.iterate.x, without.iterate.x)
+
+
+def test_a_memory_of_checkpoint_format_1_gives_its_prices_and_treatments():
+    memory = Memory.unpacked(np.array([0.5, 0.25, 1, 0, 2, 0, 3, 0.0]), 2, 2, 3)
+    assert memory.price.tolist() == [0.5, 0.25]
+    assert memory.chosen.tolist() == [[1, 0, 2], [0, 3, 0]]

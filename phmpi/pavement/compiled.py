@@ -44,7 +44,7 @@ def records(**fields: Any) -> np.dtype[Any]:
 def inlined(function: Callable[..., Any]) -> Any:
     """Mark a function as part of the kernels that call it."""
     _note_source(function)
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
 

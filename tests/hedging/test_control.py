@@ -12,7 +12,7 @@ def residuals(primal=0.0, dual=0.0, cost=100.0, step=1.0):
 
 
 @pytest.mark.parametrize(
-    ("cost", "dual", "rho"), [(100, 4, 5.0), (-100, 4, 5.0), (1, 4, 0.25), (100, 0.5, 20.0)]
+    ("cost", "dual", "rho"), [(1000, 4, 5.0), (-1000, 4, 5.0), (1, 4, 0.25), (1000, 0.5, 20.0)]
 )
 def test_first_rho(cost, dual, rho):
     assert first_rho(residuals(dual=dual, cost=cost)) == pytest.approx(rho)

@@ -18,6 +18,7 @@ ROUNDING = 1e-11  # allowance for floating-point error, as a share of the terms 
 MEAN_EFFORT = 1e6
 WORTH_PRUNING = 1e5  # arcs that one sweep visits
 MOST_STRIDES = 6
+FEWEST_SWEEPS = 3  # where even the narrowest lattices take more than their effort
 HELD_BACK = 0.1  # the share of prices that may end at the edge of their stride
 PRICE_RANGE = (-16.0, 8.0)  # powers of ten
 
@@ -54,7 +55,9 @@ def raise_prices(
     """
     instance, stride = lattices.instance, climb.stride
     highest = instance.highest_prices(rows.fine)
-    if lattices.visits < WORTH_PRUNING:
+    afforded = round(climb.sweeps * 2 * lattices.effort / lattices.visits)
+    climb = replace(climb, sweeps=min(max(afforded, FEWEST_SWEEPS), climb.sweeps))
+    if lattices.visits < WORTH_PRUNING or climb.sweeps <= FEWEST_SWEEPS:
         return _climb(lattices, team, rows, price, limit, climb, (0 * price, highest))
     for _ in range(MOST_STRIDES):
         reach = stride * (price + 0.5 * instance.typical_price)

@@ -16,7 +16,7 @@ from phmpi.pavement.solving.rows import Ledger, Rows
 
 DEAREST = 1e4  # the highest price of a hard row, and
 TIE_BREAK = 1e-7  # the charge that makes the cheaper of two equals win, in typical prices
-PATHS_KEPT = 4096
+PATHS_KEPT = 8192
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,6 +61,7 @@ class Lattices:
         parts: int = 1,
     ) -> None:
         self.instance, self.classes, self.tree = instance, classes, shape.tree
+        self.effort = effort
         stakes, starts = classes.stake.max() + 1, classes.start.max() + 1
         pooled = pooled and 3 * stakes <= len(classes) and stakes <= 4 * starts
         order = np.lexsort((classes.start, classes.stake) if pooled else (classes.start,))

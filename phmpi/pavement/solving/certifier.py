@@ -30,6 +30,7 @@ from phmpi.run.method import Status, Step
 
 PARTS = 32  # batches of sections, which are dealt to the ranks
 ROUGH_EFFORT = 4e6
+WORTH_SAMPLING = 500  # classes
 CLOSE_ENOUGH = 5e-4  # the gap that ends the rounds, unless the user gives one
 SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
@@ -142,9 +143,10 @@ class Pricer:
             sample = Lattices(*network, ROUGH_EFFORT, sampled=True, parts=PARTS // 4)
             for each in this.rough:
                 price = raise_prices(sample, team, rows, price, limit, each)
-        search = Lattices(*network, this.search_effort, sampled=True, parts=PARTS)
+        many = len(instance.today) > WORTH_SAMPLING
+        search = Lattices(*network, this.search_effort, sampled=many, parts=PARTS)
         if search.sampled:
-            full = Lattices(*network, this.bound_effort, parts=PARTS)
+            full = Lattices(*network, 5 * this.search_effort, parts=PARTS)
             limit = limit + corrected_limit(search, full, team, rows, price, climb.smoothing)
         price = raise_prices(search, team, rows, price, limit, climb)
         proof = Lattices(*network, this.bound_effort, relaxed=True, parts=PARTS)

@@ -37,3 +37,4 @@ def sampling(patch):
 
     patch.setattr(lattices.Lattices, "__init__", starved)
     patch.setattr(lattices, "FEW_SAMPLED", 0.9)
+    patch.setattr(certifier, "WORTH_SAMPLING", 0)

@@ -43,8 +43,8 @@ def records(**fields: Any) -> np.dtype[Any]:
 def inlined(function: Callable[..., Any]) -> Any:
     """Mark a function as part of the kernels that call it."""
     _note_source(function)
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.jit(nopython=True, **options)(function)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
@@ -56,7 +56,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Mark a function as compiled, and callable from Python once `load_kernels` has run."""
     _note_source(function)
     options = _OPTIONS | options
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = numba.jit(nopython=True, **options)(function)
     with suppress(Exception):  # such as when no folder for the cache can be written
         compiled._cache = _Cache(function)
     _KERNELS.append(compiled)

@@ -43,26 +43,29 @@ class Advising:
             return self._method.step(best)
         except Conflict as conflict:
             lines, rules = [str(conflict)], conflict.rules
-        cures, say = list[str](), self._team.progress
+        cures, say, stopped = dict[int, str](), self._team.progress, False
         self._team.progress = lambda text: say(f"the rules conflict; to find a remedy, {text}")
         try:
-            for cure in _cures(self._study, self._team, rules):
-                cures.append(f"  - {cure}")
+            for r, cure in _cures(self._study, self._team, rules):
+                cures[r] = cure
         except Stopped:  # the proof stands
-            cures.append("  (The run was stopped before every remedy was tried.)")
+            stopped = True
         finally:
             self._team.progress = say
-        if cures:
-            lines += ["To resolve it, change one of them, in all its years:", *cures]
-        else:
-            lines.append("No one change is enough: ease several rules, or allow more treatments.")
+        if listed := [f"  - {cure}" for cure in cures.values() if cure]:
+            lines += ["To resolve it, make one such change in all its years:", *listed]
+        if stopped:
+            lines.append("The run was stopped before every remedy was tried.")
+        elif not listed:
+            lines.append("No one change was found to do: ease several, or allow more treatments.")
         hard = without_objective(self._study).ledger.rules
         if any(hard[r].measure != Measure.SPENDING for r in rules):
             lines.append("A target with a `penalty` is met as nearly as the money allows.")
         raise Infeasible("\n".join(lines))
 
 
-def _cures(study: Study, team: Team, guilty: list[int]) -> Iterator[str]:
+def _cures(study: Study, team: Team, guilty: list[int]) -> Iterator[tuple[int, str]]:
+    """Yield a rule's number and what is known of easing it, again whenever more is known."""
     court = Court(without_objective(study), team, study.horizon, hardest=not is_tiny(study))
     rules = court.instance.ledger.rules
     follows_budget = any(rules[r].of_budget and not rules[r].at_least for r in guilty)
@@ -71,16 +74,18 @@ def _cures(study: Study, team: Team, guilty: list[int]) -> Iterator[str]:
         rule = rules[r] if r else None
         if (least := _least(court, r)) == np.inf:
             continue
-        tried = is_tiny(study) or not planned  # on a network one plan takes long enough
-        enough = _enough(study, team, rule, least) if tried else None
-        planned |= enough is not None
         action = f"Ease {rule.name}" if rule else "Raise every budget"
         proven = _amount(study, rule, _rounded(least, up=False)) if least else ""
-        if enough is not None:
+        if least:
+            yield r, f"{action} by at least {proven}, and allow a margin: less cannot do."
+        if planned and not is_tiny(study):  # on a network one plan takes long enough
+            continue
+        if (enough := _enough(study, team, rule, least)) is not None:
             found = f"{action} by {_amount(study, rule, enough)}: a plan was found with that."
-            yield found + f" Less than {proven} cannot do." * bool(least)
-        elif least and not is_tiny(study):
-            yield f"{action} by at least {proven}, and allow a margin: less cannot do."
+            planned = True
+            yield r, found + f" Less than {proven} cannot do." * bool(least)
+        elif is_tiny(study):
+            yield r, ""
 
 
 def _least(court: Court, r: int) -> float:

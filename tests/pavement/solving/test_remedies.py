@@ -105,3 +105,4 @@ def test_a_stop_during_the_search_for_remedies_keeps_the_proof(monkeypatch):
     monkeypatch.setattr(remedies, "has_a_plan", stop)
     found = solve(network(3, 100), "prices", advise=True)
     assert found.status == Status.INFEASIBLE and "stopped before" in found.message
+    assert "Raise every budget by at least" in found.message

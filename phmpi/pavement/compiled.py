@@ -57,7 +57,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Mark a function as compiled, and callable from Python once `load_kernels` has run."""
     _note_source(function)
     options = _OPTIONS | options
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = numba.jit(nopython=True, **options)(function)
     with suppress(Exception):  # such as when no folder for the cache can be written
         compiled._cache = _Cache(function)
     if not function.__name__.startswith("_"):  # a private one is loaded within its callers

@@ -30,7 +30,6 @@ from phmpi.run.method import Status, Step
 
 PARTS = 32  # batches of sections, which are dealt to the ranks
 ROUGH_EFFORT = 4e6
-WORTH_SAMPLING = 500  # classes
 CLOSE_ENOUGH = 5e-4  # the gap that ends the rounds, unless the user gives one
 SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
@@ -40,7 +39,7 @@ QUICK = Care(
 )  # fmt: skip
 CAREFUL = Care(
     smoothing=0.0001, sweeps=25, refresh_effort=2e8, effort=4e9,
-    search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6),
+    search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6), stepwise=True,
 )  # fmt: skip
 WITNESS = Care(  # for years that need only be shown to have a plan
     smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=2e8,
@@ -48,7 +47,7 @@ WITNESS = Care(  # for years that need only be shown to have a plan
 )  # fmt: skip
 THOROUGH = Care(
     smoothing=5e-5, sweeps=40, refresh_effort=8e8, effort=1e10,
-    search=Search(tries=500_000, swaps=32, nodes=200),
+    search=Search(tries=500_000, swaps=32, nodes=200), stepwise=True,
 )  # fmt: skip
 
 
@@ -143,8 +142,9 @@ class Pricer:
             sample = Lattices(*network, ROUGH_EFFORT, sampled=True, parts=PARTS // 4)
             for each in this.rough:
                 price = raise_prices(sample, team, rows, price, limit, each)
-        many = len(instance.today) > WORTH_SAMPLING
-        search = Lattices(*network, this.search_effort, sampled=many, parts=PARTS)
+        search = Lattices(
+            *network, this.search_effort, sampled=instance.today.are_many, parts=PARTS
+        )
         if search.sampled:
             full = Lattices(*network, 5 * this.search_effort, parts=PARTS)
             limit = limit + corrected_limit(search, full, team, rows, price, climb.smoothing)

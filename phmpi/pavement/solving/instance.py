@@ -16,6 +16,7 @@ from phmpi.pavement.solving.rows import Ledger, Rows
 
 DEAREST = 1e4  # the highest price of a hard row, and
 TIE_BREAK = 1e-7  # the charge that makes the cheaper of two equals win, in typical prices
+MANY = 500  # classes, of which a sample can stand for all
 PATHS_KEPT = 8192
 
 
@@ -34,6 +35,10 @@ class Classes:
 
     def __len__(self) -> int:
         return len(self.mass)
+
+    @property
+    def are_many(self) -> bool:
+        return len(self) > MANY
 
     def only(self, kept: Ints) -> "Classes":
         """Return some of the classes, each of which must be one section."""
@@ -129,6 +134,13 @@ class Instance:
         physics.follow(self.laws, year, pace, chosen, kind, *end, loss, spend, reading, boxes)
         return Journey(end, loss, spend, reading)
 
+    def loss(self, gone: Journey, year: int, sections: Ints | slice = slice(None)) -> float:
+        """Return the loss, less any fines, of some sections' journey from a year on."""
+        spent = (gone.spend * self.study.money_weight[year:][: gone.spend.shape[1]]).sum(axis=1)
+        return float(
+            (self.area[sections] * (self.sections.density[sections] * gone.loss + spent)).sum()
+        )
+
     def reach(self, policy: Policy, year: int, past: int) -> Journey:
         """Take every section through the history `past`, which ends as `year` starts."""
         chosen, paces = np.empty((len(self.area), year), np.int8), [0.0] * year
@@ -151,8 +163,6 @@ class Instance:
             self.area[sections],
         )
         gone = self.follow(own.kind[sections], today, 0, paces.tolist(), chosen.T)
-        spent = (gone.spend * self.study.money_weight[: len(chosen)]).sum(axis=1)
-        loss = float((area * (own.density[sections] * gone.loss + spent)).sum())
         ledger, group, use = self.ledger, self.ledger.group[sections], np.zeros(len(path))
         rule, year = path.rule[path.year < len(chosen)], path.year[path.year < len(chosen)]
         parts = ledger.per_spending[rule[:, None], group, chosen[year]] * gone.spend.T[year]
@@ -161,4 +171,4 @@ class Instance:
                 "rig,irg->ri", ledger.per_reading[rule[:, None], group], gone.reading[:, year]
             )
         use[path.year < len(chosen)] = (parts * area).sum(axis=1)
-        return gone.end, loss, use
+        return gone.end, self.loss(gone, 0, sections), use

@@ -5,7 +5,7 @@ prices below the node are refreshed for the condition in which it is reached.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Care:
     refresh_effort: float  # arcs that one such sweep may visit, over all the nodes of a year
     effort: float  # the same, for the one sweep that values the treatments
     search: Search
+    stepwise: bool = False  # whether a small network's certain years are also tried one by one
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +76,40 @@ class Decider:
 
         `favoured` is [view, section, treatment].
         """
-        instance, rows = self.instance, self.instance.below(self.year, views[0])
-        classes = instance.classes(start, apart=favoured is not None)
-        if len(views) > 1 or favoured is not None or not rows.shape.is_path or self._is_last:
-            outlooks = [self._look_ahead(classes, past, view) for view in views]
-            return self._knapsack(classes, past, views, outlooks, favoured)
+        shape = self.instance.below(self.year, views[0]).shape
+        if len(views) == 1 and favoured is None and shape.is_path and not self._is_last:
+            return self._finish(past, views[0], start)[0]
+        classes = self.instance.classes(start, apart=favoured is not None)
+        outlooks = [self._look_ahead(classes, past, view) for view in views]
+        return self._knapsack(classes, past, views, outlooks, favoured)
+
+    def _finish(self, past: int, view: int, start: State) -> tuple[Decision, float]:
+        """Decide a certain future, and return its loss too.
+
+        Planned all at once, sections land closer to their targets. Planned a year at a time, a few
+        large sections fill tight rows better.
+        """
+        instance, rows = self.instance, self.instance.below(self.year, view)
+        classes, places = instance.classes(start), rows.places(past)
         lattices = Lattices(instance, classes, rows.shape, self._share(self.care.effort))
-        places = rows.places(past)
         plan = Planner(lattices, rows).solve(self.price[places], self.care.search)
-        return Decision(rows.shape.places(past), plan.chosen, places, plan.price, -plan.room)
+        at_once = Decision(rows.shape.places(past), plan.chosen, places, plan.price, -plan.room)
+        if not self.care.stepwise or classes.are_many or self._is_last:
+            return at_once, plan.loss
+
+        here = replace(self, price=self.price.copy(), refresh=True)
+        here.price[places] = plan.price
+        now = here._knapsack(classes, past, [view], [here._look_ahead(classes, past, view)], None)
+        if now.chosen is None:
+            return at_once, plan.loss
+        pace, outcome = rows.shape.tree.layer["pace"][1], int(rows.shape.histories["outcome"][1])
+        gone = instance.follow(instance.sections.kind, start, self.year, [pace], now.chosen.T)
+        loss = instance.loss(gone, self.year) + rows.fine[now.short > 0] @ now.short[now.short > 0]
+        after = past * instance.study.years[self.year].outcomes + outcome
+        rest, later = replace(here, year=self.year + 1)._finish(after, 0, gone.end)
+        if rest.chosen is None or loss + later >= plan.loss:
+            return at_once, plan.loss
+        return replace(at_once, chosen=np.concatenate([now.chosen, rest.chosen])), loss + later
 
     @property
     def _is_last(self) -> bool:
@@ -99,7 +125,7 @@ class Decider:
         full = Lattices(instance, classes, rows.shape, self._share(care.effort))
         if self.refresh and not self._is_last:
             effort = self._share(care.refresh_effort)
-            rough = Lattices(instance, classes, rows.shape, effort, sampled=True)
+            rough = Lattices(instance, classes, rows.shape, effort, sampled=classes.are_many)
             if rough.sampled:
                 limit += corrected_limit(rough, full, self.team, rows, price, care.smoothing)
             elif rough.room.per_source == full.room.per_source:

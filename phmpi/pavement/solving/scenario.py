@@ -20,7 +20,8 @@ MOST_ROUNDS, MOST_RELIEFS = 30, 5
 HOPELESS = 1e3  # a price, in typical ones, that no rounding will bring within its row
 RANKS = 6  # sequences that a round may add beside a class's best
 FEWEST_SLOTS, MOST_SLOTS, MOST_CELLS = 10, 32, 2e7
-COLD, LUMPY = 2e-4, 0.5  # the final smoothing is at least COLD, and LUMPY over the sections
+COLD, LUMPY = 2e-4, 0.2  # the final smoothing is at least COLD, and LUMPY over the sections
+AMPLE = 0.01  # the lowest level of prices that is heeded, as a share of the typical one
 FIRST_STRIDE = 0.15  # the share of itself by which a price may move in the first round
 
 
@@ -45,7 +46,7 @@ class Planner:
         self.lattices, self.rows, self.instance = lattices, rows, lattices.instance
         self.path, self.options, self.pool = _blank(lattices, rows, extra)
         self._held: list[Ints] = []
-        self._cold = self.instance.worth * max(COLD, LUMPY / len(self.instance.area))
+        self._cold = max(COLD, LUMPY / len(self.instance.area))
 
     def hold(self, plan: Ints) -> None:
         """Make the answer no worse than a plan [year, section], if that is feasible."""
@@ -57,13 +58,16 @@ class Planner:
 
     def solve(self, price: Floats, search: Search, warm: bool = False) -> ScenarioPlan:
         """Plan from prices that are near, or so near, if `warm`, that one search may do."""
-        options, typical = self.options, self.instance.typical_price
-        price, solves = price.copy(), 0
+        price, solves, typical = price.copy(), 0, self.instance.typical_price
         if not self._generate(price, search, warm):
             return ScenarioPlan(None, np.inf, price, np.zeros(len(price)), 0)
-        steep = price.copy()
+        steep, level = price.copy(), self._level(price)
+        options, warmth = (
+            self.options._replace(typical_price=level),
+            self._cold * level * self.instance.unit_cost,
+        )
         for _ in range(MOST_RELIEFS):
-            choice = choose(options, price, self._cold, search, self._held)
+            choice = choose(options, price, warmth, search, self._held)
             solves += choice.scip_solves
             if choice.cost < np.inf or price.max() > HOPELESS * typical:
                 break
@@ -78,27 +82,33 @@ class Planner:
         regret = np.partition(choice.regret, 1, axis=1)[options.member, 1]
         return ScenarioPlan(chosen, float(loss), price, choice.room, solves, regret)
 
+    def _level(self, price: Floats) -> float:
+        """Return the typical price, or less on a path where money is ample."""
+        typical, years = self.instance.typical_price, len(self.path.pace)
+        own = 3 * (price.sum() / years + self.instance.study.money_weight.mean())
+        return float(min(max(own, AMPLE * typical), typical))
+
     def _generate(self, price: Floats, search: Search, warm: bool) -> bool:
         """Fill the pool and balance `price`. Return False if some class has no lawful sequence.
 
         The pool is only good near the prices that filled it, so they move a limited stride each
         round.
         """
-        instance, typical = self.instance, self.instance.typical_price
+        instance = self.instance
         width = instance.worth * max(0.03, 500 / len(instance.area))
-        close = max(search.enough, 2e-5) * len(self.path.pace) * instance.money * typical
+        close = max(search.enough, 2e-5) * len(self.path.pace) * instance.money
         highest = instance.highest_prices(self.rows.fine)
         stride, balanced = np.full(len(price), FIRST_STRIDE), False
         for _ in range(MOST_ROUNDS):
-            gain = self._extend(price, width)
+            gain, level = self._extend(price, width), self._level(price)
             if not self.options.slots.all():
                 return False
-            if balanced and gain <= close:
+            if balanced and gain <= close * level:
                 break
-            reach = stride * (price + 0.2 * typical)
+            reach = stride * (price + 0.2 * level)
             low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
-            first = max((5 if warm else 25) * COLD * instance.worth, self._cold)
-            balance(self.options, price, low, high, first, self._cold)
+            first, worth = max((5 if warm else 25) * COLD, self._cold), level * instance.unit_cost
+            balance(self.options, price, low, high, first * worth, self._cold * worth)
             held_back = ((price <= low) & (low > 0)) | ((price >= high) & (high < highest))
             stride, balanced = np.where(held_back, 2 * stride, stride), not held_back.any()
             if balanced and warm:

@@ -1,7 +1,7 @@
 """Solve a study in this process, and make a tiny one take the paths of a large one."""
 
 from phmpi.parallel.team import Team
-from phmpi.pavement.solving import certifier, dual, lattices, sizing
+from phmpi.pavement.solving import certifier, dual, instance, lattices, sizing
 from phmpi.pavement.solving.job import make_job
 from phmpi.run.loop import run
 from phmpi.run.method import Options
@@ -32,9 +32,9 @@ def sampling(patch):
     """Let half the classes, or fewer, stand for all, wherever a sample is allowed."""
     build = lattices.Lattices.__init__
 
-    def starved(self, instance, classes, shape, effort, *, sampled=False, **options):
-        build(self, instance, classes, shape, 1 if sampled else effort, sampled=sampled, **options)
+    def starved(self, own, classes, shape, effort, *, sampled=False, **options):
+        build(self, own, classes, shape, 1 if sampled else effort, sampled=sampled, **options)
 
     patch.setattr(lattices.Lattices, "__init__", starved)
     patch.setattr(lattices, "FEW_SAMPLED", 0.9)
-    patch.setattr(certifier, "WORTH_SAMPLING", 0)
+    patch.setattr(instance, "MANY", 0)

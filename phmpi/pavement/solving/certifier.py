@@ -38,7 +38,7 @@ QUICK = Care(
     search=Search(tries=2_000, swaps=8, nodes=0, enough=2e-5),
 )  # fmt: skip
 CAREFUL = Care(
-    smoothing=0.0001, sweeps=25, refresh_effort=2e8, effort=4e9,
+    smoothing=0.0001, sweeps=20, refresh_effort=1e8, effort=2e9,
     search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6), stepwise=True,
 )  # fmt: skip
 WITNESS = Care(  # for years that need only be shown to have a plan
@@ -72,16 +72,16 @@ ROUNDS = (
         search_effort=2e7, bound_effort=2e8, care=QUICK,
     ),
     Round(
-        climb=Climb(smoothing=0.0006, sweeps=40, stride=0.04),
-        search_effort=1e8, bound_effort=2e9,
+        climb=Climb(smoothing=0.0006, sweeps=30, stride=0.04),
+        search_effort=5e7, bound_effort=1e9,
     ),
     Round(
-        climb=Climb(smoothing=0.0002, sweeps=80, stride=0.03),
-        search_effort=2e8, bound_effort=4e9,
+        climb=Climb(smoothing=0.0002, sweeps=40, stride=0.03),
+        search_effort=1e8, bound_effort=1e9,
     ),
     Round(
-        climb=Climb(smoothing=5e-5, sweeps=100, stride=0.02),
-        search_effort=4e8, bound_effort=2e10, care=CAREFUL,
+        climb=Climb(smoothing=5e-5, sweeps=50, stride=0.02),
+        search_effort=3e8, bound_effort=2e10, care=CAREFUL,
     ),
     Round(
         climb=Climb(smoothing=2e-5, sweeps=200, stride=0.03, tolerance=3e-4),

@@ -95,7 +95,8 @@ def _climb(
         return team.broadcast(price)
 
     instance, allowed = lattices.instance, rows.probability * limit
-    unit = instance.typical_price / np.sqrt(rows.probability)  # evens out the years' curvature
+    typical = instance.typical_price  # the curvature is higher where a row is likely, or cheap
+    unit = np.sqrt(typical * np.clip(2 * price, 0.03 * typical, typical) / rows.probability)
     norm = instance.money * instance.typical_price / min(1.0, 10 * climb.smoothing + 0.03)
     close = climb.tolerance * instance.money * rows.shape.nodes["probability"].sum()
 

@@ -12,7 +12,7 @@ from phmpi.pavement.solving.shape import Tree, path
 from phmpi.pavement.solving.workshop import built, table_of
 
 NARROWEST, PER_MEMORY, WIDEST = 24, 5, 60_000  # states in a layer
-WORTH_MERGING = 2.5  # the factor by which it must cut the work
+WORTH_MERGING = 2.5  # the factor by which the most merging must cut the work
 PROBED = 2_000  # states in a layer, when the growth of lattices is measured
 MOST_VISITS = 3e7  # in one run
 
@@ -44,7 +44,7 @@ def room_for(
     width = float(WIDEST)
     while uses @ arcs(width) > min(effort, MOST_VISITS) and width * sources > NARROWEST:
         width = min(width, growth.states[depth].max()) / 1.3
-    if uses @ arcs(WIDEST) < WORTH_MERGING * (uses @ arcs(width)):
+    if uses @ arcs(WIDEST) < WORTH_MERGING * (uses @ arcs(0)):
         width = float(WIDEST)
     room = Room(least.astype(np.int64), width, False)
     return room, float(uses @ arcs(width)), float(children @ arcs(width))

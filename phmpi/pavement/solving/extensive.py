@@ -23,7 +23,6 @@ MOST_BINARIES = 500_000
 TINY_SECTIONS, TINY_BINARIES = 12, 20_000  # SCIP often settles these in seconds
 LAST_RESORT_BINARIES = 50_000
 BACKUP_PIVOTS = 60_000
-POLISH_PIVOTS = 15_000  # where there is a plan already
 
 
 def is_tiny(study: Study) -> bool:
@@ -113,7 +112,7 @@ def backup(study: Study, team: Team, best: Certificate, gap: float) -> Certifica
         return best
     if not (is_tiny(study) or (best.plan is None and has_at_most(study, LAST_RESORT_BINARIES))):
         return best
-    found, _ = solve_exactly(study, team, POLISH_PIVOTS if best.plan else BACKUP_PIVOTS, gap)
+    found, _ = solve_exactly(study, team, BACKUP_PIVOTS, gap)
     team.check_in()  # a solve that was cut short would not repeat
     return best.improved(found.plan, found.bound)
 

@@ -16,7 +16,7 @@ TIE_NODES = 200  # of the search among solutions of equal cost
 USUAL, STRICT = 2e-7, 1e-9
 # Rounds of cuts and restarts cost much and count few pivots, so a short try has limits on them too.
 SHORT_TRY = {
-    "separating/maxroundsroot": 10, "separating/maxrounds": 0, "presolving/maxrestarts": 1,
+    "separating/maxroundsroot": 10, "presolving/maxrestarts": 1,
     "branching/relpscost/maxreliable": 1, "limits/totalnodes": 1_000,
 }  # fmt: skip
 

@@ -34,15 +34,15 @@ CLOSE_ENOUGH = 5e-4  # the gap that ends the rounds, unless the user gives one
 SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
 QUICK = Care(
-    smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=2e8,
+    smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=8e7,
     search=Search(tries=2_000, swaps=8, nodes=0, enough=2e-5),
 )  # fmt: skip
 CAREFUL = Care(
-    smoothing=0.0001, sweeps=20, refresh_effort=1e8, effort=2e9,
+    smoothing=0.0001, sweeps=20, refresh_effort=5e7, effort=6e8,
     search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6), stepwise=True,
 )  # fmt: skip
 WITNESS = Care(  # for years that need only be shown to have a plan
-    smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=2e8,
+    smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=8e7,
     search=Search(tries=300, swaps=8, nodes=0, enough=2e-3),
 )  # fmt: skip
 THOROUGH = Care(
@@ -73,15 +73,15 @@ ROUNDS = (
     ),
     Round(
         climb=Climb(smoothing=0.0006, sweeps=30, stride=0.04),
-        search_effort=5e7, bound_effort=1e9,
+        search_effort=5e7, bound_effort=4e8,
     ),
     Round(
-        climb=Climb(smoothing=0.0002, sweeps=40, stride=0.03),
-        search_effort=1e8, bound_effort=1e9,
+        climb=Climb(smoothing=0.0002, sweeps=50, stride=0.03),
+        search_effort=1e8, bound_effort=8e8,
     ),
     Round(
-        climb=Climb(smoothing=5e-5, sweeps=50, stride=0.02),
-        search_effort=3e8, bound_effort=2e10, care=CAREFUL,
+        climb=Climb(smoothing=5e-5, sweeps=50, stride=0.03),
+        search_effort=2e8, bound_effort=6e9, care=CAREFUL,
     ),
     Round(
         climb=Climb(smoothing=2e-5, sweeps=200, stride=0.03, tolerance=3e-4),

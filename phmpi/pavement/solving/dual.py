@@ -26,7 +26,7 @@ PRICE_RANGE = (-16.0, 8.0)  # powers of ten
 @dataclass(frozen=True, kw_only=True)
 class Climb:
     smoothing: float
-    sweeps: int  # for each stride
+    sweeps: int  # for the first stride, and half as many for each next
     stride: float = 0.5  # the share of itself by which a price may move at first
     tolerance: float = (
         2e-3  # on the mean miss of the rows that have a price, as a share of a typical row
@@ -60,9 +60,12 @@ def raise_prices(
     if lattices.visits < WORTH_PRUNING or climb.sweeps <= FEWEST_SWEEPS:
         return _climb(lattices, team, rows, price, limit, climb, (0 * price, highest))
     for _ in range(MOST_STRIDES):
-        reach = stride * (price + 0.5 * instance.typical_price)
+        level = instance.price_level(rows, price)
+        reach = stride * (price + 0.5 * level[rows.node])
         low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
-        near = lattices.pruned(team, instance.ledger.charges(rows, price), stride)
+        near = lattices.pruned(
+            team, instance.ledger.charges(rows, price), stride * level * instance.unit_cost
+        )
         price = _climb(near, team, rows, price, limit, climb, (low, high))
         edge = 1e-9 * reach
         held_back = ((price <= low + edge) & (low > 0)) | (
@@ -70,7 +73,7 @@ def raise_prices(
         )
         if rows.probability[held_back].sum() <= HELD_BACK * rows.shape.nodes["probability"].sum():
             break
-        stride *= 2
+        stride, climb = 2 * stride, replace(climb, sweeps=max(climb.sweeps // 2, FEWEST_SWEEPS))
     return price
 
 

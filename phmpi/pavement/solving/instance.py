@@ -16,6 +16,7 @@ from phmpi.pavement.solving.rows import Ledger, Rows
 
 DEAREST = 1e4  # the highest price of a hard row, and
 TIE_BREAK = 1e-7  # the charge that makes the cheaper of two equals win, in typical prices
+AMPLE = 0.02  # the lowest level of prices that is heeded, in typical ones
 MANY = 500  # classes, of which a sample can stand for all
 PATHS_KEPT = 8192
 
@@ -98,6 +99,11 @@ class Instance:
     def worth(self) -> float:
         """What a typical treatment of a m² is worth, in which smoothing is measured."""
         return self.typical_price * self.unit_cost
+
+    def price_level(self, rows: Rows, price: Floats) -> Floats:
+        """Return the typical price for each node, or less where money is ample."""
+        own = np.bincount(rows.node, price, len(rows.shape.nodes)) + self.study.money_weight.mean()
+        return np.clip(3 * own, AMPLE * self.typical_price, self.typical_price)
 
     def highest_prices(self, fine: Floats) -> Floats:
         return np.where(np.isinf(fine), DEAREST * self.typical_price, fine)

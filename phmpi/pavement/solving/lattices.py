@@ -128,16 +128,15 @@ class Lattices:
             batch, runs = self.batch(index, keep)
             yield batch, runs, self.scratch(batch)
 
-    def pruned(self, team: Team, charges: Charges, width: float) -> "Lattices":
-        """Return the lattices of the policies within `width` typical worths of the best.
+    def pruned(self, team: Team, charges: Charges, width: Floats) -> "Lattices":
+        """Return the lattices of the policies within `width` [node], per m², of the best.
 
         Collective. Each rank holds its own batches.
         """
 
         def cut(index: int) -> tuple[Batch, Runs]:
             batch, runs = self.batch(index)
-            leeway = width * self.instance.worth
-            return workshop.pruned(self.tree, batch, runs, charges, leeway, self.scratch(batch))
+            return workshop.pruned(self.tree, batch, runs, charges, width, self.scratch(batch))
 
         narrow, own = copy.copy(self), team.block(len(self.batches))
         narrow._kept = dict(zip(own, team.work(cut, own), strict=True))

@@ -22,6 +22,7 @@ from phmpi.pavement.solving.scenario import Planner
 from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 
 COLD = 1e-5  # smoothing in the last year, which has no future to keep in balance
+LAST_WORD = 3.0  # times the effort, for sequences that no later node can correct
 UNFAVOURED = 30.0  # the charge on a treatment outside the favoured ones, in typical worths
 
 
@@ -80,7 +81,7 @@ class Decider:
         if len(views) == 1 and favoured is None and shape.is_path and not self._is_last:
             return self._finish(past, views[0], start)[0]
         classes = self.instance.classes(start, apart=favoured is not None)
-        outlooks = [self._look_ahead(classes, past, view) for view in views]
+        outlooks = [self._look_ahead(self._lattices(classes, view), past, view) for view in views]
         return self._knapsack(classes, past, views, outlooks, favoured)
 
     def _finish(self, past: int, view: int, start: State) -> tuple[Decision, float]:
@@ -91,7 +92,7 @@ class Decider:
         """
         instance, rows = self.instance, self.instance.below(self.year, view)
         classes, places = instance.classes(start), rows.places(past)
-        lattices = Lattices(instance, classes, rows.shape, self._share(self.care.effort))
+        lattices = self._lattices(classes, view, LAST_WORD)
         plan = Planner(lattices, rows).solve(self.price[places], self.care.search)
         at_once = Decision(rows.shape.places(past), plan.chosen, places, plan.price, -plan.room)
         if not self.care.stepwise or classes.are_many or self._is_last:
@@ -99,7 +100,7 @@ class Decider:
 
         here = replace(self, price=self.price.copy(), refresh=True)
         here.price[places] = plan.price
-        now = here._knapsack(classes, past, [view], [here._look_ahead(classes, past, view)], None)
+        now = here._knapsack(classes, past, [view], [here._look_ahead(lattices, past, view)], None)
         if now.chosen is None:
             return at_once, plan.loss
         pace, outcome = rows.shape.tree.layer["pace"][1], int(rows.shape.histories["outcome"][1])
@@ -118,18 +119,22 @@ class Decider:
     def _share(self, effort: float) -> float:
         return effort / self.instance.nodes_in[self.year]
 
-    def _look_ahead(self, classes: Classes, past: int, view: int) -> Outlook:
+    def _lattices(self, classes: Classes, view: int, boost: float = 1.0) -> Lattices:
+        shape = self.instance.below(self.year, view).shape
+        return Lattices(self.instance, classes, shape, boost * self._share(self.care.effort))
+
+    def _look_ahead(self, full: Lattices, past: int, view: int) -> Outlook:
         instance, care, rows = self.instance, self.care, self.instance.below(self.year, view)
         own, places = rows.node == 0, rows.places(past)
         price, limit = self.price[places], rows.limit - self.margin[places] * ~own
-        full = Lattices(instance, classes, rows.shape, self._share(care.effort))
+        classes = full.classes
         if self.refresh and not self._is_last:
             effort = self._share(care.refresh_effort)
             rough = Lattices(instance, classes, rows.shape, effort, sampled=classes.are_many)
             if rough.sampled:
                 limit += corrected_limit(rough, full, self.team, rows, price, care.smoothing)
             elif rough.room.per_source == full.room.per_source:
-                full = rough
+                rough = full
             climb = Climb(smoothing=care.smoothing, sweeps=care.sweeps, stride=0.1, tolerance=1e-3)
             price = raise_prices(rough, self.team, rows, price, limit, climb)
         charges = instance.ledger.charges(rows, price * ~own, TIE_BREAK * instance.typical_price)

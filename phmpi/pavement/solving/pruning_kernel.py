@@ -1,6 +1,6 @@
 """Cut lattices down to the policies that are nearly best at given charges."""
 
-from phmpi.pavement.compiled import I1, inlined, kernel
+from phmpi.pavement.compiled import F1, I1, inlined, kernel
 from phmpi.pavement.solving.lattice_kernel import Batch
 from phmpi.pavement.solving.rows import Charges
 from phmpi.pavement.solving.shape import Tree
@@ -13,21 +13,21 @@ def prune(
     batch: Batch,
     runs: Runs,
     charges: Charges,
-    width: float,
+    width: F1,  # [node], per m²
     out: Batch,  # with a lattice for each run
     used: I1,  # out: states, arcs, links
     kept: I1,  # scratch [arc], all zero
     renamed: I1,  # scratch [state], all zero
     work: Scratch,
 ) -> None:
-    """Keep each arc that some history can take while losing less than `width` per m² in all."""
+    """Keep each arc that some history can take while losing less than one `width` in all."""
     for r in range(len(runs.run)):
         solve(tree, batch, runs, r, charges, 0.0, work)
         run = runs.run[r]
         for e in range(run.first, run.end):
             source = runs.entry[e].source
-            work.mass[source] = width if work.to_go[source] < IMPOSSIBLE else 0.0
-        _mark(tree, batch, runs, r, charges, kept, renamed, work)
+            work.mass[source] = 1.0 if work.to_go[source] < IMPOSSIBLE else 0.0
+        _mark(tree, batch, runs, r, charges, width, kept, renamed, work)
         _copy(tree, batch, run.lattice, out, r, used, kept, renamed)
 
 
@@ -38,6 +38,7 @@ def _mark(
     runs: Runs,
     r: int,
     charges: Charges,
+    width: F1,
     kept: I1,
     reached: I1,
     work: Scratch,
@@ -54,7 +55,7 @@ def _mark(
                 continue
             first, end, best = choices(tree, batch, runs, r, charges, n, s, work)
             for a in range(first, end):
-                left = leeway[s] - (work.arc[a] - work.arc[best])
+                left = leeway[s] - (work.arc[a] - work.arc[best]) / width[n]
                 if left > 0:
                     kept[span.arc + a] = 1
                     for h in range(node.first, node.end):

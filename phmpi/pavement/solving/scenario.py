@@ -21,7 +21,6 @@ HOPELESS = 1e3  # a price, in typical ones, that no rounding will bring within i
 RANKS = 6  # sequences that a round may add beside a class's best
 FEWEST_SLOTS, MOST_SLOTS, MOST_CELLS = 10, 32, 2e7
 COLD, LUMPY = 2e-4, 0.2  # the final smoothing is at least COLD, and LUMPY over the sections
-AMPLE = 0.01  # the lowest level of prices that is heeded, as a share of the typical one
 FIRST_STRIDE = 0.15  # the share of itself by which a price may move in the first round
 
 
@@ -83,10 +82,7 @@ class Planner:
         return ScenarioPlan(chosen, float(loss), price, choice.room, solves, regret)
 
     def _level(self, price: Floats) -> float:
-        """Return the typical price, or less on a path where money is ample."""
-        typical, years = self.instance.typical_price, len(self.path.pace)
-        own = 3 * (price.sum() / years + self.instance.study.money_weight.mean())
-        return float(min(max(own, AMPLE * typical), typical))
+        return float(self.instance.price_level(self.rows, price).mean())
 
     def _generate(self, price: Floats, search: Search, warm: bool) -> bool:
         """Fill the pool and balance `price`. Return False if some class has no lawful sequence.

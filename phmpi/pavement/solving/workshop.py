@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from phmpi.arrays import Array, Ints
+from phmpi.arrays import Array, Floats, Ints
 from phmpi.pavement.model.laws import Laws
 from phmpi.pavement.solving import lattice_kernel
 from phmpi.pavement.solving.lattice_kernel import SPAN, Batch, Room, Sources, Workshop
@@ -49,7 +49,7 @@ def built(laws: Laws, tree: Tree, sources: Sources, room: Room) -> tuple[Batch, 
 
 
 def pruned(
-    tree: Tree, batch: Batch, runs: Runs, charges: Charges, width: float, work: Scratch
+    tree: Tree, batch: Batch, runs: Runs, charges: Charges, width: Floats, work: Scratch
 ) -> tuple[Batch, Runs]:
     """Return a lattice for each run, of the arcs that `prune` keeps."""
     span = batch.span[runs.run["lattice"]]

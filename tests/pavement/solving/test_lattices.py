@@ -105,7 +105,8 @@ def test_the_use_of_the_rows_is_the_gradient_of_the_smoothed_value(seed):
 
 def test_pruning_keeps_the_best_policies():
     lattices, rows, price = priced(agency_study(4, ("funds", "soft_targets"), 20, 4, 2), 0)
-    near = lattices.pruned(Team(), lattices.instance.ledger.charges(rows, price), 0.05)
+    width = np.full(len(rows.shape.nodes), 0.05 * lattices.instance.worth)
+    near = lattices.pruned(Team(), lattices.instance.ledger.charges(rows, price), width)
     value, kept = (each.total(Team(), rows, price, 0.0)[-1] for each in (lattices, near))
     assert kept == pytest.approx(value, rel=1e-9)
     assert len(near.batch(0)[0].spend) < len(lattices.batch(0)[0].spend) / 2

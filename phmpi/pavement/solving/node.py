@@ -110,7 +110,9 @@ class Decider:
         rest, later = replace(here, year=self.year + 1)._finish(after, 0, gone.end)
         if rest.chosen is None or loss + later >= plan.loss:
             return at_once, plan.loss
-        return replace(at_once, chosen=np.concatenate([now.chosen, rest.chosen])), loss + later
+        return replace(at_once, chosen=np.concatenate([now.chosen, rest.chosen])), float(
+            loss + later
+        )
 
     @property
     def _is_last(self) -> bool:

@@ -14,7 +14,6 @@ MOST_FAILURES = 5  # tries at settling a stage that may find no plan before PH g
 class Tally:
     """Counts and flags, equal on every rank."""
 
-    scip_solves: int = 0
     consensus_objective: float | None = None
     certified: bool = False  # the certifier has had its turn before the coming iteration
     failures: int = 0
@@ -40,7 +39,7 @@ class CertifiedHedging:
             return Step(best)
 
         residuals, iterate = hedging.step(self._safe_start(best)), hedging.iterate
-        self.tally = replace(self.tally, scip_solves=hedging.scip_solves, certified=False)
+        self.tally = replace(self.tally, certified=False)
         if residuals is None or iterate is None:
             self.tally = replace(self.tally, failures=MOST_FAILURES)
             return Step(best, notes=("a scenario's subproblem found no solution",))
@@ -61,7 +60,7 @@ class CertifiedHedging:
 
     def details(self) -> dict[str, Any]:
         return {
-            "scip_solves": self.tally.scip_solves,
+            "scip_solves": self.hedging.scip_solves,
             "consensus_objective": self.tally.consensus_objective,
             "settled_stages": self.settled.stages,
         }
@@ -97,13 +96,15 @@ class CertifiedHedging:
         return (f"{reason}: fixed stage {stage + 1} ({disputed} of {total} variables disputed)",)
 
     def save(self) -> Snapshot:
-        own = Snapshot({"tally": asdict(self.tally), "settled_stages": self.settled.stages})
+        tally = {"scip_solves": self.hedging.scip_solves} | asdict(self.tally)
+        own = Snapshot({"tally": tally, "settled_stages": self.settled.stages})
         own |= Snapshot.of_plan("settled", self.settled.plan)
         return own | self.hedging.save() | self.certifier.save()
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.tally = Tally(**snapshot.values["tally"])
+        tally = dict(snapshot.values["tally"])
+        self.hedging.scip_solves = tally.pop("scip_solves")
+        self.tally = Tally(**tally)
         self.settled = Settled(snapshot.values["settled_stages"], snapshot.plan("settled"))
         self.hedging.restore(snapshot)
-        self.hedging.scip_solves = self.tally.scip_solves
         self.certifier.restore(snapshot)

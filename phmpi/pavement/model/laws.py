@@ -57,6 +57,9 @@ class State(NamedTuple):
     value: Floats  # [section, index]; `best` where the family lacks the index
     memory: Ints  # [section]
 
+    def of(self, cases: Ints) -> "State":
+        return State(self.value[cases], self.memory[cases])
+
 
 class Sections:
     """A study's laws, with each section's place in them."""

@@ -1,7 +1,7 @@
 """Bounds and plans from prices on the rows: a method of its own, and PH's certificate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,10 +41,8 @@ CAREFUL = Care(
     smoothing=0.0001, sweeps=20, refresh_effort=5e7, effort=6e8,
     search=Search(tries=30_000, swaps=16, nodes=5, enough=1e-6), stepwise=True,
 )  # fmt: skip
-WITNESS = Care(  # for years that need only be shown to have a plan
-    smoothing=0.0015, sweeps=5, refresh_effort=1e7, effort=8e7,
-    search=Search(tries=300, swaps=8, nodes=0, enough=2e-3),
-)  # fmt: skip
+# For years that need only be shown to have a plan.
+WITNESS = replace(QUICK, search=Search(tries=300, swaps=8, nodes=0, enough=2e-3))
 THOROUGH = Care(
     smoothing=5e-5, sweeps=40, refresh_effort=8e8, effort=1e10,
     search=Search(tries=500_000, swaps=32, nodes=200), stepwise=True,
@@ -98,8 +96,7 @@ class Pricer:
     measures = ("smoothing",)
 
     def __init__(self, instance: Instance, team: Team, gap: float | None) -> None:
-        self.instance, self.team, self.gap_wanted = instance, team, gap is not None
-        self.gap = gap or 0.0
+        self.instance, self.team, self.gap = instance, team, gap
         instance.typical_price = team.on_root(lambda: typical_price(instance))
         self._rows, self._places = instance.whole, instance.whole.places(0)
         self.price = np.zeros(instance.ledger.offset[-1])  # by place in the whole tree
@@ -107,8 +104,8 @@ class Pricer:
 
     @property
     def exhausted(self) -> bool:
-        enough = USUAL_ROUNDS if self.planned and not self.gap_wanted else len(ROUNDS)
-        return self.rounds >= enough or (self.closed and not self.gap_wanted)
+        enough = USUAL_ROUNDS if self.planned and self.gap is None else len(ROUNDS)
+        return self.rounds >= enough or (self.closed and self.gap is None)
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
         this, team, study = ROUNDS[self.rounds], self.team, self.instance.study
@@ -126,7 +123,7 @@ class Pricer:
             prove_infeasible(study, team)
         best = best.improved(bound=max(bound, 0.0))
         if self.rounds == 2:
-            best = backup(study, team, best, self.gap)
+            best = backup(study, team, best, self.gap or 0.0)
         awaits_exact = self.rounds < 2 and is_tiny(study)
         self.closed = best.gap is not None and best.gap <= CLOSE_ENOUGH and not awaits_exact
         self.planned = best.plan is not None

@@ -43,7 +43,7 @@ class Classes:
 
     def only(self, kept: Ints) -> "Classes":
         """Return some of the classes, each of which must be one section."""
-        area, state = self.area[kept], State(self.state.value[kept], self.state.memory[kept])
+        area, state = self.area[kept], self.state.of(kept)
         sections = np.arange(len(kept)), area, np.argsort(-area, kind="stable")
         return Classes(
             *sections, state, self.kind[kept], self.group[kept], self.density[kept], area
@@ -119,7 +119,7 @@ class Instance:
         one, member = (
             (every, every) if apart else distinct(kind, now.memory, now.value, group, density)
         )
-        state, mass = State(now.value[one], now.memory[one]), np.bincount(member, self.area)
+        state, mass = now.of(one), np.bincount(member, self.area)
         sections = member, self.area, self.largest_first
         return Classes(*sections, state, kind[one], group[one], density[one], mass.astype(float))
 
@@ -164,10 +164,7 @@ class Instance:
         they add to each row.
         """
         paces, own = path.shape.tree.layer["pace"][1 : 1 + len(chosen)], self.sections
-        today, area = (
-            State(own.today.value[sections], own.today.memory[sections]),
-            self.area[sections],
-        )
+        today, area = own.today.of(sections), self.area[sections]
         gone = self.follow(own.kind[sections], today, 0, paces.tolist(), chosen.T)
         ledger, group, use = self.ledger, self.ledger.group[sections], np.zeros(len(path))
         rule, year = path.rule[path.year < len(chosen)], path.year[path.year < len(chosen)]

@@ -150,10 +150,7 @@ class Decider:
         case, k = np.divmod(
             np.arange(count * ledger.per_spending.shape[2]), ledger.per_spending.shape[2]
         )
-        start, group = (
-            State(classes.state.value[case], classes.state.memory[case]),
-            classes.group[case],
-        )
+        start, group = classes.state.of(case), classes.group[case]
         use, journeys = np.empty((len(case), np.count_nonzero(own))), {}
         for r, (rule, site) in enumerate(zip(rows.rule[own], rows.site[own], strict=True)):
             pace = tree.layer["pace"][tree.history["layer"][max(site, 1)]]

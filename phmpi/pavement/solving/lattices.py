@@ -150,6 +150,8 @@ class Lattices:
         few.classes, few._kept = self.classes.only(kept), {}
         for index in range(len(self.batches)):
             batch, runs = self.batch(index)
+            if index not in self._kept:  # the next batch would be built over it
+                batch = Batch._make(array.copy() for array in batch)
             at = np.flatnonzero(number[runs.entry["number"]] >= 0)
             run, entry = runs.run[at], runs.entry[at]
             run["first"], run["end"] = place[: len(at)], place[: len(at)] + 1

@@ -11,7 +11,7 @@ from phmpi.parallel.team import Team
 from phmpi.pavement.compiled import load_kernels
 from phmpi.pavement.model.outcomes import certain_year, scenario_outcomes
 from phmpi.pavement.model.replay import replayed
-from phmpi.pavement.solving import subproblem
+from phmpi.pavement.solving import lattices, subproblem
 from phmpi.pavement.solving.certifier import Pricer
 from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.knapsack import Search
@@ -97,3 +97,16 @@ def test_a_memory_of_checkpoint_format_1_gives_its_prices_and_treatments():
     memory = Memory.unpacked(np.array([0.5, 0.25, 1, 0, 2, 0, 3, 0.0]), 2, 2, 3)
     assert memory.price.tolist() == [0.5, 0.25]
     assert memory.chosen.tolist() == [[1, 0, 2], [0, 3, 0]]
+
+
+def test_reopened_sections_get_their_own_lattices_where_none_can_be_kept(monkeypatch):
+    def contents():
+        problem = problem_of(random_study(3, (), sections=12, years=3))
+        few = problem._lattices(0, np.zeros((0, 12), np.int8)).only(np.arange(0, 12, 2))
+        return [(batch.loss[-1], batch.successor.tolist()) for batch, _, _ in few.each()]
+
+    monkeypatch.setattr(lattices, "BATCH_LINKS", 1)
+    kept = contents()
+    monkeypatch.setattr(lattices, "KEPT_BYTES", 0)
+    assert len(kept) > 1
+    assert contents() == kept

@@ -9,7 +9,8 @@ from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.solving.certifier import CLOSE_ENOUGH
-from phmpi.pavement.solving.extensive import is_tiny
+from phmpi.pavement.solving.diagnosis import fails_at_worst
+from phmpi.pavement.solving.extensive import is_small, is_tiny
 from phmpi.pavement.solving.job import make_job
 from phmpi.problem import Certificate
 from phmpi.run.loop import run
@@ -58,14 +59,21 @@ class Solver:
         return _solved(outcome.best, outcome.status == Status.INFEASIBLE)
 
     def decide(self, study: Study, goal: float) -> Solved:
-        """Work only until it is clear on which side of `goal` the optimum lies."""
+        """Work only until it is clear on which side of `goal` the optimum lies.
+
+        A network that has no plan after one round is left undecided: the later rounds are slow.
+        """
         method, best = make_job(study, "prices", self.team).method, Certificate()
         try:
             with self.team.limited(None):
+                if fails_at_worst(study, self.team):  # which rules fail does not matter here
+                    return _solved(best, infeasible=True)
                 while method.ending(gap_wanted=False) is None:
                     best = method.step(best).best
                     self.team.check_in()
                     if (best.bound or 0.0) > goal or (best.plan and best.plan.objective <= goal):
+                        break
+                    if best.plan is None and not is_small(study):
                         break
         except Infeasible:
             return _solved(Certificate(), infeasible=True)

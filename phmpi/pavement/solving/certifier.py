@@ -11,7 +11,7 @@ from phmpi.parallel.team import Team
 from phmpi.pavement.model.replay import replayed
 from phmpi.pavement.model.study import Policy
 from phmpi.pavement.solving.descent import descend
-from phmpi.pavement.solving.diagnosis import prove_infeasible, screen
+from phmpi.pavement.solving.diagnosis import fails_at_worst, prove_infeasible
 from phmpi.pavement.solving.dual import (
     Climb,
     corrected_limit,
@@ -109,8 +109,8 @@ class Pricer:
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
         this, team, study = ROUNDS[self.rounds], self.team, self.instance.study
-        if self.rounds == 0:
-            screen(study, team)
+        if self.rounds == 0 and fails_at_worst(study, team):
+            prove_infeasible(study, team, hardest=True)
         price, bound = self._reprice(this)
         self.price = np.zeros_like(self.price)
         self.price[self._places], self.rounds = price, self.rounds + 1

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from phmpi.arrays import Bools, Floats
+from phmpi.arrays import Bools, Floats, Ints
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.outcomes import Year
 from phmpi.pavement.model.rules import first_year_chains
@@ -33,6 +33,9 @@ def descend(
     In the first open year it departs from `favoured` [node, section, treatment] only if it must.
     After a dead end it prices the rows that were missed as if they were tighter, and decides again
     from further up. Return None if such retreats do not get round it.
+
+    With hard targets, nodes are guarded from then on. In a large network they are so from the
+    start, for there a dead end is costly and a guard loses little.
     """
     study, first = instance.study, len(fixed)
     places, whole = first_places(study.years), instance.whole
@@ -43,12 +46,19 @@ def descend(
     price, margin, hard = price.copy(), np.zeros(len(price)), np.zeros(len(price), bool)
     hard[whole.places(0)] = np.isinf(whole.fine)
     pending, retreats = np.arange(places[-1]) >= places[first], 0
+    targeted = bool(np.isinf(whole.fine[~instance.ledger.on_spending[whole.rule]]).any())
+    ways_out = dict[int, Ints | None]()  # by the place of the node that left them
 
     def visit(year: int, tasks: Sequence[Task], index: int) -> Decision:
         past, views = tasks[index]
         team.progress(f"making a plan: year {year + 1}, node {index + 1:,} of {len(tasks):,}")
         care = cares[min(year - first, len(cares) - 1)]
-        decider = Decider(instance, team.alone(), care, price, margin, year, year + retreats > 0)
+        above = _ancestor(study.years, year, past, views[0], year - 1) if year > first else None
+        guarded = targeted and (retreats > 0 or instance.today.are_many)
+        decider = Decider(
+            instance, team.alone(), care, price, margin, year, refresh=year + retreats > 0,
+            guarded=guarded, way_out=None if above is None else ways_out[places[year - 1] + above],
+        )  # fmt: skip
         nodes = past * study.years[year].views + np.array(views)
         wanted = favoured[nodes] if favoured is not None and year == first else None
         return decider.decide(past, views, instance.reach(policy, year, past).end, wanted)
@@ -65,6 +75,7 @@ def descend(
             else:
                 table[found.nodes], pending[found.nodes] = found.chosen, False
                 price[found.rows] = found.price
+                ways_out |= dict.fromkeys(found.nodes.tolist(), found.way_out)
         retreats += bool(dead_ends)
         if retreats > MOST_RETREATS or (dead_ends and year == first):
             return None

@@ -29,12 +29,12 @@ class Conflict(Infeasible):
     rules: list[int]  # by their places among the budget and the hard rules
 
 
-def screen(study: Study, team: Team) -> None:
-    """Raise `Infeasible` if hard funds or targets plainly fail in the hardest scenario alone."""
-    if any(rule.penalty is None for rule in study.rules):
-        court = Court(without_objective(study), team, study.horizon, hardest=True)
-        if court.convict(court.rows, climbs=1):
-            prove_infeasible(study, team, hardest=True)
+def fails_at_worst(study: Study, team: Team) -> bool:
+    """Say if prices prove that hard funds or targets fail in the hardest scenario alone."""
+    if all(rule.penalty is not None for rule in study.rules):
+        return False
+    court = Court(without_objective(study), team, study.horizon, hardest=True)
+    return court.convict(court.rows) is not None
 
 
 def prove_infeasible(study: Study, team: Team, hardest: bool = False) -> None:

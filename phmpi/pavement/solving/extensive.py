@@ -29,6 +29,10 @@ def is_tiny(study: Study) -> bool:
     return study.sections <= TINY_SECTIONS and has_at_most(study, TINY_BINARIES)
 
 
+def is_small(study: Study) -> bool:
+    return has_at_most(study, LAST_RESORT_BINARIES)
+
+
 def solve_exactly(
     study: Study, team: Team, pivots: float = np.inf, gap: float = 0.0
 ) -> tuple[Certificate, bool]:
@@ -110,7 +114,7 @@ def backup(study: Study, team: Team, best: Certificate, gap: float) -> Certifica
     """Give the extensive form a short try where prices are weak: few sections, or no plan."""
     if best.gap is not None and best.gap < gap:
         return best
-    if not (is_tiny(study) or (best.plan is None and has_at_most(study, LAST_RESORT_BINARIES))):
+    if not (is_tiny(study) or (best.plan is None and is_small(study))):
         return best
     found, _ = solve_exactly(study, team, BACKUP_PIVOTS, gap)
     team.check_in()  # a solve that was cut short would not repeat

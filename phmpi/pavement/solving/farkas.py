@@ -4,6 +4,7 @@ With the objective set to zero, prices at which the sections' least priced use o
 the priced limits are a proof (Farkas' lemma).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,15 +12,19 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.study import Study
+from phmpi.pavement.solving import shape
 from phmpi.pavement.solving.dual import Climb, corrected_limit, lower_bound, raise_prices
 from phmpi.pavement.solving.instance import Instance
+from phmpi.pavement.solving.knapsack import Search
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.rows import Rows
-from phmpi.pavement.solving.shape import path, whole
+from phmpi.pavement.solving.scenario import Planner
 from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 
 SEARCH_EFFORT, EFFORT, PARTS = 1e7, 1e9, 32
 CLIMBS = tuple(Climb(smoothing=each, sweeps=50, tolerance=0.0) for each in (1.0, 0.1, 0.02))
+FINE = 10.0  # on a unit past any limit, which keeps the prices finite
+SEARCH = Search(tries=0, swaps=0, nodes=0, enough=1e-4)
 MOST_EASINGS = 8
 
 
@@ -51,10 +56,10 @@ class Court:
     def __init__(self, instance: Instance, team: Team, horizon: int, hardest: bool) -> None:
         self.instance, self.team, self.horizon = instance, team, horizon
         years = instance.study.years[:horizon]
-        outcomes = [int(np.lexsort((-year.rate, year.budget))[0]) for year in years]
-        self.rows = instance.ledger.rows(path(years, outcomes) if hardest else whole(years))
+        tree = shape.path(years, shape.hardest(years)) if hardest else shape.whole(years)
+        self.rows = instance.ledger.rows(tree)
         network = instance, instance.today, self.rows.shape
-        self._search = Lattices(*network, SEARCH_EFFORT, sampled=True, parts=PARTS)
+        self._search = Lattices(*network, SEARCH_EFFORT, sampled=not tree.is_path, parts=PARTS)
         self._proof = Lattices(*network, EFFORT, relaxed=True, parts=PARTS)
 
     def needs(self, rows: Rows, price: Floats) -> Floats:
@@ -63,24 +68,30 @@ class Court:
         per_m2 = value[self.instance.today.member]
         return np.where(per_m2 < IMPOSSIBLE, per_m2 * self.instance.area, np.inf)
 
-    def convict(
-        self, rows: Rows, start: Floats | None = None, climbs: int = len(CLIMBS)
-    ) -> Proof | None:
+    def convict(self, rows: Rows, start: Floats | None = None) -> Proof | None:
         """Look for a proof that these rows conflict."""
-        team, limit = self.team, rows.limit
-        price = np.ones(len(rows)) if start is None else start * 10 / start.max()
-        for climb in CLIMBS[:climbs]:
-            team.progress(f"testing whether the rules can all be kept up to year {self.horizon}")
-            if self._search.sampled:
-                shift = corrected_limit(
-                    self._search, self._proof, team, rows, price, climb.smoothing
-                )
-                limit = rows.limit + shift
-            price = raise_prices(self._search, team, rows, price, limit, climb)
-            excess = lower_bound(self._proof, team, rows, price)
+        start = np.ones(len(rows)) if start is None else start * FINE / 2 / start.max()
+        for price in self._trials(replace(rows, fine=np.full(len(rows), FINE)), start):
+            excess = lower_bound(self._proof, self.team, rows, price)
             if excess > 1e-9 * np.abs(rows.probability * price * rows.limit).sum():
                 return Proof(rows, price, excess)
         return None
+
+    def _trials(self, rows: Rows, price: Floats) -> Iterator[Floats]:
+        """Yield ever better prices for the least fine that the rows must incur."""
+        team, search, limit = self.team, self._search, rows.limit
+        doing = f"testing whether the rules can all be kept up to year {self.horizon}"
+        if rows.shape.is_path:
+            team.progress(doing)
+            yield team.on_root(lambda: Planner(search, rows).prices(price, SEARCH))
+            return
+        for climb in CLIMBS:
+            team.progress(doing)
+            if search.sampled:
+                limit = rows.limit + corrected_limit(
+                    search, self._proof, team, rows, price, climb.smoothing
+                )
+            yield (price := raise_prices(search, team, rows, price, limit, climb))
 
     def narrowed(self, proof: Proof) -> Proof:
         """Return a proof from which no rule could be dropped."""

@@ -18,11 +18,13 @@ from phmpi.pavement.solving.knapsack import Search, choose
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.options import balance
 from phmpi.pavement.solving.rows import Rows
-from phmpi.pavement.solving.scenario import Planner
+from phmpi.pavement.solving.scenario import Planner, ScenarioPlan
+from phmpi.pavement.solving.shape import hardest
 from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
 
 COLD = 1e-5  # smoothing in the last year, which has no future to keep in balance
 LAST_WORD = 3.0  # times the effort, for sequences that no later node can correct
+HEEDED = 3.0  # the weight of a node's outlook, against the loss in its hardest scenario
 UNFAVOURED = 30.0  # the charge on a treatment outside the favoured ones, in typical worths
 
 
@@ -45,6 +47,7 @@ class Decision:
     rows: Ints  # those at and below the nodes, by their places
     price: Floats  # [row], refreshed
     short: Floats  # [row]: by how much the best try missed it
+    way_out: Ints | None = None  # [later year, section]: a plan for the hardest scenario below
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,8 @@ class Decider:
     margin: Floats  # likewise: how far inside its limit a later row's price aims
     year: int
     refresh: bool
+    guarded: bool  # whether a choice must leave a plan for the hardest scenario below
+    way_out: Ints | None  # the one that the node above left
 
     def decide(
         self, past: int, views: Sequence[int], start: State, favoured: Bools | None
@@ -80,9 +85,49 @@ class Decider:
         shape = self.instance.below(self.year, views[0]).shape
         if len(views) == 1 and favoured is None and shape.is_path and not self._is_last:
             return self._finish(past, views[0], start)[0]
-        classes = self.instance.classes(start, apart=favoured is not None)
+        classes = self.instance.classes(start, apart=self.guarded or favoured is not None)
         outlooks = [self._look_ahead(self._lattices(classes, view), past, view) for view in views]
-        return self._knapsack(classes, past, views, outlooks, favoured)
+        if favoured is not None:
+            outlooks = [self._favouring(*pair) for pair in zip(outlooks, favoured, strict=True)]
+        if not self.guarded or self._is_last:
+            return self._knapsack(classes, past, views, outlooks)
+        rows, plan = self._guard(classes, views[0], outlooks[0], past)
+        if plan.chosen is None and not classes.are_many:  # with few, that says little
+            return self._knapsack(classes, past, views, outlooks)
+        if plan.chosen is None:
+            return Decision(shape.places(past)[:1], None, rows.places(past), plan.price, -plan.room)
+        chosen = plan.chosen[0, :, None] == np.arange(len(self.instance.study.treatments))
+        outlooks[0] = self._favouring(outlooks[0], chosen)
+        return replace(self._knapsack(classes, past, views, outlooks), way_out=plan.chosen[1:])
+
+    def _favouring(self, outlook: Outlook, favoured: Bools) -> Outlook:
+        return replace(outlook, ahead=outlook.ahead + UNFAVOURED * self.instance.worth * ~favoured)
+
+    def _guard(
+        self, classes: Classes, view: int, outlook: Outlook, past: int
+    ) -> tuple[Rows, ScenarioPlan]:
+        """Plan the hardest scenario below, choosing this year's treatments by the node's outlook.
+
+        Prices alone can leave a later row far out, where many sections are all but tied.
+        """
+        instance, own = self.instance, outlook.rows.only(outlook.own)
+        rows = instance.path(hardest(instance.study.years[self.year :], view))
+        lattices = Lattices(instance, classes, rows.shape, self._share(self.care.effort) / 4)
+        fines = own.probability * outlook.price[outlook.own] * np.isfinite(own.fine)
+        ahead = np.minimum(outlook.ahead, IMPOSSIBLE) + outlook.use @ fines
+        regret = ahead - ahead.min(axis=1, keepdims=True)
+        extra = HEEDED * np.minimum(regret, 2 * UNFAVOURED * instance.worth)
+        price = self.price.copy()
+        price[outlook.rows.places(past)] = outlook.price
+        price = price[rows.places(past)]
+        price[(rows.year == self.year) & np.isinf(rows.fine)] *= 1 + HEEDED
+        return rows, self._planner(lattices, rows, extra[:, None]).solve(price, self.care.search)
+
+    def _planner(self, lattices: Lattices, rows: Rows, extra: Floats | None = None) -> Planner:
+        planner = Planner(lattices, rows, extra)
+        if self.way_out is not None:
+            planner.hold(self.way_out)
+        return planner
 
     def _finish(self, past: int, view: int, start: State) -> tuple[Decision, float]:
         """Decide a certain future, and return its loss too.
@@ -91,16 +136,16 @@ class Decider:
         large sections fill tight rows better.
         """
         instance, rows = self.instance, self.instance.below(self.year, view)
-        classes, places = instance.classes(start), rows.places(past)
+        classes, places = instance.classes(start, self.way_out is not None), rows.places(past)
         lattices = self._lattices(classes, view, LAST_WORD)
-        plan = Planner(lattices, rows).solve(self.price[places], self.care.search)
+        plan = self._planner(lattices, rows).solve(self.price[places], self.care.search)
         at_once = Decision(rows.shape.places(past), plan.chosen, places, plan.price, -plan.room)
         if not self.care.stepwise or classes.are_many or self._is_last:
             return at_once, plan.loss
 
-        here = replace(self, price=self.price.copy(), refresh=True)
+        here = replace(self, price=self.price.copy(), refresh=True, way_out=None)
         here.price[places] = plan.price
-        now = here._knapsack(classes, past, [view], [here._look_ahead(lattices, past, view)], None)
+        now = here._knapsack(classes, past, [view], [here._look_ahead(lattices, past, view)])
         if now.chosen is None:
             return at_once, plan.loss
         pace, outcome = rows.shape.tree.layer["pace"][1], int(rows.shape.histories["outcome"][1])
@@ -164,12 +209,7 @@ class Decider:
         return use.reshape(count, -1, use.shape[1])
 
     def _knapsack(
-        self,
-        classes: Classes,
-        past: int,
-        views: Sequence[int],
-        outlooks: Sequence[Outlook],
-        favoured: Bools | None,
+        self, classes: Classes, past: int, views: Sequence[int], outlooks: Sequence[Outlook]
     ) -> Decision:
         """Choose for all the views at once. An option is a treatment from one of them on."""
         instance, care = self.instance, self.care
@@ -180,8 +220,6 @@ class Decider:
         cost, parts = np.zeros((len(classes), jobs.shape[1])), []
         for v, each in enumerate(outlooks):
             ahead, rows, own = each.ahead, each.rows, each.own
-            if favoured is not None:
-                ahead = ahead + UNFAVOURED * instance.worth * ~favoured[v]
             cost += chance[v] * ahead[:, jobs[v]]
             weight, limit = chance[v] * rows.probability[own], rows.limit + rows.slack / 2
             parts.append(

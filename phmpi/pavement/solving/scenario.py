@@ -81,6 +81,12 @@ class Planner:
         regret = np.partition(choice.regret, 1, axis=1)[options.member, 1]
         return ScenarioPlan(chosen, float(loss), price, choice.room, solves, regret)
 
+    def prices(self, start: Floats, search: Search) -> Floats:
+        """Return the prices that balance the rows, and make no plan."""
+        price = start.copy()
+        self._generate(price, search, warm=False)
+        return price
+
     def _level(self, price: Floats) -> float:
         return float(self.instance.price_level(self.rows, price).mean())
 

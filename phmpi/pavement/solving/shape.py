@@ -79,6 +79,14 @@ def path(years: Sequence[Year], outcomes: Sequence[int]) -> Shape:
     return _flatten(years, len(years) - len(outcomes), list(np.array(outcomes)[:, None]))
 
 
+def hardest(years: Sequence[Year], view: int | None = None) -> tuple[int, ...]:
+    """Return each year's outcome with the least money and fastest wear, the first in a `view`."""
+    orders = [np.lexsort((-year.rate, year.budget)) for year in years]
+    if view is not None:
+        orders[0] = orders[0][years[0].view[orders[0]] == view]
+    return tuple(int(order[0]) for order in orders)
+
+
 def _flatten(years: Sequence[Year], first: int, kept: Sequence[Ints]) -> Shape:
     """Return the tree from a year on, with only the `kept` outcomes of each year."""
     places, starts = first_places(years).tolist(), first_histories(years).tolist()

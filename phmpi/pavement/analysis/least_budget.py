@@ -6,7 +6,7 @@ infeasible too. Failure at one factor then proves nothing of lower ones until th
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from enum import Enum, auto
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,9 @@ SMALLEST = 1e-4  # scale; the search does not look between this and zero
 
 
 class Verdict(Enum):
-    ENOUGH = auto()  # a plan meets the goal
-    MISSED = auto()  # none was found that does
-    SHORT = auto()  # it is proved that none does
+    ENOUGH = "a plan does it"
+    MISSED = "found no plan that does it"
+    SHORT = "no plan can do it"
 
 
 Verdicts = dict[float, Verdict]  # by scale
@@ -43,8 +43,10 @@ def mean_goals(study: Study, j: int) -> dict[str, float]:
 class LeastBudget:
     """Searches that start from the levels already solved. Every call is collective."""
 
-    def __init__(self, study: Study, levels: Sequence[Level], solver: Solver) -> None:
-        self.study, self.solver = study, solver
+    def __init__(
+        self, study: Study, levels: Sequence[Level], solver: Solver, say: Callable[[str], None]
+    ) -> None:
+        self.study, self.solver, self.say = study, solver, say
         self.levels = {level["scale"]: level for level in levels}  # of the study's own plans
         self.hints = list(self.levels)
         self.floors = {rule for rule in study.rules if rule.at_least and rule.of_budget}
@@ -58,12 +60,18 @@ class LeastBudget:
         """Return the least scale at which a plan was found that misses no target, hard or soft."""
 
         def trial(study: Study) -> Verdict:
-            rules = tuple(replace(rule, penalty=None) for rule in study.rules)
-            solved = self.solver.decide(replace(study, rules=rules), np.inf)
+            solved = self.solver.decide(_hardened(study), np.inf)
             return _verdict(solved.objective is not None, solved.infeasible)
 
         tried = self._known(lambda level: level["missed_targets"] == {})
         low, high, proved = self._any_plan(tried, trial)
+        unproved = low or 0.0
+        while unproved - proved > max(PRECISION * unproved, SMALLEST):
+            middle = (proved + unproved) / 2
+            if self.solver.rules_out(_hardened(self._lifted(middle))):
+                proved = middle
+            else:
+                unproved = middle
         return self._answer(low, high, proved) | {"interval": [proved, high]}
 
     def for_mean(self, j: int, goal: float) -> dict[str, Any]:
@@ -123,18 +131,21 @@ class LeastBudget:
         """Bisect, and add the highest scale up to which it is proved that no plan will do."""
         low, high = self._bisect(tried, lambda scale: trial(scaled(self.study, scale)))
         short = sorted(s for s in tried if tried[s] == Verdict.SHORT and s <= (low or 0.0))
-        lifted = tuple(rule for rule in self.study.rules if rule not in self.floors)
         for scale in reversed(short):
-            study = replace(scaled(self.study, scale), rules=lifted)
-            if not self.floors or trial(study) == Verdict.SHORT:
+            if not self.floors or trial(self._lifted(scale)) == Verdict.SHORT:
                 return low, high, scale
         return low, high, 0.0
+
+    def _lifted(self, scale: float) -> Study:
+        rules = tuple(rule for rule in self.study.rules if rule not in self.floors)
+        return replace(scaled(self.study, scale), rules=rules)
 
     def _bisect(
         self, tried: Verdicts, trial: Callable[[float], Verdict], proved: float = 0.0
     ) -> tuple[float | None, float | None]:
         while (scale := self._next(tried, proved)) is not None:
             tried[scale] = trial(scale)
+            self.say(f"  {scale:.1%}: {tried[scale].value}")
         return _bracket(tried)
 
     def _next(self, tried: Verdicts, proved: float) -> float | None:
@@ -161,6 +172,10 @@ class LeastBudget:
 
 def _verdict(enough: bool, short: bool) -> Verdict:
     return Verdict.ENOUGH if enough else Verdict.SHORT if short else Verdict.MISSED
+
+
+def _hardened(study: Study) -> Study:
+    return replace(study, rules=tuple(replace(rule, penalty=None) for rule in study.rules))
 
 
 def _bracket(tried: Verdicts) -> tuple[float | None, float | None]:

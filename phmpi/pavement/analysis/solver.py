@@ -7,10 +7,12 @@ from typing import TypeVar
 from phmpi.errors import Infeasible
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
+from phmpi.pavement.compiled import load_kernels
 from phmpi.pavement.model.study import Policy, Study
-from phmpi.pavement.solving.certifier import CLOSE_ENOUGH
-from phmpi.pavement.solving.diagnosis import fails_at_worst
+from phmpi.pavement.solving.certifier import CLOSE_ENOUGH, Pricer
+from phmpi.pavement.solving.diagnosis import fails_at_worst, has_hard_rules
 from phmpi.pavement.solving.extensive import is_small, is_tiny
+from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.job import make_job
 from phmpi.problem import Certificate
 from phmpi.run.loop import run
@@ -61,13 +63,15 @@ class Solver:
     def decide(self, study: Study, goal: float) -> Solved:
         """Work only until it is clear on which side of `goal` the optimum lies.
 
-        A network that has no plan after one round is left undecided: the later rounds are slow.
+        A network that has no plan after one round is left undecided, and its funds and targets are
+        tested in the hardest scenario alone: more is slow, and seldom tells more.
         """
-        method, best = make_job(study, "prices", self.team).method, Certificate()
+        if self.rules_out(study):
+            return _solved(Certificate(), infeasible=True)
+        proves = is_small(study) or not has_hard_rules(study)
+        method, best = Pricer(Instance(study), self.team, None, proves), Certificate()
         try:
             with self.team.limited(None):
-                if fails_at_worst(study, self.team):  # which rules fail does not matter here
-                    return _solved(best, infeasible=True)
                 while method.ending(gap_wanted=False) is None:
                     best = method.step(best).best
                     self.team.check_in()
@@ -78,6 +82,12 @@ class Solver:
         except Infeasible:
             return _solved(Certificate(), infeasible=True)
         return _solved(best, infeasible=False)
+
+    def rules_out(self, study: Study) -> bool:
+        """Say if a quick proof shows that no plan keeps the hard funds and targets."""
+        load_kernels(self.team)
+        with self.team.limited(None):
+            return fails_at_worst(study, self.team)
 
     def each(self, task: Callable[["Solver", int], T], count: int) -> list[T]:
         """Run tasks side by side, or one by one on all ranks if there are too few to go round."""

@@ -34,7 +34,7 @@ def sweep(
     levels = solver.each(solve, len(others))
     if own and 1.0 in scales:
         levels = sorted([*levels, level_record(study, 1.0, own)], key=lambda level: level["scale"])
-    search, least = LeastBudget(study, levels, solver), {}
+    search, least = LeastBudget(study, levels, solver, say), {}
     if any(rule.measure != Measure.SPENDING for rule in study.rules):
         say("Searching for the least budget that meets the targets")
         least["targets"] = search.for_targets()

@@ -90,13 +90,18 @@ USUAL_ROUNDS = 4  # the rest run only to reach a given gap, or for want of any p
 
 
 class Pricer:
-    """Works through the rounds. As a `Certifier` it serves PH, and as a `Method` it runs alone."""
+    """Works through the rounds. As a `Certifier` it serves PH, and as a `Method` it runs alone.
+
+    If it `proves`, it looks for a proof of infeasibility when that seems likely.
+    """
 
     name = "prices"
     measures = ("smoothing",)
 
-    def __init__(self, instance: Instance, team: Team, gap: float | None) -> None:
-        self.instance, self.team, self.gap = instance, team, gap
+    def __init__(
+        self, instance: Instance, team: Team, gap: float | None, proves: bool = True
+    ) -> None:
+        self.instance, self.team, self.gap, self.proves = instance, team, gap, proves
         instance.typical_price = team.on_root(lambda: typical_price(instance))
         self._rows, self._places = instance.whole, instance.whole.places(0)
         self.price = np.zeros(instance.ledger.offset[-1])  # by place in the whole tree
@@ -109,17 +114,17 @@ class Pricer:
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
         this, team, study = ROUNDS[self.rounds], self.team, self.instance.study
-        if self.rounds == 0 and fails_at_worst(study, team):
+        if self.proves and self.rounds == 0 and fails_at_worst(study, team):
             prove_infeasible(study, team, hardest=True)
         price, bound = self._reprice(this)
         self.price = np.zeros_like(self.price)
         self.price[self._places], self.rounds = price, self.rounds + 1
         suspect = price[np.isinf(self._rows.fine)].max() > SUSPECT * self.instance.typical_price
-        if suspect and best.plan is None:
+        if self.proves and suspect and best.plan is None:
             prove_infeasible(study, team)
         if this.care is not None:
             best = best.improved(self.plan([this.care], "prices"))
-        if best.plan is None and self.rounds == 1 and not suspect:
+        if self.proves and best.plan is None and self.rounds == 1 and not suspect:
             prove_infeasible(study, team)
         best = best.improved(bound=max(bound, 0.0))
         if self.rounds == 2:

@@ -29,9 +29,13 @@ class Conflict(Infeasible):
     rules: list[int]  # by their places among the budget and the hard rules
 
 
+def has_hard_rules(study: Study) -> bool:
+    return any(rule.penalty is None for rule in study.rules)
+
+
 def fails_at_worst(study: Study, team: Team) -> bool:
     """Say if prices prove that hard funds or targets fail in the hardest scenario alone."""
-    if all(rule.penalty is not None for rule in study.rules):
+    if not has_hard_rules(study):
         return False
     court = Court(without_objective(study), team, study.horizon, hardest=True)
     return court.convict(court.rows) is not None

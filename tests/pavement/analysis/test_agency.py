@@ -141,7 +141,7 @@ def test_the_least_budget_meets_the_targets_and_a_little_less_cannot(features):
     (study, hard), lines = needy_study(features), []
     found = sweep(study, [2.0], SOLVER, lines.append)
     assert found["levels"][0]["objective"] == pytest.approx(optimum(scaled(study, 2)))
-    assert list(found["least_budget"]) == ["targets"] and len(lines) == 2
+    assert list(found["least_budget"]) == ["targets"] and "  0.0%: no plan can do it" in lines
     least = found["least_budget"]["targets"]
     assert least["tried_below"] >= least["scale"] * (1 - PRECISION)
     assert optimum(scaled(hard, least["scale"])) < math.inf

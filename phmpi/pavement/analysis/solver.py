@@ -7,13 +7,12 @@ from typing import TypeVar
 from phmpi.errors import Infeasible
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
-from phmpi.pavement.compiled import load_kernels
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.solving.certifier import CLOSE_ENOUGH, Pricer
 from phmpi.pavement.solving.diagnosis import fails_at_worst, has_hard_rules
 from phmpi.pavement.solving.extensive import is_small, is_tiny
 from phmpi.pavement.solving.instance import Instance
-from phmpi.pavement.solving.job import make_job
+from phmpi.pavement.solving.job import make_job, prepare
 from phmpi.problem import Certificate
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
@@ -68,7 +67,8 @@ class Solver:
         """
         if self.rules_out(study):
             return _solved(Certificate(), infeasible=True)
-        proves = is_small(study) or not has_hard_rules(study)
+        small = is_small(study)
+        proves = small or not has_hard_rules(study)
         method, best = Pricer(Instance(study), self.team, None, proves), Certificate()
         try:
             with self.team.limited(None):
@@ -77,7 +77,7 @@ class Solver:
                     self.team.check_in()
                     if (best.bound or 0.0) > goal or (best.plan and best.plan.objective <= goal):
                         break
-                    if best.plan is None and not is_small(study):
+                    if best.plan is None and not small:
                         break
         except Infeasible:
             return _solved(Certificate(), infeasible=True)
@@ -85,7 +85,7 @@ class Solver:
 
     def rules_out(self, study: Study) -> bool:
         """Say if a quick proof shows that no plan keeps the hard funds and targets."""
-        load_kernels(self.team)
+        prepare(study, "prices", self.team)
         with self.team.limited(None):
             return fails_at_worst(study, self.team)
 

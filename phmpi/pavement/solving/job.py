@@ -31,6 +31,12 @@ from phmpi.run.method import Job, Method
 UNHASHED = ("network", "years", "display", "format", "label", "unit", "shown")
 
 
+def prepare(study: Study, method: str, team: Team) -> None:
+    """Refuse a study that will not fit in memory, and make the kernels ready. Collective."""
+    check_capacity(study, method, team)
+    load_kernels(team)
+
+
 def make_job(
     study: Study,
     method: str,
@@ -44,8 +50,7 @@ def make_job(
     To `advise` is to look for remedies when rules conflict, which takes some more solves.
     """
     solver: Method
-    check_capacity(study, method, team)
-    load_kernels(team)
+    prepare(study, method, team)
     if method == "ef":
         solver = Extensive(study, team, gap)
     else:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.audit import audit
 from phmpi.pavement.analysis.baselines import benefit_cost, follow, worst_first
@@ -136,12 +137,20 @@ def needy_study(features):
     raise AssertionError(features)
 
 
+def test_a_trial_that_will_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("phmpi.pavement.solving.capacity.available_bytes", lambda: 0)
+    _, hard = needy_study(("soft_targets",))
+    with pytest.raises(InputError, match="GB is free"):
+        SOLVER.decide(hard, math.inf)
+
+
 @pytest.mark.parametrize("features", [("cost", "hard_targets", "funds"), ("soft_targets",)])
 def test_the_least_budget_meets_the_targets_and_a_little_less_cannot(features):
     (study, hard), lines = needy_study(features), []
     found = sweep(study, [2.0], SOLVER, lines.append)
     assert found["levels"][0]["objective"] == pytest.approx(optimum(scaled(study, 2)))
     assert list(found["least_budget"]) == ["targets"] and "  0.0%: no plan can do it" in lines
+    assert len([line for line in lines if not line.startswith(" ")]) == 2
     least = found["least_budget"]["targets"]
     assert least["tried_below"] >= least["scale"] * (1 - PRECISION)
     assert optimum(scaled(hard, least["scale"])) < math.inf

@@ -1,29 +1,18 @@
 """The workbook's sheets of numbers: by year, by rule and by outcome."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from phmpi.pavement.analysis.profile import Profile
 from phmpi.pavement.model.rules import every_rule
 from phmpi.pavement.model.study import Measure, Study
 from phmpi.pavement.records.results import Results
 from phmpi.report import rules
+from phmpi.report.columns import DECIMAL, PLAIN, SHARE, WHOLE, Column, Sheet, Styled, transposed
 from phmpi.report.standing import Standing
 from phmpi.report.wording import Wording, capital
 
-FORMATS = PLAIN, WHOLE, DECIMAL, SHARE = "General", "#,##0", "#,##0.00", "0.0%"
 
-Cell = tuple[str | float | None, str]  # with its number format
-
-
-@dataclass(frozen=True)
-class Figures:
-    title: str
-    header: list[str]
-    rows: list[list[Cell]]
-
-
-def by_year(study: Study, profile: Profile) -> Figures:
+def by_year(study: Study, profile: Profile) -> Sheet:
     words = Wording(study)
     columns = [("Year", _cells(PLAIN, "Today", *map(words.year_number, range(study.horizon))))]
 
@@ -41,12 +30,11 @@ def by_year(study: Study, profile: Profile) -> Figures:
     add("Expected budget", WHOLE, [None, *profile.budget.expected])
     for name, shares in zip(study.treatments, profile.treatment_share.T, strict=True):
         add(f"Share of sections: {name}", SHARE, [None, *shares])
-    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
     title = "Condition at the end of each year, and work"
-    return Figures(title, [heading for heading, _ in columns], rows)
+    return Sheet("By year", title, [Column(*each) for each in columns])
 
 
-def by_rule(results: Results, standings: list[dict[int, Standing]]) -> Figures:
+def by_rule(results: Results, standings: list[dict[int, Standing]]) -> Sheet:
     study, rows = results.study, []
     words, savings = Wording(study), rules.savings(study, results.summary)
     for rule, years, saved in zip(every_rule(study), standings, savings, strict=True):
@@ -70,10 +58,10 @@ def by_rule(results: Results, standings: list[dict[int, Standing]]) -> Figures:
     if any(savings):
         header += ["If eased by", f"{words.objective_name} saved (marginal estimate)"]
         header += ["Worth in that year's budget"] * (not words.in_money)
-    return Figures("The budget, funds and targets, by year", header, rows)
+    return Sheet("Rules", "The budget, funds and targets, by year", transposed(header, rows))
 
 
-def outcomes(study: Study) -> Figures:
+def outcomes(study: Study) -> Sheet:
     words = Wording(study)
     rows = [
         [
@@ -85,8 +73,9 @@ def outcomes(study: Study) -> Figures:
     ]
     title = "A node lists each year's outcome so far, joined by /: b is budget, d deterioration"
     wear = "Deterioration rate" if study.format == 1 else "Pace of wear"
-    return Figures(title, ["Year", "Outcome", "Budget", wear, "Probability"], rows)
+    header = "Year", "Outcome", "Budget", wear, "Probability"
+    return Sheet("Outcomes", title, transposed(header, rows))
 
 
-def _cells(kind: str, *values: str | float | None) -> list[Cell]:
+def _cells(kind: str, *values: str | float | None) -> list[Styled]:
     return [(value, kind) for value in values]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from phmpi.pavement.analysis.profile import Profile, profile
-from phmpi.pavement.model.replay import Condition, today, walk
+from phmpi.pavement.model.replay import Condition, Passage, today
 from phmpi.pavement.model.study import Policy
 from phmpi.pavement.records.results import Results
 from phmpi.report.page.explorer import Explorer
@@ -29,13 +29,16 @@ def review(results: Results, policy: Policy) -> Review:
     study = results.study
     ledger, explorer = Ledger(study), Explorer(study, policy)
     chance, likeliest = 0.0, today(study)
-    outlook = profile(study, policy)
-    results.vouch(outlook.objective)
-    for step in walk(study, policy):
+
+    def watch(step: Passage) -> None:
+        nonlocal chance, likeliest
         ledger.note(step)
         explorer.note(step)
         if step.year + 1 == study.horizon and step.probability > chance:
             chance, likeliest = step.probability, step.end
+
+    outlook = profile(study, policy, watch)
+    results.vouch(outlook.objective)
     final = replace(likeliest, value=np.where(np.isnan(likeliest.value), np.nan, outlook.final))
     work = work_list(study, policy)
     return Review(policy, work, outlook, ledger.standings(), final, explorer.data())

@@ -1,12 +1,13 @@
 """What a policy does to the network and the money, year by year."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from phmpi.arrays import Floats
-from phmpi.pavement.model.replay import Condition, rating, score, today, walk
+from phmpi.pavement.model.replay import Condition, Passage, rating, score, today, walk
 from phmpi.pavement.model.study import Policy, Study
 
 
@@ -50,11 +51,14 @@ def share_weights(study: Study) -> Floats:
 
 def known_mean(weights: Floats, values: Floats) -> Floats:
     """Return the weighted mean along the first axis, leaving out NaN."""
-    return _ratio(weights @ np.nan_to_num(values), weights @ ~np.isnan(values))
+    known = ~np.isnan(values)
+    return _ratio(weights @ np.where(known, values, 0), weights @ known)
 
 
-def profile(study: Study, policy: Policy) -> Profile:
-    """Follow a policy through every history."""
+def profile(
+    study: Study, policy: Policy, watch: Callable[[Passage], None] = lambda _: None
+) -> Profile:
+    """Follow a policy through every history, and show `watch` each year of them."""
     weights, sizes, kinds = mean_weights(study), share_weights(study), len(study.treatments)
     condition = np.zeros((study.horizon + 1, 3))
     share, paid = np.zeros((2, study.horizon, kinds))
@@ -72,12 +76,14 @@ def profile(study: Study, policy: Policy) -> Profile:
         t, chance = step.year, step.probability
         objective += chance * score(study, step)
         note(t + 1, chance, step.end)
+        watch(step)
         money[t].append([chance, step.spent, step.budget])
         share[t] += chance * np.bincount(step.chosen, minlength=kinds) / study.sections
         paid[t] += chance * np.bincount(step.chosen, step.cost, kinds)
         if t + 1 == study.horizon:
-            final += chance * np.nan_to_num(step.end.value)
-            has += chance * ~np.isnan(step.end.value)
+            known = ~np.isnan(step.end.value)
+            final += chance * np.where(known, step.end.value, 0)
+            has += chance * known
     spent, budget = _spreads(money)
     return Profile(
         objective, _spreads(means), condition, spent, budget, share, paid, _ratio(final, has)

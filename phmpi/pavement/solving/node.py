@@ -13,7 +13,7 @@ from phmpi.arrays import Bools, Floats, Ints
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.laws import State
 from phmpi.pavement.solving.dual import Climb, corrected_limit, raise_prices
-from phmpi.pavement.solving.instance import TIE_BREAK, Classes, Instance
+from phmpi.pavement.solving.instance import TIE_BREAK, Classes, Instance, Journey
 from phmpi.pavement.solving.knapsack import Search, choose
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.options import balance
@@ -86,7 +86,7 @@ class Decider:
         if len(views) == 1 and favoured is None and shape.is_path and not self._is_last:
             return self._finish(past, views[0], start)[0]
         classes = self.instance.classes(start, apart=self.guarded or favoured is not None)
-        outlooks = [self._look_ahead(self._lattices(classes, view), past, view) for view in views]
+        outlooks = [self._outlook(classes, past, view) for view in views]
         if favoured is not None:
             outlooks = [self._favouring(*pair) for pair in zip(outlooks, favoured, strict=True)]
         if not self.guarded or self._is_last:
@@ -170,12 +170,27 @@ class Decider:
         shape = self.instance.below(self.year, view).shape
         return Lattices(self.instance, classes, shape, boost * self._share(self.care.effort))
 
+    def _outlook(self, classes: Classes, past: int, view: int) -> Outlook:
+        if not self._is_last:
+            return self._look_ahead(self._lattices(classes, view), past, view)
+        # With no year to come, trying each treatment tells all that a lattice would.
+        instance, rows = self.instance, self.instance.below(self.year, view)
+        tree, own, trials = rows.shape.tree, rows.node == 0, self._trials(classes, rows)
+        rate = instance.study.money_weight[self.year] + TIE_BREAK * instance.typical_price
+        chances = np.bincount(tree.history["layer"], tree.history["chance"])
+        loss = sum(chances[layer] * gone.loss for layer, gone in trials.items())
+        loss, spend = (np.reshape(each, (len(classes), -1)) for each in (loss, trials[1].spend))
+        lawful = loss < np.inf
+        ahead = np.where(lawful, loss, 0) * classes.density[:, None] + rate * spend
+        price, use = self.price[rows.places(past)], self._uses(classes, rows, trials)
+        return Outlook(rows, own, price, np.where(lawful, ahead, np.inf), use)
+
     def _look_ahead(self, full: Lattices, past: int, view: int) -> Outlook:
         instance, care, rows = self.instance, self.care, self.instance.below(self.year, view)
         own, places = rows.node == 0, rows.places(past)
         price, limit = self.price[places], rows.limit - self.margin[places] * ~own
         classes = full.classes
-        if self.refresh and not self._is_last:
+        if self.refresh:
             effort = self._share(care.refresh_effort)
             rough = Lattices(instance, classes, rows.shape, effort, sampled=classes.are_many)
             if rough.sampled:
@@ -187,26 +202,33 @@ class Decider:
         charges = instance.ledger.charges(rows, price * ~own, TIE_BREAK * instance.typical_price)
         ahead = full.values(self.team, charges, care.smoothing)[1]
         ahead[ahead > IMPOSSIBLE] = np.inf
-        return Outlook(rows, own, price, ahead, self._uses(classes, rows, own))
+        use = self._uses(classes, rows, self._trials(classes, rows))
+        return Outlook(rows, own, price, ahead, use)
 
-    def _uses(self, classes: Classes, rows: Rows, own: Bools) -> Floats:
+    def _trials(self, classes: Classes, rows: Rows) -> dict[int, Journey]:
+        """Take each class through each treatment, in each of this year's layers."""
+        instance, layers = self.instance, rows.shape.tree.layer
+        treatments = len(instance.study.treatments)
+        case, k = np.divmod(np.arange(len(classes) * treatments), treatments)
+        kind, start, paces = classes.kind[case], classes.state.of(case), layers["pace"]
+        return {
+            layer: instance.follow(kind, start, self.year, [paces[layer]], k[:, None])
+            for layer in range(layers[0]["first"], layers[0]["end"])
+        }
+
+    def _uses(self, classes: Classes, rows: Rows, trials: dict[int, Journey]) -> Floats:
         """Return what each treatment adds to the node's own rows."""
-        ledger, tree, count = self.instance.ledger, rows.shape.tree, len(classes)
-        case, k = np.divmod(
-            np.arange(count * ledger.per_spending.shape[2]), ledger.per_spending.shape[2]
-        )
-        start, group = classes.state.of(case), classes.group[case]
-        use, journeys = np.empty((len(case), np.count_nonzero(own))), {}
+        ledger, layer, own = self.instance.ledger, rows.shape.tree.history["layer"], rows.node == 0
+        shape = len(classes), len(self.instance.study.treatments)
+        use = np.empty((*shape, np.count_nonzero(own)))
         for r, (rule, site) in enumerate(zip(rows.rule[own], rows.site[own], strict=True)):
-            pace = tree.layer["pace"][tree.history["layer"][max(site, 1)]]
-            if pace not in journeys:
-                kind = classes.kind[case]
-                journeys[pace] = self.instance.follow(kind, start, self.year, [pace], k[:, None])
-            use[:, r] = ledger.per_spending[rule, group, k] * journeys[pace].spend[:, 0]
-            use[:, r] += (ledger.per_reading[rule, group] * journeys[pace].reading[:, 0]).sum(
-                axis=1
-            )
-        return use.reshape(count, -1, use.shape[1])
+            gone = trials[layer[max(site, 1)]]
+            if ledger.on_spending[rule]:
+                use[:, :, r] = ledger.per_spending[rule, classes.group] * gone.spend.reshape(shape)
+            else:
+                counted = ledger.per_reading[rule, classes.group, None]
+                use[:, :, r] = (counted * gone.reading.reshape(*shape, -1)).sum(axis=2)
+        return use
 
     def _knapsack(
         self, classes: Classes, past: int, views: Sequence[int], outlooks: Sequence[Outlook]

@@ -3,9 +3,10 @@
 This states a section's year a second time, apart from `physics`, so that it can check the solvers.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from phmpi.parallel.team import Team
 from phmpi.pavement.model.rules import every_rule, extent, first_year_chains, limits, sign, slack
 from phmpi.pavement.model.study import TIE, Curve, Effect, Index, Measure, Policy, Rule, Study
 from phmpi.problem import Plan
+
+T = TypeVar("T")
 
 GOOD, FAIR, POOR = range(3)
 LIMITS = ("best_allowed", "worst_allowed")  # the breaches that depend on how the year ends
@@ -273,26 +276,40 @@ def dropped_jobs(study: Study, policy: Policy) -> Bools:
     return dropped
 
 
-def replay(study: Study, policy: Policy, team: Team | None = None) -> float | None:
-    """Return the policy's expected objective, or None if it breaks any rule. Collective."""
-    if dropped_jobs(study, policy).any():
-        return None
-    team, counts = team or Team(), [year.outcomes for year in study.years]
+def by_branch(
+    study: Study, policy: Policy, team: Team, summed: Callable[[Iterator[Passage]], T]
+) -> list[T]:
+    """Split a walk into parts, and return what `summed` makes of each. Collective.
+
+    The parts do not depend on the ranks, and a request to stop does not cut them short.
+    """
+    counts = [year.outcomes for year in study.years]
     histories = np.cumprod(counts)
     split = int(np.argmax(histories >= min(BRANCHES, int(histories[-1]))))
     branches = [(), *np.ndindex(*counts[: split + 1])]
 
-    def part(number: int) -> float:
+    def part(number: int) -> T:
         steps = walk(study, policy, branches[number], None if number else split)
+        return summed(each for each in steps if not number or each.year >= split)
+
+    blocks = team.allgather([part(number) for number in team.block(len(branches))])
+    return [blocks[n % team.size][n // team.size] for n in range(len(branches))]
+
+
+def replay(study: Study, policy: Policy, team: Team | None = None) -> float | None:
+    """Return the policy's expected objective, or None if it breaks any rule. Collective."""
+    if dropped_jobs(study, policy).any():
+        return None
+
+    def summed(steps: Iterator[Passage]) -> float:
         total = 0.0
-        for step in (each for each in steps if not number or each.year >= split):
+        for step in steps:
             if not is_lawful(study, step):
                 return np.inf
             total += step.probability * score(study, step)
         return total
 
-    own = [part(number) for number in team.block(len(branches))]  # even after a request to stop
-    total = sum(sorted(value for block in team.allgather(own) for value in block))
+    total = sum(sorted(by_branch(study, policy, team or Team(), summed)))
     return float(total) if total < np.inf else None
 
 

@@ -31,6 +31,7 @@ from phmpi.run.method import Status, Step
 PARTS = 32  # batches of sections, which are dealt to the ranks
 ROUGH_EFFORT = 4e6
 CLOSE_ENOUGH = 5e-4  # the gap that ends the rounds, unless the user gives one
+WIDE, WIDER = 0.01, 6  # a gap after which a round has this many times the effort
 SUSPECT = 300.0  # a price this many times the typical one suggests that there is no plan
 
 QUICK = Care(
@@ -59,14 +60,22 @@ class Round:
     bound_effort: float
     care: Care | None = None
 
+    def widened(self, gap: float) -> "Round":
+        """Return the round for a wide gap, which comes of merged states and of distant prices."""
+        care = self.care and replace(
+            self.care,
+            refresh_effort=min(WIDER * self.care.refresh_effort, THOROUGH.refresh_effort),
+            effort=min(WIDER * self.care.effort, THOROUGH.effort),
+        )
+        climb = replace(self.climb, stride=max(self.climb.stride, min(3 * gap, 0.25)))
+        effort = min(WIDER * self.search_effort, ROUNDS[-1].search_effort)
+        return replace(self, climb=climb, search_effort=effort, care=care)
+
 
 ROUNDS = (
     Round(
-        rough=(
-            Climb(smoothing=0.03, sweeps=10, stride=0.4, tolerance=2e-2),
-            Climb(smoothing=0.007, sweeps=10, stride=0.15, tolerance=1e-2),
-        ),
-        climb=Climb(smoothing=0.0015, sweeps=25, stride=0.08, tolerance=5e-3),
+        rough=(Climb(smoothing=0.004, sweeps=12, stride=0.4, tolerance=1e-2),),
+        climb=Climb(smoothing=0.0015, sweeps=25, stride=0.12, tolerance=5e-3),
         search_effort=2e7, bound_effort=2e8, care=QUICK,
     ),
     Round(
@@ -114,6 +123,8 @@ class Pricer:
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
         this, team, study = ROUNDS[self.rounds], self.team, self.instance.study
+        if self.rounds and (best.gap or 0.0) > WIDE:
+            this = this.widened(best.gap or 0.0)
         if self.proves and self.rounds == 0 and fails_at_worst(study, team):
             prove_infeasible(study, team, hardest=True)
         price, bound = self._reprice(this)

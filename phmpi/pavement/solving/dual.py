@@ -156,7 +156,7 @@ def first_prices(instance: Instance) -> Floats:
     """Return prices for the whole tree: each rule's in the same year of the mean scenario."""
     lattices, rows = _mean_scenario(instance)
     price = (rows.rule == 0) * max(instance.typical_price - instance.study.money_weight.mean(), 0)
-    for smoothing in (0.2, 0.05):
+    for smoothing in (0.2, 0.05, 0.01, 0.003):
         climb = Climb(smoothing=smoothing, sweeps=40, tolerance=5e-3)
         price = raise_prices(lattices, Team(), rows, price, rows.limit, climb)
     table = np.zeros((len(instance.ledger.rules), instance.study.horizon))

@@ -190,9 +190,13 @@ class Decider:
         own, places = rows.node == 0, rows.places(past)
         price, limit = self.price[places], rows.limit - self.margin[places] * ~own
         classes = full.classes
-        if self.refresh:
-            effort = self._share(care.refresh_effort)
-            rough = Lattices(instance, classes, rows.shape, effort, sampled=classes.are_many)
+        effort = self._share(care.refresh_effort)
+        rough = (
+            Lattices(instance, classes, rows.shape, effort, sampled=classes.are_many)
+            if self.refresh
+            else None
+        )
+        if rough and (rough.visits <= care.sweeps * effort or self.guarded or self.margin.any()):
             if rough.sampled:
                 limit += corrected_limit(rough, full, self.team, rows, price, care.smoothing)
             elif rough.room.per_source == full.room.per_source:

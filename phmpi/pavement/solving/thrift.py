@@ -4,6 +4,7 @@ Where money has no price, nothing in the score tells a needless rebuild from a s
 is therefore planned again with the others held, for its least loss and then its least spending.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +25,7 @@ from phmpi.run.method import Method, Status, Step
 AMPLE = 0.02  # money is ample at a node whose price is under this share of the typical one
 EFFORT = 4e8
 MOST_PASSES = 8
+PASSAGES = 8000  # years of histories that the passes may replay in all, if there is more than one
 
 
 class Thrifty:
@@ -60,11 +62,11 @@ def _trimmed(instance: Instance, team: Team, plan: Plan) -> Plan:
     classes, cuts = instance.classes(instance.sections.today, apart=True), first_places(study.years)
     lattices = Lattices(instance, classes, rows.shape, EFFORT, pooled=False, parts=PARTS)
     table, budget = np.concatenate(plan.decisions), rows.rule == 0  # [node, section]
-    losses, parts = _account(instance, plan.decisions)
-    for _ in range(MOST_PASSES):
+    losses, parts = _account(instance, team, plan.decisions)
+    for _ in range(min(max(int(PASSAGES / len(rows.shape.histories)), 1), MOST_PASSES)):
         room = rows.limit + rows.slack / 2 - parts.sum(axis=1)
         trial = _responses(lattices, team, table, parts[budget] + room[budget, None])
-        new_losses, new_parts = _account(instance, tuple(np.split(trial, cuts[1:-1])))
+        new_losses, new_parts = _account(instance, team, tuple(np.split(trial, cuts[1:-1])))
         saved = (rows.probability[budget, None] * (parts - new_parts)[budget]).sum(axis=0)
         gain, spent = losses - new_losses, parts[budget].max()
         better = np.flatnonzero((gain > 1e-9) | ((gain > -1e-13) & (saved > 1e-9 * spent)))
@@ -78,26 +80,35 @@ def _trimmed(instance: Instance, team: Team, plan: Plan) -> Plan:
     return replay.replayed(study, team, tuple(np.split(table, cuts[1:-1])), plan.source) or plan
 
 
-def _account(instance: Instance, policy: Policy) -> tuple[Floats, Floats]:
+def _account(instance: Instance, team: Team, policy: Policy) -> tuple[Floats, Floats]:
     """Return each section's expected loss, inf if it breaks a rule, and its part of each row."""
     study, ledger, places = instance.study, instance.ledger, instance.whole.places(0)
-    losses = np.where(replay.dropped_jobs(study, policy).any(axis=0), np.inf, 0.0)
     parts, row_at = np.zeros((len(places), study.sections)), np.full(ledger.offset[-1], -1)
     row_at[places] = np.arange(len(places))
     nodes, histories = first_places(study.years), first_histories(study.years)
-    for step in replay.walk(study, policy):
-        year, chosen, cost, end = step.year, step.chosen, step.cost, step.end
-        losses += step.probability * replay.loss(study, year, end, cost)
-        for broken in replay.breaches(study, year, step.start, chosen, end).values():
-            losses[broken] = np.inf
-        sites = np.where(
-            ledger.on_spending, nodes[year] + step.node, histories[year] + step.history
-        )
-        for r, row in enumerate(row_at[ledger.offset[:-1] + sites]):
-            if row >= 0:
-                own = replay.row_parts(study, ledger.rules[r], year, chosen, cost, end)
-                parts[row] = ledger.scale[r] * own
-    return losses, parts
+
+    def summed(steps: Iterator[replay.Passage]) -> tuple[Floats, dict[int, Floats]]:
+        losses, rows = np.zeros(study.sections), {}
+        for step in steps:
+            year, chosen, cost, end = step.year, step.chosen, step.cost, step.end
+            losses += step.probability * replay.loss(study, year, end, cost)
+            for broken in replay.breaches(study, year, step.start, chosen, end).values():
+                losses[broken] = np.inf
+            sites = np.where(
+                ledger.on_spending, nodes[year] + step.node, histories[year] + step.history
+            )
+            for r, row in enumerate(row_at[ledger.offset[:-1] + sites].tolist()):
+                if row >= 0:
+                    own = replay.row_parts(study, ledger.rules[r], year, chosen, cost, end)
+                    rows[row] = ledger.scale[r] * own
+        return losses, rows
+
+    total = np.where(replay.dropped_jobs(study, policy).any(axis=0), np.inf, 0.0)
+    for losses, rows in replay.by_branch(study, policy, team, summed):
+        total += losses
+        for row in list(rows):
+            parts[row] = rows.pop(row)
+    return total, parts
 
 
 def _responses(lattices: Lattices, team: Team, table: Ints, most: Floats) -> Ints:

@@ -45,11 +45,17 @@ def decide(
 
     progress = last.record is None or now.criterion < PROGRESS * last.record
     record, idle = (now.criterion, 0) if progress else (last.record, last.idle + 1)
-    digest = hashlib.sha256(b"".join(stage.tobytes() for stage in consensus)).hexdigest()[:16]
-    stuck = ""
+    digest, stuck = _digest(consensus), ""
     if digest in last.recent[:-1] and digest != last.recent[-1]:
         stuck = "the iterates cycle"
     elif idle >= patience:
         stuck = f"no progress in {idle} iteration{'s' * (idle > 1)}"
     recent = (*last.recent, digest)[-REMEMBERED:]
     return Control(rho, now.dual, False, record, idle, recent, stuck)
+
+
+def _digest(consensus: Sequence[Floats]) -> str:
+    digest = hashlib.sha256()
+    for node in (node for stage in consensus for node in stage):
+        digest.update(node.tobytes())
+    return digest.hexdigest()[:16]

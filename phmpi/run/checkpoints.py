@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Mapping
 from pathlib import Path
+from weakref import ref
 
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
@@ -28,7 +29,7 @@ class Checkpoints:
         self.fingerprint = {"method": job.method.name, **job.fingerprint}
         self.latest, self.previous = folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT
         self.machine = machine.describe(team)
-        self._stored: State | None = None
+        self._stored: ref[State] | None = None  # weak, since a state holds a whole iterate
         self._next = time.monotonic() + INTERVAL
 
     def due(self, state: State) -> bool:
@@ -38,7 +39,7 @@ class Checkpoints:
 
     def write(self, state: State) -> None:
         """Make a state the latest checkpoint, and keep the one before. Collective."""
-        if state is self._stored:
+        if self._stored is not None and self._stored() is state:
             return
         start = time.monotonic()
         own, snapshot = state.pack(self.method)
@@ -46,7 +47,7 @@ class Checkpoints:
         layout.write_draft(self.latest, self.fingerprint, groups, self.team, self.machine)
         self.team.on_root(self._promote_draft)
         now = time.monotonic()
-        self._stored, self._next = state, now + max(INTERVAL, (now - start) / MOST_SHARE)
+        self._stored, self._next = ref(state), now + max(INTERVAL, (now - start) / MOST_SHARE)
 
     def read(self) -> State | None:
         """Restore the method from the newest whole checkpoint, if there is any. Collective."""
@@ -55,7 +56,7 @@ class Checkpoints:
             return None
         own, snapshot = (layout.read_group(path, group, self.team) for group in ("run", "method"))
         state = State.unpack(own, snapshot, self.method)
-        self._stored = state if path == self.latest else None
+        self._stored = ref(state) if path == self.latest else None
         return state
 
     def _promote_draft(self) -> None:

@@ -102,13 +102,7 @@ class _Loop:
             with self.team.limited(None if limit is None else limit - self._elapsed()):
                 while (status := self._verdict()) is None:
                     self._checkpoint_if_due()
-                    step = self.method.step(self.best if self.doubt else self.state.best)
-                    if self.doubt:
-                        self.best, step = step.best, replace(step, best=_plan_alone(step.best))
-                    last, self.state = self.state, self.state.after(step, self.method, self.now())
-                    if step.best.contradicted:  # however small the units, this is no rounding
-                        self.state = replace(self.state, best=step.best)
-                    self.log.step(last, self.state, step.notes)
+                    self._step()
             if self.state.seconds:  # as of the last step, so a finished run resumes unchanged
                 return status, message
         except Stopped as stop:
@@ -120,6 +114,15 @@ class _Loop:
             self.state = replace(self.state, best=Certificate())
         self.state = replace(self.state, seconds=self.now())
         return status, message
+
+    def _step(self) -> None:
+        step = self.method.step(self.best if self.doubt else self.state.best)
+        if self.doubt:
+            self.best, step = step.best, replace(step, best=_plan_alone(step.best))
+        last, self.state = self.state, self.state.after(step, self.method, self.now())
+        if step.best.contradicted:  # however small the units, this is no rounding
+            self.state = replace(self.state, best=step.best)
+        self.log.step(last, self.state, step.notes)
 
     def _checkpoint_if_due(self) -> None:
         if self.checkpoints is not None and self.team.broadcast(self.checkpoints.due(self.state)):

@@ -273,5 +273,5 @@ class Decider:
         cheapest = np.where(cost < np.inf, use[:, :, 0], np.inf).argmin(axis=1)[classes.member]
         choice = choose(options, price, warmth, care.search, [cheapest])
         short[np.concatenate([each.own for each in outlooks])] = -choice.room
-        chosen = jobs[:, choice.slot] if choice.cost < np.inf else None
+        chosen = jobs.astype(np.int8)[:, choice.slot] if choice.cost < np.inf else None
         return Decision(nodes, chosen, places, refreshed, short)

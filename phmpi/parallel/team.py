@@ -1,8 +1,11 @@
 """The ranks of a job, and collectives that neither spin nor depend on the rank count."""
 
+import os
 import pickle
+import socket
 import time
 import traceback
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -29,7 +32,7 @@ class RankError(Exception):
 class Team:
     """The ranks that work on one problem. Without a communicator it is this process alone.
 
-    All methods but `block`, `alone`, `should_stop` and `raise_if_stopped` are collective.
+    All methods but `block`, `tasks`, `alone`, `should_stop` and `raise_if_stopped` are collective.
     """
 
     def __init__(self, comm: Any | None = None, alarm: Alarm | None = None) -> None:
@@ -40,6 +43,7 @@ class Team:
         self.owns_alarm = alarm is None
         self.progress: Callable[[str], None] = lambda _: None  # hears what a long step is doing
         self.departures: Departures | None = None
+        self._workers = list(range(self.size))  # the ranks to which tasks are dealt
         self._shared_error: Exception | None = None  # the last one raised on all ranks together
 
     @property
@@ -52,6 +56,20 @@ class Team:
         They are dealt in turn: neighbouring scenarios cost about the same, so this evens the load.
         """
         return range(self.rank if rank is None else rank, count, self.size)
+
+    def tasks(self, count: int) -> range:
+        """Return this rank's share of some tasks that any rank could do."""
+        if self.rank not in self._workers:
+            return range(0)
+        return range(self._workers.index(self.rank), count, len(self._workers))
+
+    def fit_to_cores(self) -> None:
+        """Deal tasks to no more ranks on a host than it has cores. Blocks stay as they are."""
+        hosts = self.allgather((socket.gethostname(), os.cpu_count() or self.size))
+        seen, self._workers = Counter[str](), []
+        for rank, (host, cores) in enumerate(hosts):
+            seen[host] += 1
+            self._workers += [rank] * (seen[host] <= cores)
 
     def alone(self) -> "Team":
         """Return a team of just this rank, which still hears requests to stop."""
@@ -125,9 +143,15 @@ class Team:
         self.work(lambda _: None, ())
 
     def map(self, task: Callable[[int], T], count: int) -> list[T]:
-        """Run tasks 0 to `count` − 1, each on its owner, and give every rank all the results."""
-        blocks = self.allgather(self.work(task, self.block(count)))
-        return [blocks[i % self.size][i // self.size] for i in range(count)]
+        """Run tasks 0 to `count` − 1, each on one rank, and give every rank all the results."""
+        return self.pooled(self.work(task, self.tasks(count)))
+
+    def pooled(self, own: list[T]) -> list[T]:
+        """Return the results of all ranks' `tasks`, in the tasks' order."""
+        shares, ranks = self.allgather(own), self._workers
+        return [
+            shares[ranks[i % len(ranks)]][i // len(ranks)] for i in range(sum(map(len, shares)))
+        ]
 
     def on_root(self, task: Callable[[], T]) -> T:
         """Run a task on rank 0, even after a stop, and share its result or its error."""

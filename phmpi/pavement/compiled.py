@@ -1,19 +1,14 @@
-"""Compile the kernels once, and not once per rank. The cache saves time, and is never needed."""
+"""Kernels: compiled once and not once per rank, and loaded only by a rank that calls them."""
 
 import hashlib
-import pickle
 import socket
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any
 
-import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from phmpi.arrays import Array, Floats, Ints
 from phmpi.parallel.team import Team
@@ -29,9 +24,8 @@ Sequence = Annotated[Array, np.int8, 1]
 Sequences = Annotated[Array, np.int8, 3]
 Treatments = Annotated[Array, np.int8, 2]
 
-_KERNELS: list[Any] = []
+_KERNELS: list["_Kernel"] = []
 _SOURCES: dict[str, str] = {}  # module -> digest, of all compiled code
-_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 # Without reference counts an array costs nothing to pass, and a kernel cannot allocate one.
 _OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
 
@@ -43,9 +37,7 @@ def records(**fields: Any) -> np.dtype[Any]:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Mark a function as part of the kernels that call it."""
-    _note_source(function)
-    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    return _Kernel(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
@@ -54,104 +46,59 @@ def allocating(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Mark a function as compiled, and callable from Python once `load_kernels` has run."""
-    _note_source(function)
-    options = _OPTIONS | options
-    compiled: Any = numba.jit(nopython=True, **options)(function)
-    with suppress(Exception):  # such as when no folder for the cache can be written
-        compiled._cache = _Cache(function)
+    """Mark a function as compiled, and callable from Python."""
+    compiled = _Kernel(function, **options)
     if not function.__name__.startswith("_"):  # a private one is loaded within its callers
         _KERNELS.append(compiled)
     return compiled
 
 
-def _note_source(function: Callable[..., Any]) -> None:
-    with suppress(OSError):
-        source = Path(function.__code__.co_filename).read_bytes()
-        _SOURCES[function.__module__] = hashlib.sha256(source).hexdigest()
+def compile_kernels(team: Team, *first: Any) -> None:
+    """Compile into the cache whatever it lacks, and load the `first` kernels. Collective.
 
-
-def _numba_type(annotation: Any) -> Any:
-    if annotation in _SCALARS:
-        return _SCALARS[annotation]
-    if hasattr(annotation, "_fields"):
-        return numba.types.BaseTuple.from_types(_signature(annotation), annotation)
-    dtype, axes = annotation.__metadata__
-    return numba.types.Array(numba.from_dtype(np.dtype(dtype)), axes, "C")
-
-
-def _signature(annotated: Any) -> tuple[Any, ...]:
-    hints = get_type_hints(annotated, include_extras=True)
-    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-
-
-def load_kernels(team: Team) -> None:
-    """Make every kernel ready. Collective.
-
-    Each is compiled into the cache by one rank. One rank on every other host goes next, in case
-    hosts share no disk or differ in CPU, and by then the remaining ranks only read.
+    Each kernel goes to one rank. One rank on every other host goes next, in case hosts share no
+    disk or differ in CPU.
     """
 
-    def load(kernels: list[Any]) -> None:
-        for compiled in kernels:
-            if not compiled.signatures:
-                compiled.compile(_signature(compiled.py_func))
-                compiled.disable_compile()
+    def fill(kernels: list[_Kernel]) -> None:
+        for each in kernels:
+            if not each.jit.is_stored():
+                each.jit.load()
 
     hosts = team.allgather(socket.gethostname())
-    load([_KERNELS[i] for i in team.block(len(_KERNELS))])
+    fill([_KERNELS[i] for i in team.tasks(len(_KERNELS))])
     team.allgather(None)
     if hosts.index(hosts[team.rank]) == team.rank and len(set(hosts)) > 1:
-        load(_KERNELS)
+        fill(_KERNELS)
     team.allgather(None)
-    load(_KERNELS)
+    for each in first if team.tasks(team.size) else ():
+        each.jit.load()
 
 
-class _Cache(FunctionCache):
-    """Numba's cache, in which any failure to read is a miss and any failure to write is ignored."""
+class _Kernel:
+    """Stands for a compiled function, so that Numba is imported only on its first use."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stem = Path(self.cache_path, self._impl.filename_base)
-        self._cache_file: Any = _SealedFiles(stem)
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, _OPTIONS | options
+        with suppress(OSError):
+            if function.__module__ not in _SOURCES:
+                source = Path(function.__code__.co_filename).read_bytes()
+                _SOURCES[function.__module__] = hashlib.sha256(source).hexdigest()
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
-            rtsys.initialize(target_context)  # and not all that compiling would need
-            return self._load_overload(sig, target_context)
-        return None
+    def __call__(self, *arguments: Any) -> Any:
+        return self._loaded(*arguments)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+    @cached_property
+    def jit(self) -> Any:
+        from phmpi.pavement.jit import Jit
 
+        return Jit(self._function, self._options, _SOURCES)
 
-class _SealedFiles:
-    """One file for each signature and kind of CPU, led by a digest of its code and all sources.
+    @cached_property
+    def _loaded(self) -> Any:
+        return self.jit.load()
 
-    Numba's own files have no checksum, and damaged machine code crashes or miscalculates. Nor do
-    they notice a change in a function that was inlined from another file.
-    """
-
-    def __init__(self, stem: Path) -> None:
-        self._stem = stem
-
-    def load(self, key: Any) -> Any:
-        seal, _, code = self._path(key).read_bytes().partition(b"\n")
-        return pickle.loads(code) if seal == self._seal(code) else None
-
-    def save(self, key: Any, data: Any) -> None:
-        code, path = dumps(data), self._path(key)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        try:
-            draft.write_bytes(self._seal(code) + b"\n" + code)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-
-    def _path(self, key: Any) -> Path:
-        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
-
-    def _seal(self, code: bytes) -> bytes:
-        origin = repr((sorted(_SOURCES.items()), numba.__version__)).encode()
-        return hashlib.sha256(origin + code).hexdigest().encode()
+    @property
+    def _numba_type_(self) -> Any:
+        """By this Numba knows it, in the kernels that call it."""
+        return self.jit.dispatcher._numba_type_

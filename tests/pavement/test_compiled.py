@@ -28,9 +28,10 @@ def load(tmp_path, monkeypatch):
     (tmp_path / "scaling.py").write_text(SOURCE.format(factor=2))
 
     def load():
+        compiled._SOURCES.clear()  # as in a new process
         scale = runpy.run_path(str(tmp_path / "scaling.py"), run_name=__name__)["scale"]
-        compiled.load_kernels(Team())
-        return scale(1.0), bool(scale.stats.cache_hits)
+        compiled.compile_kernels(Team())
+        return scale(1.0), bool(scale.jit.dispatcher.stats.cache_hits)
 
     return load
 

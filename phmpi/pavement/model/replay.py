@@ -292,8 +292,7 @@ def by_branch(
         steps = walk(study, policy, branches[number], None if number else split)
         return summed(each for each in steps if not number or each.year >= split)
 
-    blocks = team.allgather([part(number) for number in team.block(len(branches))])
-    return [blocks[n % team.size][n // team.size] for n in range(len(branches))]
+    return team.pooled([part(number) for number in team.tasks(len(branches))])
 
 
 def replay(study: Study, policy: Policy, team: Team | None = None) -> float | None:

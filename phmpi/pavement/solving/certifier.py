@@ -25,6 +25,7 @@ from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.knapsack import Search
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.node import Care
+from phmpi.pavement.solving.sizing import share_growth
 from phmpi.problem import Certificate, Iterate, Plan, Snapshot
 from phmpi.run.method import Status, Step
 
@@ -111,6 +112,7 @@ class Pricer:
         self, instance: Instance, team: Team, gap: float | None, proves: bool = True
     ) -> None:
         self.instance, self.team, self.gap, self.proves = instance, team, gap, proves
+        share_growth(instance, team)
         instance.typical_price = team.on_root(lambda: typical_price(instance))
         self._rows, self._places = instance.whole, instance.whole.places(0)
         self.price = np.zeros(instance.ledger.offset[-1])  # by place in the whole tree

@@ -11,7 +11,7 @@ from phmpi.arrays import Array
 from phmpi.hedging.loop import Hedging
 from phmpi.hedging.method import CertifiedHedging
 from phmpi.parallel.team import Team
-from phmpi.pavement.compiled import load_kernels
+from phmpi.pavement.compiled import compile_kernels
 from phmpi.pavement.model.format1 import to_public
 from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.study import Study
@@ -20,9 +20,11 @@ from phmpi.pavement.solving.capacity import check_capacity
 from phmpi.pavement.solving.certifier import Pricer
 from phmpi.pavement.solving.extensive import Extensive
 from phmpi.pavement.solving.instance import Instance
+from phmpi.pavement.solving.lattice_kernel import build
 from phmpi.pavement.solving.remedies import Advising
 from phmpi.pavement.solving.shape import first_places
 from phmpi.pavement.solving.subproblem import PavementProblem
+from phmpi.pavement.solving.sweep_kernel import sweep
 from phmpi.pavement.solving.thrift import Thrifty
 from phmpi.pavement.study.units import SCALE
 from phmpi.problem import Plan
@@ -34,7 +36,8 @@ UNHASHED = ("network", "years", "display", "format", "label", "unit", "shown")
 def prepare(study: Study, method: str, team: Team) -> None:
     """Refuse a study that will not fit in memory, and make the kernels ready. Collective."""
     check_capacity(study, method, team)
-    load_kernels(team)
+    team.fit_to_cores()
+    compile_kernels(team, build, sweep)  # else rank 0 and the rest would load these in turn
 
 
 def make_job(

@@ -138,7 +138,7 @@ class Lattices:
             batch, runs = self.batch(index)
             return workshop.pruned(self.tree, batch, runs, charges, width, self.scratch(batch))
 
-        narrow, own = copy.copy(self), team.block(len(self.batches))
+        narrow, own = copy.copy(self), team.tasks(len(self.batches))
         narrow._kept = dict(zip(own, team.work(cut, own), strict=True))
         return narrow
 
@@ -183,7 +183,7 @@ class Lattices:
             value = self.entries["mass"][self.batches[index]] * np.minimum(found.value, IMPOSSIBLE)
             return np.append(self.instance.ledger.usage(rows, found.amounts), value.sum())
 
-        own = team.work(sums, team.block(len(self.batches)))
+        own = team.work(sums, team.tasks(len(self.batches)))
         return team.sum(np.reshape(own, (len(own), len(price) + 1)))
 
     def values(self, team: Team, charges: Charges, smoothing: float) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from phmpi.arrays import Floats
+from phmpi.parallel.team import Team
 from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattice_kernel import LATTICE, Room, Sources
 from phmpi.pavement.solving.shape import Tree, path
@@ -51,6 +52,11 @@ def room_for(
 
 
 _GROWTH: WeakKeyDictionary[Instance, Growth] = WeakKeyDictionary()
+
+
+def share_growth(instance: Instance, team: Team) -> None:
+    """Have rank 0 measure the growth, so that sizing a lattice calls no kernel. Collective."""
+    _GROWTH[instance] = team.on_root(lambda: _growth(instance))
 
 
 def _growth(instance: Instance) -> Growth:

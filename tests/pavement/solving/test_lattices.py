@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from phmpi.parallel.team import Team
-from phmpi.pavement.compiled import load_kernels
 from phmpi.pavement.solving.dual import lower_bound, typical_price
 from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattices import Lattices
@@ -18,7 +17,6 @@ from tests.pavement.tiny.solving import merging, sampling
 
 
 def priced(study, seed, effort=1e12, **options):
-    load_kernels(Team())
     instance = Instance(study)
     rows, instance.typical_price = instance.whole, typical_price(instance)
     price = np.random.default_rng(seed).uniform(0, 1, len(rows)) * instance.typical_price

@@ -8,7 +8,6 @@ import pytest
 
 from phmpi.hedging.loop import Hedging
 from phmpi.parallel.team import Team
-from phmpi.pavement.compiled import load_kernels
 from phmpi.pavement.model.outcomes import certain_year, scenario_outcomes
 from phmpi.pavement.model.replay import replayed
 from phmpi.pavement.solving import lattices, subproblem
@@ -21,7 +20,7 @@ from tests.pavement.tiny import RULES, optimum, random_study
 
 
 def problem_of(study):
-    load_kernels(team := Team())
+    team = Team()
     return subproblem.PavementProblem(Pricer(Instance(study), team, None), team)
 
 

@@ -130,7 +130,7 @@ def _report(folder: Path, study: Study, outcome: Outcome, log: Log) -> None:
         for line, text in enumerate(lines):
             log.fact("" if line else label, text)
     with explained(folder):
-        build_reports(folder)
+        build_reports(folder, outcome.best.plan.decisions)
     log.fact("Report", str(folder / "report.html"))
 
 

@@ -142,16 +142,11 @@ class Team:
         """Raise `Stopped` on all ranks if any has asked to stop."""
         self.work(lambda _: None, ())
 
-    def map(self, task: Callable[[int], T], count: int) -> list[T]:
+    def map(self, task: Callable[[int], T], count: int, stoppable: bool = True) -> list[T]:
         """Run tasks 0 to `count` − 1, each on one rank, and give every rank all the results."""
-        return self.pooled(self.work(task, self.tasks(count)))
-
-    def pooled(self, own: list[T]) -> list[T]:
-        """Return the results of all ranks' `tasks`, in the tasks' order."""
-        shares, ranks = self.allgather(own), self._workers
-        return [
-            shares[ranks[i % len(ranks)]][i // len(ranks)] for i in range(sum(map(len, shares)))
-        ]
+        own, workers = self.tasks(count), self._workers
+        shares = self.allgather(self.work(task, own) if stoppable else [task(i) for i in own])
+        return [shares[workers[i % len(workers)]][i // len(workers)] for i in range(count)]
 
     def on_root(self, task: Callable[[], T]) -> T:
         """Run a task on rank 0, even after a stop, and share its result or its error."""

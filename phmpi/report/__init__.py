@@ -14,11 +14,14 @@ def save_study(study: Study, folder: Path) -> None:
     write_study(study, folder)
 
 
-def build_reports(folder: Path) -> None:
-    """Write report.html, plan.xlsx, work_list.csv and, given geometry, plan.geojson."""
+def build_reports(folder: Path, written: Policy | None = None) -> None:
+    """Write report.html, plan.xlsx, work_list.csv and, given geometry, plan.geojson.
+
+    `written` is the folder's policy, if it is still at hand.
+    """
     from phmpi.report.build import build
 
-    build(folder)
+    build(folder, written)
 
 
 def missed_targets(study: Study, policy: Policy) -> list[str]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from phmpi.errors import InputError
+from phmpi.pavement.model.study import Policy
 from phmpi.pavement.records.results import read_results
 from phmpi.report.geometry import write_geojson
 from phmpi.report.page.render import write_page
@@ -11,8 +12,8 @@ from phmpi.report.workbook import write_workbook
 from phmpi.report.worklist import write_work_list
 
 
-def build(folder: Path) -> None:
-    results = read_results(folder)
+def build(folder: Path, written: Policy | None = None) -> None:
+    results = read_results(folder, policy=written)
     study, policy = results.study, results.policy
     if policy is None:
         if results.sweep is None:

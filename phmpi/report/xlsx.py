@@ -151,7 +151,7 @@ class _Book:
 
     def _cell(self, cell: Cell | Styled, style: str) -> str:
         if isinstance(cell, tuple):
-            cell, style = cell[0], style if isinstance(cell[0], str) else cell[1]
+            return self._cell(cell[0], style if isinstance(cell[0], str) else cell[1])
         if isinstance(cell, str):
             number = self._texts.setdefault(cell, len(self._texts))
             return f' s="{self._style(style)}" t="s"><v>{number}</v></c>' if cell else ""

@@ -49,9 +49,10 @@ def arguments() -> argparse.Namespace:
     add("--ph-up-to", type=int, default=5000, help="the most sections on which to run PH")
     add("--pairs", type=values.positive_count, default=5, help="how many, in pairs and speedup")
     add("--time-limit", type=values.seconds, help="for each solve of agency and pairs")
+    methods = {"choices": ("ph", "prices", "ef"), "default": ["ph"]}
+    add("--methods", nargs="+", help="in pairs and estimates", **methods)
     add = parser.add_argument_group("pairs").add_argument
     add("--against", type=absolute, metavar="CHECKOUT", help="the source of another version")
-    add("--methods", nargs="+", choices=("ph", "prices", "ef"), default=["ph"])
     add("--gap", type=values.fraction, help="default: run to convergence")
     add("--years", type=values.positive_count, help="in place of each study's own")
     args = parser.parse_args()

@@ -36,6 +36,9 @@ class Recorder(Team):
 
         return super().work(timed, items)
 
+    def map(self, task, count, stoppable=True):
+        return super().map(task, count)  # so that `work` times it
+
     def _reduce(self, values, operation, listen=True):
         self.messages.append(values.nbytes)
         return values

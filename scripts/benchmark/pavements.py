@@ -103,9 +103,10 @@ def speedup(args: argparse.Namespace, scratch: Path) -> None:
 
 
 def estimates(args: argparse.Namespace, scratch: Path) -> None:
-    """The first study's solve on many ranks: an estimate, from a recording of one."""
-    counts = (2, 64, 256)
+    """Each study's solve on many ranks: an estimate, from a recording of one."""
+    counts = (2, 16, 64, 256, 1024)
     measured = ("One rank", "Not split", "Per scenario or leaf", "Allreduces")
-    header("Method", *measured, *(f"{ranks} ranks" for ranks in counts))
-    for method in ("prices", "ph"):
-        row(method, *estimate(args.studies[0], method, counts))
+    header("Study", "Method", *measured, *(f"{ranks:,} ranks" for ranks in counts))
+    for study in args.studies:
+        for method in args.methods:
+            row(study.stem, method, *estimate(study, method, counts))

@@ -13,7 +13,7 @@ from tests.launch import ROOT, phmpi_cli, python
 
 @pytest.fixture(autouse=True)
 def no_reports_in_this_process(monkeypatch):
-    monkeypatch.setattr("phmpi.report.build_reports", lambda folder: None)
+    monkeypatch.setattr("phmpi.report.build_reports", lambda *_: None)
 
 
 def solve(*words):

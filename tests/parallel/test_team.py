@@ -173,3 +173,13 @@ def test_long_messages_go_in_pieces(team, monkeypatch):
     assert team.broadcast(values[team.rank], root=1) == values[1]
     table = np.arange(900.0).reshape(30, 30).T
     assert (team.maximum(table + team.rank) == table + team.size - 1).all()
+
+
+@pytest.mark.parametrize("cores", [1, 2, 64])
+def test_tasks_go_to_no_more_ranks_than_a_host_has_cores(team, cores, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: cores)
+    fitted = Team(team.comm, team.alarm)
+    fitted.fit_to_cores()
+    workers = min(cores, team.size)
+    assert fitted.map(lambda i: (i, team.rank), 7) == [(i, i % workers) for i in range(7)]
+    assert fitted.block(7) == team.block(7)

@@ -1,5 +1,6 @@
 """Writing, resuming and refusing checkpoints, on a toy method."""
 
+import gc
 import json
 import resource
 
@@ -16,6 +17,7 @@ from phmpi.run.files import draft_of
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
 from phmpi.run.sealed import is_whole
+from phmpi.run.state import State
 from tests.toy import Toy, toy_job
 
 
@@ -224,3 +226,14 @@ def test_a_resume_on_another_kind_of_cpu_says_so(stopped, monkeypatch, capsys):
     assert solve(stopped, resume=True).status == Status.CONVERGED
     warning = capsys.readouterr().err
     assert "another kind of CPU" in warning and "is now Abacus" in warning
+
+
+def test_no_state_but_the_last_is_held_during_a_step(tmp_path):
+    alive = []
+
+    def during(step):
+        gc.collect()
+        alive.append(sum(type(each) is State for each in gc.get_objects()))
+
+    solve(tmp_path, Toy(Team(), during=during), max_iterations=3, checkpoint_every=2)
+    assert len(alive) > 4 and max(alive) == alive[0]

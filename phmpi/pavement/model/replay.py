@@ -292,7 +292,7 @@ def by_branch(
         steps = walk(study, policy, branches[number], None if number else split)
         return summed(each for each in steps if not number or each.year >= split)
 
-    return team.pooled([part(number) for number in team.tasks(len(branches))])
+    return team.map(part, len(branches), stoppable=False)
 
 
 def replay(study: Study, policy: Policy, team: Team | None = None) -> float | None:

@@ -57,8 +57,11 @@ class Results:
             )
 
 
-def read_results(folder: Path, study: Study | None = None) -> Results:
-    """Return a folder's newest results, for the stored study unless another is given."""
+def read_results(folder: Path, study: Study | None = None, policy: Policy | None = None) -> Results:
+    """Return a folder's newest results, for the stored study unless another is given.
+
+    A `policy` that has just been written there is not read again.
+    """
     study = study or read_study(folder)
     summary = _read_json(folder / SUMMARY, SUMMARY_FORMAT, SUMMARY_KEYS) or {}
     planned = summary.get("objective") is not None
@@ -71,7 +74,7 @@ def read_results(folder: Path, study: Study | None = None) -> Results:
     else:
         results = _from_checkpoint(folder, study, summary)
     if results is None:
-        policy = read_policy(study, folder / POLICY) if planned else None
+        policy = policy or read_policy(study, folder / POLICY) if planned else None
         results = Results(folder, study, summary, _read_history(folder / HISTORY), policy)
     analysis, sweep = (_read_record(folder / name, study) for name in (ANALYSIS, SWEEP))
     return replace(results, analysis=analysis, sweep=sweep)

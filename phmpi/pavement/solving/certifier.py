@@ -76,7 +76,7 @@ class Round:
 ROUNDS = (
     Round(
         rough=(Climb(smoothing=0.004, sweeps=12, stride=0.4, tolerance=1e-2),),
-        climb=Climb(smoothing=0.0015, sweeps=25, stride=0.12, tolerance=5e-3),
+        climb=Climb(smoothing=0.0015, sweeps=25, stride=0.12, tolerance=8e-3),
         search_effort=2e7, bound_effort=2e8, care=QUICK,
     ),
     Round(

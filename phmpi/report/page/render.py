@@ -1,11 +1,9 @@
 """Fill the report's template."""
 
 import math
-from importlib import resources
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
@@ -18,6 +16,7 @@ from phmpi.pavement.records.results import Results
 from phmpi.problem import relative_gap
 from phmpi.report import findings, headline, rules
 from phmpi.report.page import charts
+from phmpi.report.page.assets import asset, template
 from phmpi.report.review import Review
 from phmpi.report.wording import EXACT, Wording, capital, count, percent
 
@@ -35,11 +34,7 @@ def write_page(results: Results, plan: Review | None) -> None:
         figures |= charts.of_analysis(study, analysis)
     if sweep:
         figures |= charts.of_sweep(study, sweep)
-    jinja = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = jinja.from_string(_asset("report.html")).render(
+    page = template("report.html").render(
         study=study,
         results=results,
         words=Wording(study),
@@ -54,15 +49,11 @@ def write_page(results: Results, plan: Review | None) -> None:
         rules=_rules(results, plan) if plan and rules.are_shown(results) else None,
         figures=figures,
         explorer=plan and plan.explorer,
-        style=Markup(_asset("report.css")),
-        scripts=map(Markup, (get_plotlyjs(), _asset("report.js"), _asset("explorer.js"))),
+        style=Markup(asset("report.css")),
+        scripts=map(Markup, (get_plotlyjs(), asset("report.js"), asset("explorer.js"))),
     )
     with replacing(results.folder / REPORT) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
-
-
-def _asset(name: str) -> str:
-    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def _same(first: float, second: float | None) -> bool:

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from phmpi.pavement.study import BUNDLED
-from tests.launch import phmpi_cli
+from tests.launch import phmpi_cli, python
 
 
 def same_on(rank_counts, study, *flags):
@@ -34,3 +34,22 @@ def test_funds_and_targets(tmp_path):
     for name in ("agency.csv", "agency.toml"):
         shutil.copy(BUNDLED / name, tmp_path)
     same_on((1, 2, 3), tmp_path / "agency.toml", "--max-iterations", 2)
+
+
+LOADED = """
+import os, sys
+from phmpi.cli.main import main
+from phmpi.parallel.world import world
+
+os.cpu_count = lambda: 2
+main(sys.argv[1:])
+heavy = sorted({"h5py", "jinja2", "numba", "plotly", "pydantic"} & set(sys.modules))
+if loaded := world().gather(heavy):
+    print(loaded[1:])
+"""
+
+
+def test_other_ranks_load_only_the_solver_and_only_if_they_have_work(tmp_path):
+    flags = "--method", "prices", "--max-iterations", "1", "--out", tmp_path
+    done = python("-c", LOADED, BUNDLED / "case251.toml", *flags, ranks=3)
+    assert done.stdout.splitlines()[-1] == "[['numba'], []]", done.stderr

@@ -1,4 +1,4 @@
-"""Write sheets as an xlsx file, a column at a time: libraries take ten times as long, cell by cell.
+"""Write sheets as an xlsx file, a column at a time, which is far quicker than cell by cell.
 
 There is no way here to write a formula or a link, so text stays text.
 """
@@ -22,7 +22,7 @@ MAIN = f'xmlns="{SCHEMA}/spreadsheetml/2006/main"'
 LINK = f"{SCHEMA}/officeDocument/2006/relationships"
 TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
 UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-WRAPPED = 'applyAlignment="1"><alignment vertical="{}" wrapText="1"/></xf>'
+WRAPPED = 'applyAlignment="1"><alignment horizontal="left" vertical="{}" wrapText="1"/></xf>'
 STYLES = {
     PLAIN: '<xf numFmtId="0" fontId="0" fillId="0" borderId="0"/>',
     TEXT: '<xf numFmtId="49" fontId="0" fillId="0" borderId="0" quotePrefix="1"/>',

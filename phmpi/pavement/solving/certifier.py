@@ -55,7 +55,7 @@ THOROUGH = Care(
 class Round:
     """Better prices, the bound that they give, and perhaps a descent."""
 
-    rough: tuple[Climb, ...] = ()  # on a small sample of the sections
+    rough: Climb | None = None  # on a small sample of the sections
     climb: Climb
     search_effort: float  # arcs that one sweep may visit
     bound_effort: float
@@ -75,7 +75,7 @@ class Round:
 
 ROUNDS = (
     Round(
-        rough=(Climb(smoothing=0.004, sweeps=12, stride=0.4, tolerance=1e-2),),
+        rough=Climb(smoothing=0.004, sweeps=12, stride=0.4, tolerance=1e-2),
         climb=Climb(smoothing=0.0015, sweeps=25, stride=0.12, tolerance=8e-3),
         search_effort=2e7, bound_effort=2e8, care=QUICK,
     ),
@@ -125,8 +125,8 @@ class Pricer:
 
     def improve(self, best: Certificate, iterate: Iterate | None = None) -> Certificate:
         this, team, study = ROUNDS[self.rounds], self.team, self.instance.study
-        if self.rounds and (best.gap or 0.0) > WIDE:
-            this = this.widened(best.gap or 0.0)
+        if self.rounds and best.gap is not None and best.gap > WIDE:
+            this = this.widened(best.gap)
         if self.proves and self.rounds == 0 and fails_at_worst(study, team):
             prove_infeasible(study, team, hardest=True)
         price, bound = self._reprice(this)
@@ -155,8 +155,7 @@ class Pricer:
         if this.rough:
             price = team.on_root(lambda: first_prices(instance))
             sample = Lattices(*network, ROUGH_EFFORT, sampled=True, parts=PARTS // 4)
-            for each in this.rough:
-                price = raise_prices(sample, team, rows, price, limit, each)
+            price = raise_prices(sample, team, rows, price, limit, this.rough)
         search = Lattices(
             *network, this.search_effort, sampled=instance.today.are_many, parts=PARTS
         )

@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 BIN = VENV / "bin"
 PYTHON, MPIEXEC = str(BIN / "python"), str(BIN / "mpiexec")
-EXTRAS = {"solve": "mpich", "test": "mpich,test", "lint": "mpich,test,lint"}
+EXTRAS = {"solve": "mpich", "test": "mpich,gis,test", "lint": "mpich,gis,test,lint"}
 MPI_TEST_SECONDS = 600
 
 

@@ -9,19 +9,37 @@ from typing import Any
 from phmpi.cli import codes
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement.study.overview import describe_network
+from phmpi.pavement.study.overview import describe_network, headed
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.limits import within_memory
-from phmpi.tables.messages import NeedsSetting, toml_value
+from phmpi.tables.messages import NeedsSetting, listing, toml_value
 
-FLAGS = {"columns.iri": "iri_column", "units.iri": "iri_unit", "units.length": "length_unit"}
-TEXT_KEYS = ("columns", "sheet", "encoding", "decimal")
+FLAGS = {
+    "columns.iri": "iri_column",
+    "units.iri": "iri_unit",
+    "units.length": "length_unit",
+    "geometry.file": "geometry",
+}
+TEXT_KEYS = ("columns", "geometry", "sheet", "layer", "encoding", "decimal")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("network", type=Path, metavar="NETWORK", help="an inventory: CSV, TSV, xlsx or GeoJSON")
+    add(
+        "network",
+        type=Path,
+        metavar="NETWORK",
+        help="an inventory: CSV, xlsx, GeoJSON, a shapefile, a GeoPackage, or a zip of those two",
+    )
     add("--out", type=Path, metavar="FILE", help="the study to write (default: NAME.toml, here)")
+    add(
+        "--index",
+        action="append",
+        default=[],
+        metavar="HEADER[=BEST:WORST]",
+        help="a column to plan on, with the ends of its scale if need be; may be repeated",
+    )
+    add("--geometry", metavar="FILE", help="a GIS file whose shapes are joined to the inventory")
     add("--iri-column", metavar="HEADER", help="the column that holds IRI")
     add("--iri-unit", choices=SCALE["iri"], help="the unit of that column")
     add("--length-unit", choices=SCALE["length"], help="the unit of lengths")
@@ -30,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="any key of [network], such as sheet=2023, where.YEAR=2023 or columns.id=Ref",
+        help="any key of [network], such as sheet=2023, layer=roads, where.YEAR=2023 or columns.id=Ref",
     )
 
 
@@ -42,12 +60,12 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _write(args: argparse.Namespace) -> str:
-    from phmpi.pavement.study.starter import make_starter
+    from phmpi.pavement.study.starter.draft import make_starter
 
     out = args.out or Path(f"{args.network.stem}.toml")
     try:
         with within_memory(args.network):
-            starter = make_starter(args.network, out, _settings(args))
+            starter = make_starter(args.network, out, _settings(args), args.index)
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Add {_as_flag(doubt.key, doubt.example)}") from None
     _create(out, starter.text)
@@ -58,15 +76,23 @@ def _write(args: argparse.Namespace) -> str:
         for role, header in keys["columns"].items()
         if header
     )
+    measures = (
+        f"{each.name} = {' and '.join(map(toml_value, [each.column, *each.mean_with]))}"
+        f"{', averaged' * bool(each.mean_with)}:"
+        f" {'lower' if each.scale.worst > each.scale.best else 'higher'} is better"
+        for each in starter.measures
+    )
     lines = [
         f"Wrote {out}",
-        f"Columns     {', '.join(columns)}",
+        *headed("Planned on", *measures),
+        *headed("Columns", ", ".join(columns)),
+        *headed("Route", *([listing(keys["route"])] if "route" in keys else [])),
         *describe_network(starter.study),
         *(f"Note        {note}" for note in starter.notes),
         "",
-        "The costs, budgets, rates and IRI limits are placeholders: edit them, and then run",
-        f"    phmpi check {name}",
-        f"    phmpi solve {name} --method prices",
+        "The curves, levels, costs and budgets are placeholders: put in your own, and let",
+        f"`phmpi check {name}` find any mistakes. To plan the study, run",
+        f"    phmpi solve {name} --method prices --gap 0.01",
     ]
     return "\n".join(lines)
 
@@ -80,7 +106,8 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
         table, dot, inner = key.strip().removeprefix("network.").partition(".")
         if not equals or not isinstance(settings.get(table, {}), dict):
             raise InputError(f"--set {pair}: write each key once, as KEY=VALUE")
-        value = text if table in TEXT_KEYS else _toml_or_text(text)
+        inline = not dot and text.startswith("{")
+        value = text if table in TEXT_KEYS and not inline else _toml_or_text(text)
         if dot:
             settings.setdefault(table, {})[inner.strip('"')] = value
         else:
@@ -91,13 +118,16 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
 def _toml_or_text(text: str) -> Any:
     try:
         value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
+    except tomllib.TOMLDecodeError:  # a shell takes the quotes off ["a", "b"]
+        bare = text.startswith("[") and text.endswith("]")
+        return [item.strip() for item in text[1:-1].split(",")] if bare else text
     return value if isinstance(value, int | float | str | list | dict) else text
 
 
 def _as_flag(key: str, example: object) -> str:
     text = example if isinstance(example, str) else toml_value(example)
+    if key == "index":
+        return f"--index {shlex.quote(text)}"
     if key in FLAGS:
         return f"--{FLAGS[key].replace('_', '-')} {shlex.quote(text)}"
     return "--set " + shlex.quote(f"{key}={text}".replace('"', "", 2 * key.endswith('"')))

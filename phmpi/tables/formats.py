@@ -8,6 +8,7 @@ from typing import Protocol
 from phmpi.errors import InputError
 from phmpi.tables.delimited import read_delimited
 from phmpi.tables.geojson import read_geojson
+from phmpi.tables.gis import holds_layers, read_layer
 from phmpi.tables.limits import within_memory
 from phmpi.tables.table import Table, Wanted
 from phmpi.tables.text import decode, read_bytes
@@ -15,8 +16,6 @@ from phmpi.tables.workbook import read_workbook
 
 UNREAD = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
-    b"\x00\x00\x27\x0a": "a shapefile",
-    b"SQLite format 3": "a GeoPackage or another database",
     b"\x1f\x8b": "compressed with gzip",
     b"%PDF": "a PDF",
     b"<?xml": "XML",
@@ -30,6 +29,8 @@ class Source(Protocol):
     def file(self) -> str: ...
     @property
     def sheet(self) -> str | None: ...
+    @property
+    def layer(self) -> str | None: ...
     @property
     def encoding(self) -> str | None: ...
     @property
@@ -50,10 +51,16 @@ def _read(path: Path, source: Source, wanted: Wanted) -> Table:
     for start, kind in UNREAD.items():
         if data.startswith(start):
             raise InputError(f"{path}: this file is {kind}; save it as CSV, xlsx or GeoJSON")
-    if data.startswith(b"PK\x03\x04"):
+    layered = holds_layers(path, data)
+    if source.layer is not None and not layered:
+        raise InputError(f"{path}: a layer is named, but this is not a GeoPackage or a shapefile")
+    if data.startswith(b"PK\x03\x04") and not layered:
         return replace(read_workbook(path, data, source.sheet, wanted), decimal=source.decimal)
     if source.sheet is not None:
         raise InputError(f"{path}: a sheet is named, but this file is not an xlsx workbook")
+    if layered:
+        table = read_layer(path, data, source.layer, source.encoding, wanted)
+        return replace(table, decimal=source.decimal)
     text, guessed = decode(path, data, source.encoding)
     del data
     if path.suffix.lower().endswith("json") or re.match(r"\s*\{\s*\"", text):

@@ -44,6 +44,7 @@ class Table:
     line_word: str = "line"  # or "row", "feature"
     units: Row | None = None  # a row of units below the header, if there is one
     sheet: str | None = None
+    layer: str | None = None  # of a file that has several
     delimiter: str | None = None
     decimal: str | None = None  # the decimal mark, if the user has named it
     guessed_encoding: str | None = None
@@ -51,7 +52,9 @@ class Table:
 
     @property
     def name(self) -> str:
-        return str(self.path) + (f", sheet {quoted(self.sheet)}" if self.sheet else "")
+        part = self.sheet or self.layer
+        kind = "sheet" if self.sheet else "layer"
+        return str(self.path) + (f", {kind} {quoted(part)}" if part else "")
 
     def caption(self, column: int) -> str:
         return f"{self.header[column]} {self.units.cells[column] if self.units else ''}".strip()

@@ -6,6 +6,7 @@ broadcast views.
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,23 @@ class SkippedRow:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Pieces:
+    """The inventory's own sections where they are joined: by project, and then along the road."""
+
+    ids: tuple[str, ...]
+    project: Ints  # [piece], rising
+    places: tuple[str, ...]  # [piece]: its route and positions, as far as they are known
+    length_km: Floats  # [piece]
+    area_m2: Floats  # [piece]
+    value: Floats  # [piece, index]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
-    """The usable sections of an inventory, as they are today."""
+    """The usable sections of an inventory, as they are today.
+
+    Where there are `pieces`, each "section" of the model is a project.
+    """
 
     ids: tuple[str, ...]
     value: Floats  # [section, index]; NaN where the section's family lacks the index
@@ -46,6 +62,19 @@ class Network:
     vehicle_km: Floats | None = None  # [section], in a year
     geometry: tuple[dict[str, Any] | None, ...] | None = None  # [section], GeoJSON
     skipped: tuple[SkippedRow, ...] = ()
+    pieces: Pieces | None = None
+
+    @property
+    def listed(self) -> "Pieces | Network":
+        """The sections as the inventory lists them."""
+        return self.pieces or self
+
+    def members(self) -> list[tuple[str, ...]]:
+        """Return the inventory's ids for each section of the model."""
+        if self.pieces is None:
+            return [(name,) for name in self.ids]
+        marks = np.searchsorted(self.pieces.project, np.arange(len(self.ids) + 1))
+        return [self.pieces.ids[first:last] for first, last in pairwise(marks)]
 
 
 @dataclass(frozen=True)
@@ -142,6 +171,7 @@ class Display:
     currency: str = ""
     length_unit: str = "km"  # or "m", "mi"
     first_year: int | None = None  # the calendar year of the first
+    row_word: str = "line"  # what a skipped row's number counts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

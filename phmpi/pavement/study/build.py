@@ -20,6 +20,7 @@ from phmpi.pavement.study.names import number_of
 from phmpi.pavement.study.network_rules import RuleReader
 from phmpi.pavement.study.paper_keys import PaperOverride
 from phmpi.pavement.study.parameters import resolve_parameters
+from phmpi.pavement.study.projects import join_projects
 from phmpi.pavement.study.rules import gap_years, resolve_allowed
 from phmpi.pavement.study.schema import Factor, Override, StudyKeys
 from phmpi.pavement.study.studyfile import read_keys
@@ -91,9 +92,13 @@ def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:
             currency=keys.currency,
             length_unit="mi" if length_unit == "ft" else length_unit,
             first_year=keys.first_year,
+            row_word=inventory.table.line_word,
         ),
     )
-    return replace(study, rules=RuleReader(path, keys, inventory, study).rules(discounting))
+    study = replace(study, rules=RuleReader(path, keys, inventory, study).rules(discounting))
+    if keys.projects is None:
+        return study
+    return join_projects(path, keys.projects, keys.network, inventory, study)
 
 
 def _year_weights(keys: StudyKeys, discounting: Floats) -> tuple[Floats, Floats]:

@@ -24,6 +24,8 @@ from phmpi.pavement.study.fields import (
 
 class IndexKeys(Keys):
     column: Name
+    mean_with: OneOrMore[Name] = []  # such as the other wheel path
+    earlier: OneOrMore[Name] = []  # surveys, the newest first, for a row that has no reading
     best: Number
     worst: Number
     label: Name | None = None

@@ -14,12 +14,14 @@ from phmpi.pavement.study.condition_keys import IndexKeys
 from phmpi.pavement.study.schema import NetworkKeys
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.messages import NeedsSetting, listing, quoted, toml_key
+from phmpi.tables.shapes import has_lines, line_lengths
 from phmpi.tables.table import Table, as_text, fold
 
 IRI_DIVIDE = 18.0  # a network's median IRI is below this in m/km, and above it in in/mi
 NEAR_WORST = 0.7  # of the way along a scale, for a network's median
 LONGEST_MEDIAN_KM = 50.0
 FEWEST_LENGTHS = 5  # different ones, for two lists of lengths to be the same roads
+APART = 1.5  # the ratio at which a length disagrees with its line
 NINES = re.compile(r"9+\.9+|99+")
 
 
@@ -99,6 +101,22 @@ def check_lengths(
         raise NeedsSetting(cause, "units.length", "m")
 
 
+def note_geometry(table: Table, length_m: Floats) -> None:
+    """Note lengths that disagree with the lines: on a tenth of the rows, or by a tenth in all."""
+    if not has_lines(table):
+        return
+    drawn = line_lengths(table)
+    ratio = drawn / length_m
+    apart = (ratio > APART) | (ratio < 1 / APART)
+    whole = np.nansum(drawn) / length_m[~np.isnan(drawn)].sum()
+    if apart.any() and (apart.mean() > 0.1 or abs(whole - 1) > 0.1):
+        table.notes.append(
+            f"{table.name}: the lengths disagree with the geometry on {apart.sum():,} of"
+            f" {len(apart):,} rows, first on {table.line_word} {table.rows[apart.argmax()].line};"
+            f" in all the lines are {whole:.3g} times as long. The lengths are read from the table"
+        )
+
+
 def check_codes(table: Table, role: str, column: int, values: Floats) -> None:
     """Refuse an outlier like 999 that would pass as a measurement. Bad rows are NaN."""
     distinct = np.unique(values[values > 0])
@@ -130,16 +148,17 @@ def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) 
                 kinds = listing(sorted(map(as_text, distinct)))
                 cause = f"{table.name}: the rows hold several measures: {quoted(header)} is {kinds}"
                 raise NeedsSetting(cause, key, "IRI")
-        elif headers.survey_sureness(header) == surest:
+        elif headers.survey_sureness(header) == surest and "surveyed" not in columns:
             texts = table.texts(column)
             years = [found[0] if (found := re.search(r"(19|20)\d\d", t)) else t for t in texts]
             if _is_stacked(table, columns, years):
-                raise NeedsSetting(
+                cause = (
                     f"{table.name}: the same sections appear for several surveys, as"
-                    f" {quoted(header)} is {listing(sorted(set(years)))}; keep one of them",
-                    key,
-                    _latest(texts, years),
+                    f" {quoted(header)} is {listing(sorted(set(years)))}; keep "
                 )
+                if "id" in columns and _repeats(list(table.cells(columns["id"])), years):
+                    raise NeedsSetting(f"{cause}the latest of each", "columns.surveyed", header)
+                raise NeedsSetting(f"{cause}one of them", key, _latest(texts, years))
 
 
 def _is_stacked(table: Table, columns: Mapping[str, int], years: list[str]) -> bool:

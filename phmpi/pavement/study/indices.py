@@ -14,7 +14,7 @@ from phmpi.pavement.study.parameters import Parameters, effect_of
 from phmpi.pavement.study.schema import StudyKeys
 from phmpi.pavement.study.units import SCALE
 
-INITIALS = {"iri", "mri", "oci", "rci", "dmi", *headers.FALLING}  # shown in capitals
+INITIALS = {"iri", "mri", "sr", "rci", "dmi", *headers.FALLING}  # shown in capitals
 
 
 def make_index(keys: StudyKeys, name: str, figures: Parameters, discounting: Floats) -> Index:

@@ -8,11 +8,12 @@ import numpy as np
 from phmpi.arrays import Bools, Floats
 from phmpi.errors import InputError
 from phmpi.pavement.model.study import Network, SkippedRow
-from phmpi.pavement.study import doubts, headers, survey
+from phmpi.pavement.study import doubts, headers, places, survey
 from phmpi.pavement.study.measures import Rows
 from phmpi.pavement.study.schema import MEASURES, NetworkKeys, StudyKeys
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, quoted, toml_key
+from phmpi.tables.shapes import has_lines
 from phmpi.tables.table import Table, squeeze
 from phmpi.tables.totals import note_passed_over, totals_and_remarks
 
@@ -38,30 +39,41 @@ def read_inventory(path: Path, study: StudyKeys) -> Inventory:
     names |= {name: index.column for name, index in study.indices.items()}
     wanted = {squeeze(name) for name in names.values() if name}
     table = open_table(path.parent, study.network, lambda header: squeeze(header) in wanted)
-    return make_inventory(path, table, study)
+    return make_inventory(path, places.with_shapes(path.parent, table, study.network), study)
 
 
 def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     keys, columns = study.network, _find_columns(path, whole, study)
     every_id = _ids(whole, columns)
     chosen = select_rows(whole, keys)
+    left_out = {every_id[i]: "network.where leaves it out" for i in np.flatnonzero(~chosen)}
+    if "surveyed" in columns:
+        old = np.flatnonzero(chosen)[_superseded(whole.keep(chosen), columns, study)]
+        left_out |= {every_id[i]: "its section has a later survey" for i in old}
+        chosen[old] = False
     table = whole.keep(chosen)
     ids = [every_id[i] for i in np.flatnonzero(chosen)]
+    if keys.repeated_ids == "number":
+        ids = places.numbered(ids)
     doubts.check_stacking(table, columns, keys)
 
-    rows = Rows(table, columns, keys)
+    rows = Rows(table, columns, keys, study.indices)
     family = survey.families(path, rows, study)
     value = survey.condition(path, rows, study, family)
     measures = {role: j for role, j in columns.items() if role in MEASURES or study.format == 1}
+    if "length" in columns:  # positions then only say where a section lies, in any unit
+        measures = {role: j for role, j in measures.items() if role not in ("start", "end")}
     doubts.check_units(table, measures, keys)
     length_m = rows.length_m()
     area = rows.area_m2(length_m, zero_is_blank=study.format > 1)
-    traffic = rows.measure("traffic", zero=True) if "traffic" in columns else None
+    traffic = rows.traffic() if "traffic" in columns else None
     wait = survey.waits(rows, study)
     rows.reject_repeats(ids)
     survey.require_families(path, rows, study, family)
     usable = rows.usable()
     doubts.check_lengths(table, columns, length_m[usable], keys)
+    if {"length", "start"} & set(columns):
+        doubts.note_geometry(table.keep(usable), length_m[usable])
     for role, values in rows.values.items():
         if role not in keys.missing:
             doubts.check_codes(table, role, columns[role], np.where(usable, values, np.nan))
@@ -80,7 +92,6 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         geometry=shapes if any(shapes) else None,
         skipped=tuple(SkippedRow(table.rows[i].line, why) for i, why in sorted(rows.bad.items())),
     )
-    left_out = {every_id[i]: "network.where leaves it out" for i in np.flatnonzero(~chosen)}
     left_out |= {ids[i]: f"{table.place(i)} is skipped: {why}" for i, why in rows.bad.items()}
     return Inventory(network, table, usable, daily, keys.units.iri, left_out)
 
@@ -133,8 +144,17 @@ def _find_columns(path: Path, table: Table, study: StudyKeys) -> dict[str, int]:
     return columns
 
 
-def has_lines(table: Table) -> bool:
-    return any(row.geometry and "Line" in row.geometry["type"] for row in table.rows)
+def _superseded(table: Table, columns: dict[str, int], study: StudyKeys) -> Bools:
+    rows = Rows(
+        table, {name: columns[name] for name in study.indices}, study.network, study.indices
+    )
+    read = [
+        (rows.values[name] >= index.ends[0]) & (rows.values[name] <= index.ends[1])
+        if study.format > 1
+        else rows.values[name] > 0
+        for name, index in study.indices.items()
+    ]
+    return places.superseded(table, columns, study.network, np.any(read, axis=0))
 
 
 def _ids(table: Table, columns: dict[str, int]) -> list[str]:

@@ -1,6 +1,6 @@
 """Read the numbers in an inventory's rows, and keep the reason why a row is bad."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,30 +8,61 @@ from phmpi.arrays import Bools, Floats
 from phmpi.errors import InputError
 from phmpi.pavement.model.format1 import MOST_IRI
 from phmpi.pavement.model.study import MOST_SECTIONS
+from phmpi.pavement.study.condition_keys import IndexKeys
 from phmpi.pavement.study.schema import NetworkKeys
 from phmpi.pavement.study.units import SCALE
-from phmpi.tables.geojson import line_lengths
 from phmpi.tables.messages import NeedsSetting, quoted
 from phmpi.tables.numerals import is_blank
+from phmpi.tables.shapes import line_lengths
 from phmpi.tables.table import Table, as_text
 
-TEXT_ROLES = ("id", "last_treatment", "last_year")
+TEXT_ROLES = ("id", "last_treatment", "last_year", "surveyed", "geometry")
+
+
+def cell_numbers(table: Table, column: int, codes: Sequence[float]) -> tuple[Floats, Bools]:
+    """Return a column's numbers, and where it is blank or holds a code for an unknown value."""
+    values = table.numbers(column)
+    absent = np.array([is_blank(cell) for cell in table.cells(column)]) | np.isin(values, codes)
+    return np.where(absent, np.nan, values), absent
+
+
+def readings(table: Table, index: IndexKeys, codes: Sequence[float]) -> tuple[Floats, Bools]:
+    """Do likewise for an index, which may be a mean of columns, and have earlier surveys."""
+
+    def read(names: Sequence[str]) -> list[tuple[Floats, Bools]]:
+        asker = f"the index in {quoted(index.column)}"
+        return [cell_numbers(table, table.require(name, asker), codes) for name in names]
+
+    each, lacking = map(np.array, zip(*read([index.column, *index.mean_with]), strict=True))
+    values = np.where(lacking, 0, each / np.maximum((~lacking).sum(axis=0), 1)).sum(axis=0)
+    for side in each:  # a mean would hide a reading that is off the scale
+        values = np.where((side < index.ends[0]) | (side > index.ends[1]), side, values)
+    absent = lacking.all(axis=0)
+    for older, also in read(index.earlier):
+        values, absent = np.where(absent, older, values), absent & also
+    return np.where(absent, np.nan, values), absent
 
 
 class Rows:
     """Reads the measures of each row, and keeps the first reason why a row is bad."""
 
-    def __init__(self, table: Table, columns: dict[str, int], keys: NetworkKeys) -> None:
+    def __init__(
+        self,
+        table: Table,
+        columns: dict[str, int],
+        keys: NetworkKeys,
+        indices: Mapping[str, IndexKeys],
+    ) -> None:
         self.table, self.columns, self.keys = table, columns, keys
         self.bad = {i: row.fault for i, row in enumerate(table.rows) if row.fault}
         self.values: dict[str, Floats] = {}
         self.absent: dict[str, Bools] = {}
         for role, column in columns.items():
-            if role not in TEXT_ROLES:
-                values = table.numbers(column)
-                blank = np.array([is_blank(cell) for cell in table.cells(column)])
-                self.absent[role] = blank | np.isin(values, keys.missing.get(role, []))
-                self.values[role] = np.where(self.absent[role], np.nan, values)
+            codes = keys.missing.get(role, [])
+            if role in indices:
+                self.values[role], self.absent[role] = readings(table, indices[role], codes)
+            elif role not in TEXT_ROLES:
+                self.values[role], self.absent[role] = cell_numbers(table, column, codes)
 
     def reject(self, where: Bools, why: Callable[[int], str]) -> None:
         for i in np.flatnonzero(where).tolist():
@@ -66,6 +97,12 @@ class Rows:
         most = f"{MOST_IRI / self.scale('iri'):g} {self.keys.units.iri}"
         self.reject_cells("iri", iri > MOST_IRI, f"is over {most}")
         return iri
+
+    def traffic(self) -> Floats:
+        if self.keys.default_traffic is None:
+            return self.measure("traffic", zero=True)
+        counted = ~self.absent["traffic"] & (self.values["traffic"] != 0)
+        return np.where(counted, self.measure("traffic", counted), self.keys.default_traffic)
 
     def length_m(self) -> Floats:
         if "length" in self.columns:

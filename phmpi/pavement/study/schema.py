@@ -32,8 +32,17 @@ MEASURES = ("length", "start", "end", "width", "lanes", "area", "traffic")  # nu
 class TableFile(Keys):
     file: Name
     sheet: Name | None = None
+    layer: Name | None = None
     encoding: Name | None = None
     decimal: Literal[".", ","] | None = None
+
+
+class GeometryFile(TableFile):
+    """A second table, whose rows give their shapes to the inventory's."""
+
+    key: Name
+    matches: Name | None = None  # the inventory's column, if it is not called as `key` is
+    column: Name | None = None  # that holds the shapes as text
 
 
 class Columns(Keys):
@@ -48,13 +57,13 @@ class Columns(Keys):
     traffic: Name | None = None
     last_treatment: Name | None = None
     last_year: Name | None = None
+    surveyed: Name | None = None
+    geometry: Name | None = None
 
     @model_validator(mode="after")
-    def _one_source_each(self) -> Self:
+    def _both_ends(self) -> Self:
         if (self.start is None) != (self.end is None):
             raise ValueError("start and end go together")
-        if self.start and self.length:
-            raise ValueError("name either length, or start and end")
         return self
 
 
@@ -71,11 +80,30 @@ Codes = Annotated[list[float], BeforeValidator(lambda v: v if isinstance(v, list
 class NetworkKeys(TableFile):
     columns: Columns = Columns()
     units: Units = Units()
+    route: OneOrMore[Name] = []
+    geometry: GeometryFile | None = None
+    default_traffic: Amount | None = None
     default_width_m: Metres | None = None
     lane_width_m: Metres = 3.65
     bad_rows: Literal["error", "skip"] = "error"
+    repeated_ids: Literal["bad", "number"] = "bad"
     where: Where = {}
     missing: dict[str, Codes] = {}  # by measure or index
+
+
+class ProjectKeys(Keys):
+    """Both are in the inventory's unit of length."""
+
+    min_length: Annotated[float, Field(ge=1e-6, le=1e9)]
+    max_length: Annotated[float, Field(ge=1e-6, le=1e9)]
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_length > self.max_length:
+            raise ValueError(
+                f"min_length ({self.min_length:g}) is above max_length ({self.max_length:g})"
+            )
+        return self
 
 
 def _sums_to_one(chances: list[float]) -> None:
@@ -200,6 +228,7 @@ class StudyKeys(SharedKeys):
     tail_years: Annotated[int, Field(ge=0, le=100)] = 0
     nested_first_year: bool = False
     indices: Annotated[dict[str, IndexKeys], Field(min_length=1)]
+    projects: ProjectKeys | None = None
     rating: RatingKeys = RatingKeys()
     families: Annotated[list[FamilyKeys], Field(min_length=1)]
     deterioration: DeteriorationKeys = DeteriorationKeys(values=[1.0])

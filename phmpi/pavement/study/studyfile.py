@@ -24,6 +24,7 @@ SHARED: Tables = {
     "network": schema.NetworkKeys,
     "columns": schema.Columns,
     "units": schema.Units,
+    "geometry": schema.GeometryFile,
     "budget": schema.BudgetKeys,
     "deterioration": schema.DeteriorationKeys,
     "joint": schema.JointKeys,
@@ -35,6 +36,7 @@ SHARED: Tables = {
 TABLES: Tables = {
     "": schema.StudyKeys,
     "indices": condition_keys.IndexKeys,
+    "projects": schema.ProjectKeys,
     "rating": condition_keys.RatingKeys,
     "families": condition_keys.FamilyKeys,
     "treatments": condition_keys.TreatmentKeys,
@@ -77,7 +79,16 @@ WORDING = {
 def read_keys(path: Path) -> tuple[schema.StudyKeys, list[str]]:
     """Return a study file's keys, and notes on what was assumed in reading it."""
     data = read_bytes(path)
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".geojson", ".json"):
+    if path.suffix.lower() in (
+        ".csv",
+        ".tsv",
+        ".xlsx",
+        ".geojson",
+        ".json",
+        ".shp",
+        ".gpkg",
+        ".zip",
+    ):
         raise InputError(
             f"{path}: this is an inventory, not a study file. `phmpi init` writes a study for it"
         )

@@ -1,0 +1,1 @@
+"""`phmpi init`: guess how an inventory is laid out, and write a first study for it."""

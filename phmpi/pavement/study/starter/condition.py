@@ -1,0 +1,251 @@
+"""Choose the measures of condition to plan on, or ask."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats
+from phmpi.errors import InputError
+from phmpi.pavement.study import doubts, headers
+from phmpi.pavement.study.condition_keys import IndexKeys
+from phmpi.pavement.study.measures import readings
+from phmpi.pavement.study.starter import scales
+from phmpi.pavement.study.starter.guess import SIGNS, Guess, header_year, likeness, mentions
+from phmpi.pavement.study.starter.scales import Scale, measure_name, spelt_out
+from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.table import fold, squeeze
+
+LEFT, RIGHT = (
+    {"left", "l", "lwp", "lt", "iwp", "inner"},
+    {"right", "r", "rwp", "rt", "owp", "outer"},
+)
+MOST_LOST = 0.005  # of the rows, for want of a further measure
+MOST_CANDIDATES = 12
+ENDS = re.compile(r"(.+)=\s*(-?\d{1,9}(?:\.\d{1,6})?)\s*:\s*(-?\d{1,9}(?:\.\d{1,6})?)\s*")
+HOW = "with the best and the worst value of its scale"
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    column: str
+    scale: Scale
+    mean_with: list[str] = field(default_factory=list)
+    earlier: list[str] = field(default_factory=list)
+
+    def values(self, guess: Guess) -> Floats:
+        """Return each row's reading, or NaN where it is off the scale."""
+        others = {key: names for key in ("mean_with", "earlier") if (names := getattr(self, key))}
+        keys = IndexKeys(column=self.column, best=self.scale.best, worst=self.scale.worst, **others)
+        values = readings(guess.table, keys, [0] * (self.name == "iri"))[0]
+        return np.where(self.scale.holds(values), values, np.nan)
+
+
+def choose_measures(guess: Guess, asked: Sequence[str]) -> list[Measure]:
+    """Return the measures to plan on. The first sets the treatments' windows."""
+    column, unit = guess.columns.pop("iri", None), guess.units.pop("iri", None)
+    chosen = [_asked_for(guess, each, unit) for each in asked]
+    if column or (not chosen and (column := _value_column(guess))):
+        chosen.insert(0, _iri(guess, guess.table.header[guess.table.require(column, "IRI")], unit))
+    chosen = chosen or _recognised(guess, unit)
+    names = [measure.name for measure in chosen]
+    for n, measure in enumerate(chosen):
+        _account_for(guess, measure, unit)
+        if measure.name in names[:n]:
+            chosen[n] = replace(measure, name=f"{measure.name}_{n + 1}")
+    return chosen
+
+
+def _recognised(guess: Guess, unit: str | None) -> list[Measure]:
+    by_name = defaultdict(list)
+    for header in guess.named():
+        if (name := measure_name(header)) and guess.is_numeric(header):
+            by_name[name].append(header)
+    each = (_from_columns(guess, name, by_name[name], unit) for name in scales.NAMES)
+    found = {measure.name: measure for measure in each if measure}
+    if by_name["iri"] and "iri" not in found:
+        cause = f"{guess.table.name}: the IRI may be in any of {_ranges(guess, by_name['iri'])}"
+        raise NeedsSetting(cause, "columns.iri", by_name["iri"][0])
+
+    def first(*kinds: Sequence[str]) -> list[Measure]:
+        return [own[0] for kind in kinds if (own := [found[n] for n in kind if n in found])]
+
+    leading = first(scales.OVERALL, ["iri"]) or first(scales.OTHER_OVERALL, scales.RIDE)
+    if not leading:
+        raise _question(guess)
+    fullest = max((measure.values(guess) for measure in leading), key=lambda v: sum(v == v))
+    chosen = [
+        measure
+        for measure in leading + first(*([name] for name in scales.DISTRESS))
+        if np.isnan(measure.values(guess))[~np.isnan(fullest)].sum() <= MOST_LOST * len(fullest)
+    ]
+    read = {measure.name for measure in chosen}
+    if others := [h for name, own in by_name.items() if name not in read for h in own]:
+        guess.reasons.append(
+            f"Not planned on: {_ranges(guess, others)}. To choose, give --index for each measure."
+        )
+    return chosen
+
+
+def _from_columns(guess: Guess, name: str, found: list[str], unit: str | None) -> Measure | None:
+    """Take a measure's plainest or newest column, or both its wheel paths, if that is clear."""
+
+    def rank(header: str) -> tuple[bool, int, int]:
+        rest, year = set(scales.remainder(spelt_out(header), name)), header_year(header)
+        plain = 0 if rest & (LEFT | RIGHT) else 1 if rest else 2
+        return plain == 2 and not year, year * (year <= date.today().year), plain
+
+    def sided(side: set[str]) -> list[str]:
+        return [h for h in top if side & set(scales.remainder(spelt_out(h), name))]
+
+    top = [header for header in found if rank(header) == max(map(rank, found))]
+    if len(top) == 2 and len(sided(LEFT)) == len(sided(RIGHT)) == 1:
+        top = sided(LEFT) + sided(RIGHT)
+    elif len({tuple(guess.texts(header)) for header in top}) == 1:
+        top = top[:1]
+    else:
+        return None
+    scale = scales.scale_of(name, _caption(guess, top[0]), guess.numbers(top[0]), unit)
+    if scale is None:
+        return None
+    stem = re.sub(r"\d", "", squeeze(top[0]))
+    older = [h for h in found if re.sub(r"\d", "", squeeze(h)) == stem]
+    older = [h for h in older if 0 < header_year(h) < header_year(top[0])]
+    return Measure(name, top[0], scale, top[1:], sorted(older, key=header_year, reverse=True))
+
+
+def _asked_for(guess: Guess, text: str, unit: str | None) -> Measure:
+    """Read an --index: a header, perhaps with the ends of its scale."""
+    table, ends = guess.table, ENDS.fullmatch(text)
+    header = table.header[table.require(ends[1] if ends else text, "--index")]
+    name, values = measure_name(header), guess.numbers(header)
+    if np.isnan(values).all():
+        raise InputError(f"--index: {quoted(header)} of {table.name} holds no numbers")
+    scale = scales.scale_of(name, _caption(guess, header), values, unit) if name else None
+    if ends:
+        best, worst = float(ends[2]), float(ends[3])
+        if best == worst:
+            raise InputError(f"--index {text}: the best and the worst value cannot be equal")
+        if scale is None or (scale.best, scale.worst) != (best, worst):
+            scale = scales.between(best, worst)
+            name = None if name == "iri" else name  # its levels and its unit are not IRI's
+    if scale is None:
+        cause = f"{table.name}: the scale of {_ranges(guess, [header])} is not known. Name it {HOW}"
+        raise NeedsSetting(cause, "index", f"{header}=BEST:WORST")
+    return Measure(name or "rating", header, scale)
+
+
+def _iri(guess: Guess, header: str, unit: str | None) -> Measure:
+    """Take the column that is said to hold IRI, unless it plainly holds something else."""
+    values, text, name = guess.numbers(header), spelt_out(header), measure_name(header)
+    place, known = f"{guess.table.name}: {_ranges(guess, [header])}", values[values > 0]
+    if name in (*scales.OVERALL, *scales.OTHER_OVERALL, *scales.RIDE):
+        cause = f"{place} is not IRI: by its header it is a condition index, where higher is better"
+        raise NeedsSetting(
+            f"{cause}. Plan on it as that, in place of --iri-column", "index", header
+        )
+    if scales.OF_TIME.search(text) and not (name or headers.other_measure(header)):
+        cause = f"{place} is not IRI: by its header it is an age or a date"
+        others = [h for h in guess.named() if measure_name(h) == "iri" and guess.is_numeric(h)]
+        raise NeedsSetting(cause, "columns.iri", others[0]) if others else InputError(cause)
+    scale = scales.scale_of("iri", _caption(guess, header), values, unit)
+    if scale is None:
+        raise InputError(f"{guess.table.name}: {quoted(header)} holds no numbers")
+    scored = len(known) >= 5 and known.max() <= 100
+    scored = scored and (scale.unit == "in/mi" or bool((known % 1 == 0).all()))
+    vouched = name or _item_column(guess) or headers.stated_unit("iri", _caption(guess, header))
+    if scored and not (vouched or unit or headers.other_measure(header)):
+        cause = (
+            f"{place} looks like a score, and not like IRI. If it is IRI, give --iri-unit. If not,"
+            f" name it {HOW}, in place of --iri-column"
+        )
+        raise NeedsSetting(cause, "index", f"{header}=BEST:WORST")
+    return Measure("iri", header, scale)
+
+
+def _account_for(guess: Guess, measure: Measure, unit: str | None) -> None:
+    """Check a measure's values, list its 0 as unknown where it must be that, and say so."""
+    header, scale, values = measure.column, measure.scale, guess.numbers(measure.column)
+    if measure.name == "iri":
+        doubts.check_iri_column(guess.table, guess.table.require(header, ""), values, scale.unit)
+        if not (unit or headers.stated_unit("iri", _caption(guess, header))):
+            why = f"the median is {scales.median(values):.4g}"
+            guess.reasons.append(
+                f"The unit of {quoted(header)} is guessed as {scale.unit}, since {why}."
+            )
+            guess.iri_unit_is_guessed = True
+    all_values = np.concatenate(
+        [guess.numbers(h) for h in (header, *measure.mean_with, *measure.earlier)]
+    )
+    zeros, near = (all_values == 0).sum(), ((all_values > 0) & (all_values < scale.limit)).sum()
+    unrated = measure.name == "iri" or (scale.worst == 0 and zeros > max(near, 1))
+    codes = guess.keys.get("missing", {})
+    if zeros and unrated and (measure.name == "iri" or measure.name not in codes):
+        listed = np.unique([0, *np.atleast_1d(codes.get(measure.name, []))]).tolist()
+        guess.keys["missing"] = codes | {measure.name: listed}
+        guess.reasons.append(f"A 0 in {quoted(header)} is taken to mean that it was not surveyed.")
+    stale: Bools = ~(values > 0) & ~np.isnan(measure.values(guess))
+    if measure.earlier and stale.any():
+        guess.reasons.append(
+            f"{stale.sum():,} of the rows lack {quoted(header)}, and take an earlier survey."
+        )
+
+
+def _item_column(guess: Guess) -> str | None:
+    """Return the column that says which measure each row holds, as in an HPMS file."""
+    return next((h for h in guess.named() if "iri" in map(fold, set(guess.texts(h)))), None)
+
+
+def _value_column(guess: Guess) -> str | None:
+    """In such a table, keep the rows of IRI, and return the column of their values."""
+    values = [h for h in guess.named() if "value" in headers.words(h)]
+    values = [h for h in values if not scales.OF_TIME.search(spelt_out(h)) and guess.is_numeric(h)]
+    if len(values) != 1 or (item := _item_column(guess)) is None:
+        return None
+    kept = guess.table.holds(guess.table.require(item, ""), "IRI")
+    if not kept.all():
+        guess.keys["where"] = guess.keys.get("where", {}) | {item: "IRI"}
+        guess.table = guess.table.keep(kept)
+    guess.reasons.append(f"{quoted(values[0])} is read as IRI, since {quoted(item)} says so.")
+    return values[0]
+
+
+def _question(guess: Guess) -> InputError:
+    def may_be(header: str) -> bool:
+        text = spelt_out(header)
+        other = any(mentions(role, header) for role in SIGNS) or scales.NO_READING.search(text)
+        other = other or any(likeness(role, header) for role in (*headers.PATTERNS, "part"))
+        if scales.OF_TIME.search(text) or (other and not measure_name(header)):
+            return False
+        return guess.is_numeric(header) and np.nanmedian(guess.numbers(header)) <= 1000
+
+    cause = f"{guess.table.name}: no column is headed as a measure whose scale is known."
+    for header in guess.table.header:
+        if (meaning := headers.other_measure(header)) and "roughness" in headers.words(header):
+            cause += f" {quoted(header)} is not IRI but {meaning}."
+            break
+    found = sorted(filter(may_be, guess.named()), key=lambda h: not measure_name(h))
+    if not found:
+        return InputError(
+            f"{cause} Its columns are {listing(filter(None, guess.table.header), 20)}"
+        )
+    cause += f" Condition may be in {_ranges(guess, found)}. If it is IRI, use --iri-column."
+    example = found[0] if len(found) == 1 else "HEADER"
+    return NeedsSetting(f"{cause} Otherwise name it {HOW}", "index", f"{example}=BEST:WORST")
+
+
+def _ranges(guess: Guess, names: Sequence[str]) -> str:
+    def described(header: str) -> str:
+        values = guess.numbers(header)
+        return f"{quoted(header)} ({np.fmin.reduce(values):g} to {np.fmax.reduce(values):g})"
+
+    more = f" and {len(names) - MOST_CANDIDATES} more" * (len(names) > MOST_CANDIDATES)
+    return ", ".join(map(described, names[:MOST_CANDIDATES])) + more
+
+
+def _caption(guess: Guess, header: str) -> str:
+    return guess.table.caption(guess.table.require(header, "init"))

@@ -1,0 +1,206 @@
+"""Write a first study for an inventory."""
+
+import math
+import os
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+
+from phmpi.errors import InputError
+from phmpi.pavement.model.replay import POOR, rating, today
+from phmpi.pavement.model.study import Network, Study
+from phmpi.pavement.study import headers
+from phmpi.pavement.study.build import build_study
+from phmpi.pavement.study.first_year import lawful_costs
+from phmpi.pavement.study.inventory import make_inventory, select_rows
+from phmpi.pavement.study.schema import NetworkKeys
+from phmpi.pavement.study.starter import sizes
+from phmpi.pavement.study.starter.condition import Measure, choose_measures
+from phmpi.pavement.study.starter.geometry import guess_shapes
+from phmpi.pavement.study.starter.guess import Guess
+from phmpi.pavement.study.starter.location import guess_location
+from phmpi.pavement.study.starter.scales import measure_name
+from phmpi.pavement.study.studyfile import parse_keys, validate
+from phmpi.pavement.study.units import SCALE
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import NeedsSetting, toml_key, toml_value
+from phmpi.tables.shapes import has_lines
+from phmpi.tables.table import fold, squeeze
+
+UPKEEP = 1.0  # a year, per m², in the lower budget
+ROOM = 1.3  # the higher budget over the lower
+OVERLAY = 2  # the first of the starter's treatments that renews a road
+MOST_FAMILIES = 5
+# The least and the greatest length of a project.
+HIGHWAYS = {"mi": (0.5, 2), "ft": (2640, 10560), "km": (0.8, 3), "m": (800, 3000)}
+STREETS = {"mi": (0.15, 0.6), "ft": (800, 3200), "km": (0.25, 1), "m": (250, 1000)}
+COMMENTS = {
+    "default_width_m": "PLACEHOLDER: used where a row gives no width",
+    "default_traffic": "PLACEHOLDER: used where a row gives no traffic",
+    "lane_width_m": "PLACEHOLDER",
+    "bad_rows": '`phmpi check` lists the rows that are skipped; "error" refuses them',
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Starter:
+    text: str  # the study file
+    study: Study
+    network_keys: dict[str, Any]
+    measures: list[Measure]
+    notes: list[str]
+
+
+def make_starter(
+    network: Path, out: Path, settings: dict[str, Any], indices: Sequence[str] = ()
+) -> Starter:
+    """Draft the study that would stand at `out`. `settings` are `[network]` keys to keep."""
+    keys = {"file": ""} | settings | {"file": str(network)}
+    source = keys.pop("geometry", None)
+    given = validate(NetworkKeys, keys, "--set")
+    named = {squeeze(name) for name in given.columns.model_dump(exclude_none=True).values()}
+    named = (named | {squeeze(name.partition("=")[0]) for name in indices}) - {""}
+    table = open_table(
+        Path(), given, lambda h: squeeze(h) in named or headers.is_familiar(h) or _is_measure(h)
+    )
+    found = {"sheet": table.sheet, "layer": table.layer, "encoding": table.guessed_encoding}
+    keys |= {key: value for key, value in found.items() if value and key not in keys}
+    guess = Guess(table, keys)
+    for role, name in guess.columns.items():
+        guess.columns[role] = name and table.header[table.require(name, f"the {role} column")]
+    guess_shapes(guess, source)
+    table = guess.table
+    guess.table = table.keep(select_rows(table, given))
+
+    measures = choose_measures(guess, indices)
+    iri = next((measure for measure in measures if measure.name == "iri"), None)
+    sizes.guess_sizes(guess)
+    sizes.guess_units(guess, iri.scale.unit if iri else None)
+    guess_location(guess)
+    sizes.note_unread(guess)
+    keys.setdefault("bad_rows", "skip")
+    keys["file"] = _relative(network, out.parent)
+    if "geometry" in keys:
+        keys["geometry"]["file"] = _relative(Path(keys["geometry"]["file"]), out.parent)
+
+    fields: dict[str, Any] = {
+        "name": network.stem,
+        "network": keys,
+        "comments": {key: text for key, text in COMMENTS.items() if key not in settings},
+        "reasons": guess.reasons,
+        "measures": measures,
+        "families": _families(guess),
+        "projects": None,
+        "budgets": [1, 1],
+        "section": "",
+    }
+    inventory = make_inventory(out, table, parse_keys(out, _text(fields)))
+    if "bad_rows" not in settings:
+        _refuse_if_mostly_skipped(inventory.table.name, inventory.network, table.line_word)
+    if iri and iri.scale.unit == "in/mi" and guess.iri_unit_is_guessed:
+        sizes.doubt_iri_unit(guess, iri.column)
+
+    def build(**changes: Any) -> Study:
+        fields.update(changes)
+        return build_study(out, parse_keys(out, _text(fields)), inventory)
+
+    study = build(projects=_project_lengths(guess, inventory.network, iri is not None))
+    if study.sections > 0.9 * len(inventory.network.ids) and fields["projects"]:
+        study = build(projects=None)
+    study = build(budgets=_budgets(study), section=inventory.network.ids[0])
+    notes = list(dict.fromkeys(guess.reasons + table.notes))
+    return Starter(_text(fields), study, keys, measures, notes)
+
+
+def _is_measure(header: str) -> bool:
+    return len(header) < 80 and measure_name(header) is not None
+
+
+def _refuse_if_mostly_skipped(name: str, network: Network, word: str) -> None:
+    skipped = network.skipped
+    if len(skipped) > len(network.ids):
+        reasons = Counter(row.reason.partition(":")[0] for row in skipped)
+        reason, count = reasons.most_common(1)[0]
+        line = next(row.line for row in skipped if row.reason.startswith(reason))
+        cause = (
+            f"{name}: {len(skipped):,} of {len(skipped) + len(network.ids):,} rows would be"
+            f" skipped. On {count:,} of them, from {word} {line}, {reason}. Mend the table or name"
+            " other columns, unless you mean to plan only the rest"
+        )
+        raise NeedsSetting(cause, "bad_rows", "skip")
+
+
+def _families(guess: Guess) -> list[dict[str, Any]]:
+    """Return a family for each common kind of surface, and a last one for all the rest."""
+    for header in guess.headed("surface", numeric=False):
+        texts = guess.texts(header)
+        spelt, counts = {fold(text): text for text in texts}, Counter(map(fold, texts))
+        common = [kind for kind, n in counts.most_common(MOST_FAMILIES) if n >= len(texts) / 50]
+        if len(kinds := [spelt[kind] for kind in common if kind]) > 1:
+            listed = [{"name": f"{header} {kind}", "where": {header: kind}} for kind in kinds]
+            rest = sum(counts[fold(kind)] for kind in kinds) < len(texts)
+            return listed + [{"name": "other"}] * rest
+    return [{"name": "all roads"}]
+
+
+def _project_lengths(guess: Guess, network: Network, has_iri: bool) -> tuple[float, float] | None:
+    """Return the lengths of projects, if the sections are short and it is known where they lie."""
+    unit, placed = guess.units["length"], "start" in guess.columns
+    if not (placed or has_lines(guess.table)):
+        return None
+    least, most = (HIGHWAYS if has_iri or (placed and unit in ("mi", "km")) else STREETS)[unit]
+    usual = np.median(network.length_km) * 1000 / SCALE["length"][unit]
+    return (least, most) if usual < 0.9 * least else None
+
+
+def _budgets(study: Study) -> list[int]:
+    """Let the lower budget pay for upkeep and the backlog, or at least for the largest job."""
+    start, area = today(study), study.network.area_m2
+    renewal = lawful_costs(study, 0, [(start, 1.0)])[OVERLAY:].min(axis=0)
+    renewal = np.where(np.isfinite(renewal), renewal, area * study.unit_cost[:, 0, OVERLAY])
+    backlog = renewal[rating(study, start) == POOR].sum()
+    low = _round_up(max(UPKEEP * area.sum() + backlog / study.horizon, renewal.max()))
+    return [_round_up(ROOM * low), low]
+
+
+def _round_up(amount: float) -> int:
+    """Round up to two significant figures."""
+    step = 10 ** max(0, math.floor(math.log10(max(amount, 1))) - 1)
+    return max(1, math.ceil(amount / step)) * step
+
+
+def _text(fields: dict[str, Any]) -> str:
+    jinja = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    jinja.filters |= {"toml": toml_value, "key": toml_key, "comment": _comment, "window": _window}
+    template = files(__package__).joinpath("starter.toml.jinja").read_text(encoding="utf-8")
+    return jinja.from_string(template).render(fields)
+
+
+def _comment(text: str) -> str:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return textwrap.fill(printable, 100, initial_indent="# ", subsequent_indent="#   ")
+
+
+def _window(measure: Measure, best: float | None, worst: float | None) -> str:
+    """Write the window from one level to a worse one; None leaves that end open."""
+    scale = measure.scale
+    names = ("min", "max") if scale.worst > scale.best else ("max", "min")
+    ends = zip(names, (best, worst), strict=True)
+    return toml_value({measure.name: {key: scale.rounded(v) for key, v in ends if v is not None}})
+
+
+def _relative(network: Path, folder: Path) -> str:
+    """Name a file from the study's folder, or in full if the two are far apart."""
+    target = network.parent.resolve() / network.name
+    relative = os.path.relpath(target, folder.resolve())
+    name = Path(target if relative.count("..") > 2 else relative).as_posix()
+    if any("\ud800" <= letter <= "\udfff" for letter in name):
+        raise InputError(f"{network}: the path is not valid Unicode; rename the file")
+    return name

@@ -1,0 +1,126 @@
+"""What has been guessed of an inventory so far, and the headers that each guess looks for."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.pavement.study import headers
+from phmpi.pavement.study.measures import cell_numbers
+from phmpi.tables.numerals import is_blank, parse_either
+from phmpi.tables.table import Table, squeeze
+
+CUT_AT = 10  # letters, in a shapefile's headers
+LONG_WORDS = ("length", "width", "lanes", "point", "measure", "milepost", "number", "name", "type")
+LONG_WORDS += ("direction", "station", "chainage", "distance", "area", "percent", "condition")
+ROAD = "(route|rte|road|rd|highway|hwy|street|st|branch|corridor)"
+ALONG = f"({ROAD}|{headers.SECTION})?"
+MARK = f"({headers.PLACE}|log|logmile|mile|mi|km|sta|m)"
+# For the roles that only `init` guesses, and more for the others. The surest comes first.
+PATTERNS = {
+    "start": [f"{ALONG}(from|start|begin|beg|bgn){MARK}?{headers.UNIT}?|{MARK}(from|start|beg)"],
+    "end": [f"{ALONG}(to|end){MARK}?{headers.UNIT}?|{MARK}(to|end)"],
+    "route": [
+        f"{ROAD}(id|key)|nlfid",
+        f"(full|on)?{ROAD}(name|nm)?|fullname|onst",
+        f"{ROAD}(no|nbr|num|number|code)|name",
+    ],
+    "side": [f"({ROAD}|travel)?(pre|post|suf)?(dir|direction)|carriageway|roadbed|bound"],
+    "suffix": ["(street|st)(type|suffix|prefix)|suffix|prefix"],
+    "part": ["(state|county|cnty|district)(code|id|no|name|fips)?|lane(no|id|number)?"],
+    "surface": ["(pavement|pave|pvmt|pav|surface|surf)(type|typ|material)?|material"],
+}
+# A header with one of these words may be a size too, unless it is the size of something else.
+SIGNS = {
+    "length": r"(?<!wave)length|\b(len|lngth|miles|mileage)\b",
+    "width": r"width|\b(wid|wdth|wd)\b",
+    "lanes": r"lanes|\blns\b",
+    "area": r"\barea\b|\b(sq ?(ft|yd|m)|sy|sf)\b",
+    "traffic": r"\ba?adt\b",
+}
+OF_OTHERS = re.compile(
+    r"crack|patch|rut|seal|sho?u?ld|median|walk|curb|kerb|bike|park|turn|peak|toll|hov|limit|bridge"
+    r"|\b(row|lane|ln|shape|geom|year|yr|date|pct|percent|future|fut|code|id|type|urban|per|cost)\b"
+    r"|truck|single|comb|factor|growth|source|ravel+ing|right of way"
+)
+
+
+@dataclass
+class Guess:
+    table: Table  # the rows that pass `where`
+    keys: dict[str, Any]  # of `[network]`, with the user's own among them
+    reasons: list[str] = field(default_factory=list)  # for what the headers do not state
+    iri_unit_is_guessed: bool = False
+
+    @property
+    def columns(self) -> dict[str, str]:
+        return self.keys.setdefault("columns", {})
+
+    @property
+    def units(self) -> dict[str, str]:
+        return self.keys.setdefault("units", {})
+
+    def texts(self, header: str) -> list[str]:
+        texts = self.table.texts(self.table.require(header, "init"))
+        return ["" if is_blank(text) else text for text in texts]
+
+    def numbers(self, header: str) -> Floats:
+        return cell_numbers(self.table, self.table.require(header, "init"), [])[0]
+
+    def is_numeric(self, header: str) -> bool:
+        """Tell whether a column holds numbers above 0, and not mostly text."""
+        values = [parse_either(text) for text in set(self.texts(header)) - {""}]
+        return any(value > 0 for value in values) and 2 * np.isnan(values).sum() <= len(values)
+
+    def named(self) -> list[str]:
+        """Return the headers that belong to just one column."""
+        names = [header.strip() for header in self.table.header]
+        return [header for header in names if squeeze(header) and names.count(header) == 1]
+
+    def headed(self, role: str, numeric: bool = True) -> list[str]:
+        """Return the headers that may name a role, the surest first."""
+        found = [name for name in self.named() if likeness(role, name)]
+        found = [name for name in found if not numeric or self.is_numeric(name)]
+        return sorted(found, key=lambda name: (-likeness(role, name), -header_year(name)))
+
+
+def likeness(role: str, header: str) -> int:
+    """Return 0 unless a header may name a role, and otherwise more the surer it does."""
+    own, forms = PATTERNS.get(role, []), spellings(header)
+    patterns = own if role == "route" else [*headers.PATTERNS.get(role, []), *own]
+    for rank, pattern in enumerate(patterns):
+        if any(re.fullmatch(pattern, squeeze(form)) for form in forms):
+            return 1 + len(patterns) - rank
+    return int(mentions(role, header) and not OF_OTHERS.search(" ".join(headers.words(header))))
+
+
+def mentions(role: str, header: str) -> bool:
+    """Tell whether a header has the word for a size in it."""
+    texts = (" ".join(headers.words(form)) for form in spellings(header))
+    return role in SIGNS and any(re.search(SIGNS[role], text) for text in texts)
+
+
+def spellings(header: str) -> list[str]:
+    """Return a header and, if it may have been cut short, what it may have been."""
+    if len(header) != CUT_AT:
+        return [header]
+    return [header] + [
+        header + word[kept:]
+        for word in LONG_WORDS
+        for kept in range(1, len(word))
+        if header.lower().endswith(word[:kept]) and (kept > 1 or not header[-2].isalnum())
+    ]
+
+
+def header_year(header: str) -> int:
+    """Return the year in a header such as IRI_2023 or PCI19, or 0."""
+    found = re.search(r"(?<!\d)((19|20)\d\d(?!\d)|[0-3]\d$)", header)
+    return 0 if found is None else int(found[0]) + 2000 * (len(found[0]) == 2)
+
+
+def median(values: Floats) -> float:
+    """Return the median of the values above 0, or 0."""
+    positive = values[(values > 0) & np.isfinite(values)]
+    return float(np.median(positive)) if len(positive) else 0.0

@@ -1,0 +1,193 @@
+"""Guess what tells an inventory's sections apart: ids, routes, positions and dates of survey."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import product
+
+import numpy as np
+
+from phmpi.pavement.study import headers, places
+from phmpi.pavement.study.starter.guess import Guess, likeness, median
+from phmpi.tables.dates import date_numbers
+from phmpi.tables.messages import quoted
+
+MOST = 0.8  # the share that stands for "all but a few"
+LIKE_AN_ID = re.compile(r".*(id|key|no|num|number|ref)")
+Places = Sequence[Hashable]  # [row]
+
+
+def guess_location(guess: Guess) -> None:
+    keys, columns = guess.keys, guess.columns
+    given_route = "route" in keys
+    if not given_route:
+        keys["route"] = _route(guess)
+    elif isinstance(keys["route"], str):
+        keys["route"] = [keys["route"]]
+    if "start" not in columns:
+        _guess_positions(guess)
+    dates = _guess_surveys(guess)
+    if "id" not in columns:
+        _guess_id(guess)
+    if not given_route:
+        _add_parts(guess, dates)
+    if columns["id"] and "repeated_ids" not in keys:
+        _guess_repeats(guess, dates)
+    if not keys["route"]:
+        del keys["route"]
+
+
+def _route(guess: Guess) -> list[str]:
+    """Return the column that names the road, with any for its type and its direction."""
+
+    def varies(header: str) -> bool:
+        return len(set(guess.texts(header))) > 1
+
+    def names_roads(header: str) -> bool:
+        filled = [text for text in guess.texts(header) if text]
+        return 2 * len(filled) > count and len(set(filled)) <= MOST * len(filled)
+
+    count, own = len(guess.table.rows), guess.columns.get("id")
+    found = [h for h in guess.headed("route", numeric=False) if h != own and names_roads(h)]
+    if not found:
+        return []
+    route, cells = found[:1], guess.texts(found[0])
+    for header in (*guess.headed("suffix", numeric=False), *guess.headed("side", numeric=False)):
+        pairs = set(zip(cells, guess.texts(header), strict=True))
+        if varies(header) and not all(extra in name.split() for name, extra in pairs if extra):
+            route.append(header)
+    return route
+
+
+def _guess_positions(guess: Guess) -> None:
+    """Beside a length, take the pair of positions that agrees with it, and meets most often."""
+    length, best = guess.columns.get("length"), 0
+    route = places.routes(guess.table, guess.keys["route"])
+    for start, end in product(guess.headed("start"), guess.headed("end")) if length else ():
+        low, high = places.spans(guess.table, start, end).T
+        ratio = (high - low) / np.where((own := guess.numbers(length or "")) > 0, own, np.nan)
+        agrees = np.abs(ratio - median(ratio)) < 0.1 * median(ratio)
+        starts, ends = (set(zip(route, at.tolist(), strict=True)) for at in (low, high))
+        if agrees.mean() >= 0.5 and len(starts) + len(starts & ends) > best:
+            best = len(starts) + len(starts & ends)
+            guess.columns.update(start=start, end=end)
+
+
+def _guess_surveys(guess: Guess) -> list[int]:
+    """If sections come again for each survey, find its date and their id. Return the dates."""
+    columns, given = guess.columns, guess.columns.get("surveyed")
+    surest = max(1, *map(headers.survey_sureness, guess.table.header))
+    named = [given] if given else [h for h in guess.named() if headers.survey_sureness(h) == surest]
+    dated = {header: date_numbers(guess.texts(header)) for header in named}
+    for header in sorted(dated, key=lambda h: -len(set(dated[h]))):
+        dates = dated[header].tolist()
+        if (dated[header] > 0).mean() < 0.5:
+            continue
+        for name, where, sure in _identities(guess):
+            if _is_stacked(guess, where, dates, sure):
+                columns.update(surveyed=header, id=name)
+                return dates
+    return dated[given].tolist() if given else [0] * len(guess.table.rows)
+
+
+def _identities(guess: Guess) -> Iterator[tuple[str, Places, bool]]:
+    """Yield each way to tell sections: the id column if any, the places, and whether it is sure."""
+    columns, rows = guess.columns, guess.table.rows
+    route = places.routes(guess.table, guess.keys["route"])
+
+    def ids(header: str) -> Places:
+        return [text or i for i, text in enumerate(guess.texts(header))]
+
+    if own := columns.get("id"):
+        yield own, ids(own), True
+        return
+    sure = [] if own == "" else guess.headed("id", numeric=False)
+    yield from ((header, ids(header), True) for header in sure)
+    if "start" in columns:
+        span = places.spans(guess.table, columns["start"], columns["end"])
+        yield "", list(zip(route, *span.T.tolist(), strict=True)), False
+    elif any(row.geometry for row in rows):
+        yield "", [str(row.geometry or i) for i, row in enumerate(rows)], False
+    if own is None and "start" not in columns:
+        yield from ((header, ids(header), False) for header in _like_ids(guess))
+
+
+def _is_stacked(guess: Guess, where: Places, dates: Sequence[int], sure: bool) -> bool:
+    """Tell whether places recur with the same length, and the date is what tells them apart."""
+    again = _repeated(where)
+    surveyed = len(set(zip(where, dates, strict=True)))
+    extra = surveyed - len(set(where))
+    if not again or extra < MOST * len(again):
+        return False
+    if not sure and (surveyed < MOST * len(where) / 2 or extra < 0.1 * len(where)):
+        return False
+    if "length" not in guess.columns:
+        return True
+    length = guess.numbers(guess.columns["length"])
+    alike = [not np.ptp(length[rows]) > 0.1 * length[rows].max() for rows in again]
+    return bool(np.mean(alike) >= (0.5 if sure else MOST))
+
+
+def _repeated(where: Places) -> list[list[int]]:
+    rows = defaultdict(list)
+    for i, place in enumerate(where):
+        rows[place].append(i)
+    return [each for each in rows.values() if len(each) > 1]
+
+
+def _like_ids(guess: Guess) -> list[str]:
+    taken = guess.columns.values()
+    found = [h for h in guess.named() if LIKE_AN_ID.fullmatch(h.lower()) and h not in taken]
+    return [h for h in found if not likeness("part", h)]
+
+
+def _guess_id(guess: Guess) -> None:
+    """Prefer a column that is headed as an id, and that names every row once."""
+
+    def distinct(header: str) -> int:
+        return len(set(guess.texts(header)) - {""})
+
+    for found in (guess.headed("id", numeric=False), _like_ids(guess)):
+        if found and distinct(best := max(found, key=distinct)) >= MOST * len(guess.table.rows):
+            if likeness("id", best) or all(guess.texts(best)):
+                guess.columns["id"] = best
+                return
+    guess.columns["id"] = ""
+    guess.reasons.append("No column names every section once, so the rows are numbered from 1.")
+
+
+def _add_parts(guess: Guess, dates: Sequence[int]) -> None:
+    """Add a county or a lane to the route, if positions or ids begin again in each."""
+    columns, route = guess.columns, guess.keys["route"]
+    by_id = columns["id"] and "surveyed" in columns
+    if not (within := columns["id"] if by_id else columns.get("start")):
+        return
+
+    def count(names: list[str]) -> int:
+        when = [0] * len(dates) if by_id else dates
+        return len(
+            set(zip(places.routes(guess.table, names), guess.texts(within), when, strict=True))
+        )
+
+    for header in guess.headed("part", numeric=False) + guess.headed("side", numeric=False):
+        if count([*route, header]) > 1.02 * count(route):
+            route.append(header)
+
+
+def _guess_repeats(guess: Guess, dates: Sequence[int]) -> None:
+    """Keep the rows of a repeated id, if they differ in more than their readings."""
+    columns = guess.columns
+    ids, route = guess.texts(columns["id"]), places.routes(guess.table, guess.keys["route"])
+    sizes = [guess.texts(columns[role]) for role in ("length", "start") if role in columns]
+    facts = list(zip(route, *sizes, strict=True))
+    if "surveyed" in columns:
+        differ = len(set(zip(ids, route, strict=True))) > len(set(ids))
+    else:
+        again = _repeated([name or i for i, name in enumerate(ids)])
+        differ = any(len({facts[i] for i in rows}) > 1 for rows in again)
+    if differ:
+        guess.keys["repeated_ids"] = "number"
+        guess.reasons.append(
+            f"Some ids in {quoted(columns['id'])} belong to several pieces of road, which are"
+            " kept as A, A (2) and so on."
+        )

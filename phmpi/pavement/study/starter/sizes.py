@@ -1,0 +1,160 @@
+"""Guess the columns and units of an inventory's lengths, widths and traffic."""
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.pavement.study import headers
+from phmpi.pavement.study.doubts import LONGEST_MEDIAN_KM
+from phmpi.pavement.study.starter.guess import SIGNS, Guess, likeness, median, mentions
+from phmpi.pavement.study.units import SCALE
+from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.shapes import has_lines, line_lengths
+
+USUAL_WIDTH_M = 7.3  # two lanes
+WIDEST_MEDIAN_M = 18.0  # above this, widths are in feet
+LONGEST_BLOCK_M = 250.0  # a median above this, with no other sign, is of blocks in feet
+SMOOTHEST_MEDIAN = 60.0  # in/mi: below this, metric roads may hold something else than IRI
+LIKELY = {"width": (2, 200), "lanes": (1, 12)}  # medians
+CUSTOMARY = ("mi", "ft", "ft2", "yd2")
+
+
+def guess_sizes(guess: Guess) -> None:
+    columns = guess.columns
+    if not {"length", "start"} & set(columns):
+        _guess_length(guess)
+    if not {"area", "width", "lanes"} & set(columns):
+        for role in ("width", "area", "lanes"):
+            least, most = LIKELY.get(role, (0, np.inf))
+            found = [h for h in guess.headed(role) if least <= median(guess.numbers(h)) <= most]
+            if role == "area":  # the word also means a district
+                found = [h for h in found if "width" not in columns and _may_be_area(guess, h)]
+            if found and "area" not in columns:
+                columns[role] = found[0]
+    if "lanes" in columns:
+        guess.keys.setdefault("lane_width_m", 3.65)
+    if "area" not in columns:
+        guess.keys.setdefault("default_width_m", USUAL_WIDTH_M)
+    _guess_traffic(guess)
+
+
+def _may_be_area(guess: Guess, header: str) -> bool:
+    return median(guess.numbers(header)) >= 50
+
+
+def _guess_length(guess: Guess) -> None:
+    length, start, end = map(guess.headed, ("length", "start", "end"))
+    drawn = [h for h in guess.named() if mentions("length", h) and "shape" in h.lower()]
+    if length and (likeness("length", length[0]) > 1 or not (start and end)):
+        guess.columns["length"] = length[0]
+    elif start and end:
+        guess.columns.update(start=start[0], end=end[0])
+    elif drawn and not any(row.geometry for row in guess.table.rows):
+        guess.columns["length"] = drawn[0]
+    elif not has_lines(guess.table):
+        cause = (
+            f"{guess.table.name}: no column is headed length, or start and end (they are"
+            f" {listing(filter(None, guess.table.header), 20)}). Name the one that holds it"
+        )
+        cause = ". ".join([*(note for note in guess.table.notes if "the map" in note), cause])
+        raise NeedsSetting(cause, "columns.length", "HEADER")
+
+
+def _guess_traffic(guess: Guess) -> None:
+    columns = guess.columns
+    if "traffic" not in columns:
+        found = [h for h in guess.headed("traffic") if (guess.numbers(h) > 0).mean() >= 0.5]
+        columns |= {"traffic": found[0]} if found else {}
+    if "traffic" in columns and "default_traffic" not in guess.keys:
+        counts = guess.numbers(columns["traffic"])
+        if 0 < (counts > 0).sum() < len(counts):  # roads that nobody counts are mostly quiet
+            guess.keys["default_traffic"] = float(f"{np.quantile(counts[counts > 0], 0.25):.2g}")
+
+
+def guess_units(guess: Guess, iri_unit: str | None) -> None:
+    units, named = guess.units, _headers(guess)
+    for measure, header in named.items():
+        caption = guess.table.caption(guess.table.require(header, measure))
+        if measure not in units and (stated := headers.stated_unit(measure, caption)):
+            units[measure] = stated
+
+    def settle(measure: str, unit: str, why: str) -> None:
+        units[measure] = unit
+        guess.reasons.append(
+            f"The unit of {quoted(named[measure])} is guessed as {unit}, since {why}."
+        )
+
+    if "length" in named and "length" not in units:
+        ratio = median(line_lengths(guess.table) / _values(guess, "length"))
+        for unit, metres in SCALE["length"].items():
+            if 0.8 < ratio / metres < 1.25:
+                settle("length", unit, "that fits the geometry")
+    width = median(_values(guess, "width")) if "width" in named else 0.0
+    customary, sign = _system(units, width, iri_unit)
+    if "length" not in named:  # lengths come from the geometry, and the unit is only for display
+        units.setdefault("length", "mi" if customary else "km")
+    elif "length" not in units:
+        middle = median(_values(guess, "length"))
+        customary = middle > LONGEST_BLOCK_M if customary is None else customary
+        pair = ("ft", "m") if middle > LONGEST_MEDIAN_KM else ("mi", "km")
+        settle("length", pair[not customary], f"the median is {middle:.4g} and {sign}")
+    if "width" in named and "width" not in units:
+        feet = width > WIDEST_MEDIAN_M or (customary and width >= 10)
+        settle("width", "ft" if feet else "m", f"the median is {width:.4g}")
+    if "area" in named and "area" not in units:
+        metres = line_lengths(guess.table)
+        if "length" in named:
+            metres = _values(guess, "length") * SCALE["length"][units["length"]]
+        per_metre = median(_values(guess, "area") / metres)
+        unit = "m2" if not customary else "ft2" if per_metre > 30 else "yd2"
+        settle("area", unit, f"that makes the roads {per_metre * SCALE['area'][unit]:.3g} m wide")
+
+
+def doubt_iri_unit(guess: Guess, header: str) -> None:
+    """Ask about an IRI that was taken as in/mi only for its size, on roads that are metric."""
+    middle = median(guess.numbers(header))
+    metric = [measure for measure, unit in guess.units.items() if unit not in CUSTOMARY]
+    if metric and middle < SMOOTHEST_MEDIAN:
+        cause = (
+            f"{guess.table.name}: the median of {quoted(header)} is {middle:g}, which is too high"
+            f" for m/km, but the {metric[0]} is metric. If it is indeed IRI in in/mi, say so"
+        )
+        raise NeedsSetting(cause, "units.iri", "in/mi")
+
+
+def note_unread(guess: Guess) -> None:
+    """Name the columns that may hold a size, and that the study does not read."""
+    columns = guess.columns
+    for role in SIGNS:
+        found = [h for h in guess.named() if mentions(role, h) or likeness(role, h)]
+        found = [h for h in found if h not in columns.values() and guess.is_numeric(h)]
+        if found:
+            guess.reasons.append(
+                f"Not read: {listing(found)}. If that is the {role}, name it as columns.{role}."
+            )
+
+
+def _system(units: dict[str, str], width: float, iri: str | None) -> tuple[bool | None, str]:
+    """Return whether the table is in US units, if anything shows it, and what does."""
+    for measure, unit in units.items():
+        return unit in CUSTOMARY, f"the {measure} is in {unit}"
+    if iri:
+        return iri == "in/mi", f"IRI is in {iri}"
+    if width:
+        feet = width > WIDEST_MEDIAN_M
+        return feet, f"the widths look like {'feet' if feet else 'metres'}"
+    return None, "nothing states a unit: check it"
+
+
+def _headers(guess: Guess) -> dict[str, str]:
+    columns = guess.columns
+    named = {"length": columns.get("start")} | columns
+    return {m: header for m in ("length", "width", "area") if (header := named.get(m))}
+
+
+def _values(guess: Guess, measure: str) -> Floats:
+    columns = guess.columns
+    if measure in columns:
+        values = guess.numbers(columns[measure])
+    else:
+        values = np.abs(guess.numbers(columns["end"]) - guess.numbers(columns["start"]))
+    return np.where(values > 0, values, np.nan)

@@ -1,0 +1,198 @@
+"""Read one layer of a shapefile, a GeoPackage, or a zip archive of them, through pyogrio.
+
+GDAL is given only copies of the files, under names of our own and with their first bytes checked,
+since it would take other names or contents as orders to open further files.
+"""
+
+import io
+import json
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+
+from phmpi.arrays import Array
+from phmpi.errors import InputError
+from phmpi.tables.archive import MOST_CONTENT
+from phmpi.tables.limits import check_bytes, check_shape
+from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.numerals import Cell
+from phmpi.tables.shapes import EXTRA, on_globe
+from phmpi.tables.table import Row, Table, Wanted, fold, trim
+from phmpi.tables.text import read_bytes
+
+STARTS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
+NEEDED, OPTIONAL = (".shx", ".dbf"), (".prj", ".cpg")  # beside a .shp
+
+Files = Mapping[str, Callable[[], bytes]]  # readers, by name
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    copy: Path
+    inner: str | None  # its name in a GeoPackage
+
+
+def holds_layers(path: Path, data: bytes) -> bool:
+    """Tell whether a file is for `read_layer`. Refuse an archive that is no workbook either."""
+    if path.suffix.lower() in NEEDED + OPTIONAL:
+        raise InputError(f"{path}: this is one part of a shapefile; name the .shp file")
+    if not data.startswith(b"PK\x03\x04"):
+        return data.startswith(tuple(STARTS.values()))
+    named_zip = path.suffix.lower() == ".zip"
+    try:
+        names = _members(ZipFile(io.BytesIO(data)))
+    except Exception as error:  # zipfile raises many kinds
+        if named_zip:
+            raise InputError(f"{path}: this zip archive is damaged ({error})") from None
+        return False
+    found = any(name.lower().endswith(tuple(STARTS)) for name in names)
+    if named_zip and not found and "[Content_Types].xml" not in names:
+        raise InputError(
+            f"{path}: this zip archive holds no shapefile or GeoPackage, but {listing(names, 5)}."
+            " Unpack it, or export the layer as a GeoPackage"
+        )
+    return found
+
+
+def read_layer(
+    path: Path, data: bytes, name: str | None, encoding: str | None, wanted: Wanted
+) -> Table:
+    """Read the named layer, or else the only one that has the wanted columns."""
+    try:
+        import pyogrio  # noqa: F401
+    except ImportError:
+        raise InputError(f"{path}: to read a shapefile or a GeoPackage, {EXTRA}") from None
+    with TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about measures and heights, which are not read
+        try:
+            layers = list(_copy_layers(path, data, Path(folder)))
+            layer = _choose(path, layers, name, wanted)
+            return _table(path, layer, encoding, named=len(layers) > 1)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # from GDAL, or from zipfile and its codecs
+            cause = str(error).replace(f"{folder}/", "").partition(";")[0]
+            raise InputError(f"{path}: this GIS file cannot be read ({cause})") from None
+
+
+def _members(archive: ZipFile) -> list[str]:
+    """Return the files of an archive, less the litter that macOS adds."""
+    names = (name for name in archive.namelist() if not name.endswith("/"))
+    return [n for n in names if "__MACOSX" not in n and not PurePosixPath(n).name.startswith(".")]
+
+
+def _copy_layers(path: Path, data: bytes, folder: Path) -> Iterator[Layer]:
+    import pyogrio
+
+    files: Files
+    if data.startswith(b"PK"):
+        archive = ZipFile(io.BytesIO(data))
+        files = {name: partial(archive.read, name) for name in _members(archive)}
+        used = (*STARTS, *NEEDED, *OPTIONAL)
+        size = sum(archive.getinfo(name).file_size for name in files if name.lower().endswith(used))
+        check_bytes(path, "the unpacked archive", size, MOST_CONTENT)
+        mains = {name: files[name]() for name in files if name.lower().endswith(tuple(STARTS))}
+    else:
+        files = {other.name: partial(read_bytes, other) for other in path.parent.iterdir()}
+        mains = {path.name: data}
+    in_any_case = {name.lower(): read for name, read in files.items()}
+    stems = [PurePosixPath(name).stem for name in mains]
+    for number, (name, content) in enumerate(mains.items()):
+        suffix = next((end for end, start in STARTS.items() if content.startswith(start)), None)
+        if suffix is None:
+            raise InputError(f"{path}: {quoted(name)} is not a shapefile or a GeoPackage")
+        copy, base = folder / f"{number}{suffix}", str(PurePosixPath(name).with_suffix(""))
+        copy.write_bytes(content)
+        if suffix == ".gpkg":
+            if log := files.get(f"{name}-wal"):  # edits saved by a GIS that is still open
+                copy.with_suffix(".gpkg-wal").write_bytes(log())
+            inners = [inner for inner, _ in pyogrio.list_layers(copy) if inner != "layer_styles"]
+            within = f"{base}/" * (len(mains) > 1)
+            yield from (Layer(within + inner, copy, inner) for inner in inners)
+            continue
+        for part in NEEDED + OPTIONAL:
+            if read := files.get(base + part) or in_any_case.get(base.lower() + part):
+                copy.with_suffix(part).write_bytes(read())
+            elif part in NEEDED:
+                raise InputError(f"{path}: the shapefile lacks its part {quoted(base + part)}")
+        yield Layer(stems[number] if stems.count(stems[number]) == 1 else base, copy, None)
+
+
+def _choose(path: Path, layers: list[Layer], name: str | None, wanted: Wanted) -> Layer:
+    import pyogrio
+
+    if not layers:
+        raise InputError(f"{path}: this file has no layers")
+    if name is not None:
+        for layer in layers:
+            if fold(layer.name) == fold(name):
+                return layer
+        names = listing(layer.name for layer in layers)
+        raise InputError(f"{path} has no layer {quoted(name)}. Its layers are {names}")
+    if len(layers) == 1:
+        return layers[0]
+    about = [pyogrio.read_info(layer.copy, layer=layer.inner) for layer in layers]
+    ranks = [(sum(map(wanted, a["fields"])), "Line" in str(a["geometry_type"])) for a in about]
+    fitting = [layer for layer, rank in zip(layers, ranks, strict=True) if rank == max(ranks)]
+    if len(fitting) > 1:
+        cause = f"{path}: the table may be any of the layers {listing(f.name for f in fitting)}"
+        raise NeedsSetting(cause, "layer", fitting[0].name)
+    return fitting[0]
+
+
+def _table(path: Path, layer: Layer, encoding: str | None, named: bool) -> Table:
+    from pyogrio import raw, read_info
+
+    options: dict[str, Any] = {"layer": layer.inner}
+    notes: list[str] = []
+    if layer.inner is None and not encoding and not layer.copy.with_suffix(".cpg").exists():
+        encoding = "UTF-8" if _is_utf8(layer.copy.with_suffix(".dbf").read_bytes()) else None
+    if layer.inner is None and encoding:
+        options["encoding"] = encoding
+    info = read_info(layer.copy, force_feature_count=True, **options)
+    check_shape(path, info["features"], len(info["fields"]))
+    about, numbers, outlines, fields = raw.read(
+        layer.copy, force_2d=True, datetime_as_string=True, return_fids=True, **options
+    )
+    header, columns = [trim(name) for name in about["fields"]], list(map(_cells, fields))
+    if key := info.get("fid_column"):  # a GeoPackage keeps its key apart from the other columns
+        header, columns = [*header, key], [*columns, numbers.tolist()]
+    drawn = [None] * len(numbers) if outlines is None else _as_geojson(outlines)
+    shapes = on_globe(path, drawn, about["crs"], notes)
+    rows = [
+        Row(line, cells, shape)
+        for line, (shape, *cells) in enumerate(zip(shapes, *columns, strict=True), 1)
+    ]
+    name = layer.name if named else None
+    return Table(path, header, rows, line_word="feature", layer=name, notes=notes)
+
+
+def _is_utf8(dbf: bytes) -> bool:
+    records = dbf[int.from_bytes(dbf[8:10], "little") :]
+    return "\ufffd" not in records.decode("utf-8", "replace")
+
+
+def _as_geojson(outlines: Array) -> list[Any]:
+    """Have GDAL turn well-known binary into GeoJSON geometry."""
+    from pyogrio import raw
+
+    text = io.BytesIO()
+    raw.write(text, outlines, [], [], driver="GeoJSON", layer="shapes", geometry_type="Unknown")
+    return [feature["geometry"] for feature in json.loads(text.getvalue())["features"]]
+
+
+def _cells(values: Array) -> list[Cell]:
+    if values.dtype == np.float32:  # 3.2, and not 3.2000000477
+        values = values.astype(str).astype(np.float64)
+    return [
+        "" if v is None or v != v else v if type(v) in (int, float) else trim(str(v))
+        for v in values.tolist()
+    ]

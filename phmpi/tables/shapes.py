@@ -81,7 +81,7 @@ def merged(shapes: Sequence[Shape | None]) -> Shape | None:
     present = list({json.dumps(shape): shape for shape in shapes if shape}.values())
     if len(present) < 2:
         return present[0] if present else None
-    kind, parts = present[0]["type"].removeprefix("Multi"), []
+    kind, parts = present[0]["type"].removeprefix("Multi"), list[Any]()
     for shape in present:
         if shape["type"].endswith(kind):
             parts += [shape["coordinates"]] if shape["type"] == kind else shape["coordinates"]
@@ -155,7 +155,7 @@ def _to_degrees(shapes: Sequence[Shape | None], crs: str) -> str | None:
     points = [point for shape in shapes if shape for point in _points(shape)]
     try:
         convert = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform
-        degrees = np.transpose(convert(*np.array(points, np.float64).reshape(-1, 2).T.tolist()))
+        degrees = np.transpose(convert([x for x, _ in points], [y for _, y in points]))
     except (ProjError, ValueError):
         return f"is in a system that cannot be turned into longitude and latitude: {quoted(crs)}"
     for point, converted in zip(points, degrees.round(8).tolist(), strict=True):  # to a millimetre

@@ -112,7 +112,7 @@ def note_geometry(table: Table, length_m: Floats) -> None:
     if apart.any() and (apart.mean() > 0.1 or abs(whole - 1) > 0.1):
         table.notes.append(
             f"{table.name}: the lengths disagree with the geometry on {apart.sum():,} of"
-            f" {len(apart):,} rows, first on {table.line_word} {table.rows[apart.argmax()].line};"
+            f" {len(apart):,} rows, first on {table.line_word} {table.rows[int(apart.argmax())].line};"
             f" in all the lines are {whole:.3g} times as long. The lengths are read from the table"
         )
 

@@ -37,7 +37,7 @@ def readings(table: Table, index: IndexKeys, codes: Sequence[float]) -> tuple[Fl
     values = np.where(lacking, 0, each / np.maximum((~lacking).sum(axis=0), 1)).sum(axis=0)
     for side in each:  # a mean would hide a reading that is off the scale
         values = np.where((side < index.ends[0]) | (side > index.ends[1]), side, values)
-    absent = lacking.all(axis=0)
+    absent: Bools = np.logical_and.reduce(lacking)
     for older, also in read(index.earlier):
         values, absent = np.where(absent, older, values), absent & also
     return np.where(absent, np.nan, values), absent

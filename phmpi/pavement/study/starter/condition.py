@@ -14,9 +14,10 @@ from phmpi.pavement.study import doubts, headers
 from phmpi.pavement.study.condition_keys import IndexKeys
 from phmpi.pavement.study.measures import readings
 from phmpi.pavement.study.starter import scales
-from phmpi.pavement.study.starter.guess import SIGNS, Guess, header_year, likeness, mentions
+from phmpi.pavement.study.starter.candidates import HOW, question, ranges
+from phmpi.pavement.study.starter.guess import Guess, header_year, median
 from phmpi.pavement.study.starter.scales import Scale, measure_name, spelt_out
-from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.messages import NeedsSetting, quoted
 from phmpi.tables.table import fold, squeeze
 
 LEFT, RIGHT = (
@@ -24,9 +25,7 @@ LEFT, RIGHT = (
     {"right", "r", "rwp", "rt", "owp", "outer"},
 )
 MOST_LOST = 0.005  # of the rows, for want of a further measure
-MOST_CANDIDATES = 12
 ENDS = re.compile(r"(.+)=\s*(-?\d{1,9}(?:\.\d{1,6})?)\s*:\s*(-?\d{1,9}(?:\.\d{1,6})?)\s*")
-HOW = "with the best and the worst value of its scale"
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def _recognised(guess: Guess, unit: str | None) -> list[Measure]:
     each = (_from_columns(guess, name, by_name[name], unit) for name in scales.NAMES)
     found = {measure.name: measure for measure in each if measure}
     if by_name["iri"] and "iri" not in found:
-        cause = f"{guess.table.name}: the IRI may be in any of {_ranges(guess, by_name['iri'])}"
+        cause = f"{guess.table.name}: the IRI may be in any of {ranges(guess, by_name['iri'])}"
         raise NeedsSetting(cause, "columns.iri", by_name["iri"][0])
 
     def first(*kinds: Sequence[str]) -> list[Measure]:
@@ -76,7 +75,7 @@ def _recognised(guess: Guess, unit: str | None) -> list[Measure]:
 
     leading = first(scales.OVERALL, ["iri"]) or first(scales.OTHER_OVERALL, scales.RIDE)
     if not leading:
-        raise _question(guess)
+        raise question(guess)
     fullest = max((measure.values(guess) for measure in leading), key=lambda v: sum(v == v))
     chosen = [
         measure
@@ -86,7 +85,7 @@ def _recognised(guess: Guess, unit: str | None) -> list[Measure]:
     read = {measure.name for measure in chosen}
     if others := [h for name, own in by_name.items() if name not in read for h in own]:
         guess.reasons.append(
-            f"Not planned on: {_ranges(guess, others)}. To choose, give --index for each measure."
+            f"Not planned on: {ranges(guess, others)}. To choose, give --index for each measure."
         )
     return chosen
 
@@ -109,7 +108,7 @@ def _from_columns(guess: Guess, name: str, found: list[str], unit: str | None) -
         top = top[:1]
     else:
         return None
-    scale = scales.scale_of(name, _caption(guess, top[0]), guess.numbers(top[0]), unit)
+    scale = scales.scale_of(name, guess.caption(top[0]), guess.numbers(top[0]), unit)
     if scale is None:
         return None
     stem = re.sub(r"\d", "", squeeze(top[0]))
@@ -125,7 +124,7 @@ def _asked_for(guess: Guess, text: str, unit: str | None) -> Measure:
     name, values = measure_name(header), guess.numbers(header)
     if np.isnan(values).all():
         raise InputError(f"--index: {quoted(header)} of {table.name} holds no numbers")
-    scale = scales.scale_of(name, _caption(guess, header), values, unit) if name else None
+    scale = scales.scale_of(name, guess.caption(header), values, unit) if name else None
     if ends:
         best, worst = float(ends[2]), float(ends[3])
         if best == worst:
@@ -134,7 +133,7 @@ def _asked_for(guess: Guess, text: str, unit: str | None) -> Measure:
             scale = scales.between(best, worst)
             name = None if name == "iri" else name  # its levels and its unit are not IRI's
     if scale is None:
-        cause = f"{table.name}: the scale of {_ranges(guess, [header])} is not known. Name it {HOW}"
+        cause = f"{table.name}: the scale of {ranges(guess, [header])} is not known. Name it {HOW}"
         raise NeedsSetting(cause, "index", f"{header}=BEST:WORST")
     return Measure(name or "rating", header, scale)
 
@@ -142,7 +141,7 @@ def _asked_for(guess: Guess, text: str, unit: str | None) -> Measure:
 def _iri(guess: Guess, header: str, unit: str | None) -> Measure:
     """Take the column that is said to hold IRI, unless it plainly holds something else."""
     values, text, name = guess.numbers(header), spelt_out(header), measure_name(header)
-    place, known = f"{guess.table.name}: {_ranges(guess, [header])}", values[values > 0]
+    place, known = f"{guess.table.name}: {ranges(guess, [header])}", values[values > 0]
     if name in (*scales.OVERALL, *scales.OTHER_OVERALL, *scales.RIDE):
         cause = f"{place} is not IRI: by its header it is a condition index, where higher is better"
         raise NeedsSetting(
@@ -152,12 +151,12 @@ def _iri(guess: Guess, header: str, unit: str | None) -> Measure:
         cause = f"{place} is not IRI: by its header it is an age or a date"
         others = [h for h in guess.named() if measure_name(h) == "iri" and guess.is_numeric(h)]
         raise NeedsSetting(cause, "columns.iri", others[0]) if others else InputError(cause)
-    scale = scales.scale_of("iri", _caption(guess, header), values, unit)
+    scale = scales.scale_of("iri", guess.caption(header), values, unit)
     if scale is None:
         raise InputError(f"{guess.table.name}: {quoted(header)} holds no numbers")
     scored = len(known) >= 5 and known.max() <= 100
     scored = scored and (scale.unit == "in/mi" or bool((known % 1 == 0).all()))
-    vouched = name or _item_column(guess) or headers.stated_unit("iri", _caption(guess, header))
+    vouched = name or _item_column(guess) or headers.stated_unit("iri", guess.caption(header))
     if scored and not (vouched or unit or headers.other_measure(header)):
         cause = (
             f"{place} looks like a score, and not like IRI. If it is IRI, give --iri-unit. If not,"
@@ -172,8 +171,8 @@ def _account_for(guess: Guess, measure: Measure, unit: str | None) -> None:
     header, scale, values = measure.column, measure.scale, guess.numbers(measure.column)
     if measure.name == "iri":
         doubts.check_iri_column(guess.table, guess.table.require(header, ""), values, scale.unit)
-        if not (unit or headers.stated_unit("iri", _caption(guess, header))):
-            why = f"the median is {scales.median(values):.4g}"
+        if not (unit or headers.stated_unit("iri", guess.caption(header))):
+            why = f"the median is {median(values):.4g}"
             guess.reasons.append(
                 f"The unit of {quoted(header)} is guessed as {scale.unit}, since {why}."
             )
@@ -212,40 +211,3 @@ def _value_column(guess: Guess) -> str | None:
         guess.table = guess.table.keep(kept)
     guess.reasons.append(f"{quoted(values[0])} is read as IRI, since {quoted(item)} says so.")
     return values[0]
-
-
-def _question(guess: Guess) -> InputError:
-    def may_be(header: str) -> bool:
-        text = spelt_out(header)
-        other = any(mentions(role, header) for role in SIGNS) or scales.NO_READING.search(text)
-        other = other or any(likeness(role, header) for role in (*headers.PATTERNS, "part"))
-        if scales.OF_TIME.search(text) or (other and not measure_name(header)):
-            return False
-        return guess.is_numeric(header) and np.nanmedian(guess.numbers(header)) <= 1000
-
-    cause = f"{guess.table.name}: no column is headed as a measure whose scale is known."
-    for header in guess.table.header:
-        if (meaning := headers.other_measure(header)) and "roughness" in headers.words(header):
-            cause += f" {quoted(header)} is not IRI but {meaning}."
-            break
-    found = sorted(filter(may_be, guess.named()), key=lambda h: not measure_name(h))
-    if not found:
-        return InputError(
-            f"{cause} Its columns are {listing(filter(None, guess.table.header), 20)}"
-        )
-    cause += f" Condition may be in {_ranges(guess, found)}. If it is IRI, use --iri-column."
-    example = found[0] if len(found) == 1 else "HEADER"
-    return NeedsSetting(f"{cause} Otherwise name it {HOW}", "index", f"{example}=BEST:WORST")
-
-
-def _ranges(guess: Guess, names: Sequence[str]) -> str:
-    def described(header: str) -> str:
-        values = guess.numbers(header)
-        return f"{quoted(header)} ({np.fmin.reduce(values):g} to {np.fmax.reduce(values):g})"
-
-    more = f" and {len(names) - MOST_CANDIDATES} more" * (len(names) > MOST_CANDIDATES)
-    return ", ".join(map(described, names[:MOST_CANDIDATES])) + more
-
-
-def _caption(guess: Guess, header: str) -> str:
-    return guess.table.caption(guess.table.require(header, "init"))

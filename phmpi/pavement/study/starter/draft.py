@@ -37,7 +37,7 @@ from phmpi.tables.table import fold, squeeze
 UPKEEP = 1.0  # a year, per m², in the lower budget
 ROOM = 1.3  # the higher budget over the lower
 OVERLAY = 2  # the first of the starter's treatments that renews a road
-MOST_FAMILIES = 5
+MOST_FAMILIES, MOST_KINDS = 5, 30  # a column with more kinds than that is not of surfaces
 # The least and the greatest length of a project.
 HIGHWAYS = {"mi": (0.5, 2), "ft": (2640, 10560), "km": (0.8, 3), "m": (800, 3000)}
 STREETS = {"mi": (0.15, 0.6), "ft": (800, 3200), "km": (0.25, 1), "m": (250, 1000)}
@@ -62,7 +62,7 @@ def make_starter(
     network: Path, out: Path, settings: dict[str, Any], indices: Sequence[str] = ()
 ) -> Starter:
     """Draft the study that would stand at `out`. `settings` are `[network]` keys to keep."""
-    keys = {"file": ""} | settings | {"file": str(network)}
+    keys: dict[str, Any] = {"file": ""} | settings | {"file": str(network)}
     source = keys.pop("geometry", None)
     given = validate(NetworkKeys, keys, "--set")
     named = {squeeze(name) for name in given.columns.model_dump(exclude_none=True).values()}
@@ -143,7 +143,8 @@ def _families(guess: Guess) -> list[dict[str, Any]]:
         texts = guess.texts(header)
         spelt, counts = {fold(text): text for text in texts}, Counter(map(fold, texts))
         common = [kind for kind, n in counts.most_common(MOST_FAMILIES) if n >= len(texts) / 50]
-        if len(kinds := [spelt[kind] for kind in common if kind]) > 1:
+        kinds = [spelt[kind] for kind in common if kind]
+        if len(kinds) > 1 and len(counts) <= MOST_KINDS:
             listed = [{"name": f"{header} {kind}", "where": {header: kind}} for kind in kinds]
             rest = sum(counts[fold(kind)] for kind in kinds) < len(texts)
             return listed + [{"name": "other"}] * rest

@@ -13,8 +13,10 @@ from phmpi.tables.numerals import is_blank, parse_either
 from phmpi.tables.table import Table, squeeze
 
 CUT_AT = 10  # letters, in a shapefile's headers
-LONG_WORDS = ("length", "width", "lanes", "point", "measure", "milepost", "number", "name", "type")
-LONG_WORDS += ("direction", "station", "chainage", "distance", "area", "percent", "condition")
+LONG_WORDS = (
+    "length width lanes area point measure milepost station chainage distance number name type"
+    " direction percent condition"
+)
 ROAD = "(route|rte|road|rd|highway|hwy|street|st|branch|corridor)"
 ALONG = f"({ROAD}|{headers.SECTION})?"
 MARK = f"({headers.PLACE}|log|logmile|mile|mi|km|sta|m)"
@@ -30,7 +32,10 @@ PATTERNS = {
     "side": [f"({ROAD}|travel)?(pre|post|suf)?(dir|direction)|carriageway|roadbed|bound"],
     "suffix": ["(street|st)(type|suffix|prefix)|suffix|prefix"],
     "part": ["(state|county|cnty|district)(code|id|no|name|fips)?|lane(no|id|number)?"],
-    "surface": ["(pavement|pave|pvmt|pav|surface|surf)(type|typ|material)?|material"],
+    "surface": [
+        "(pavement|pave|pvmt|pav|surface|surf)(type|typ|material)|material",
+        "pavement|surface",
+    ],
 }
 # A header with one of these words may be a size too, unless it is the size of something else.
 SIGNS = {
@@ -65,6 +70,9 @@ class Guess:
     def texts(self, header: str) -> list[str]:
         texts = self.table.texts(self.table.require(header, "init"))
         return ["" if is_blank(text) else text for text in texts]
+
+    def caption(self, header: str) -> str:
+        return self.table.caption(self.table.require(header, "init"))
 
     def numbers(self, header: str) -> Floats:
         return cell_numbers(self.table, self.table.require(header, "init"), [])[0]
@@ -108,7 +116,7 @@ def spellings(header: str) -> list[str]:
         return [header]
     return [header] + [
         header + word[kept:]
-        for word in LONG_WORDS
+        for word in LONG_WORDS.split()
         for kept in range(1, len(word))
         if header.lower().endswith(word[:kept]) and (kept > 1 or not header[-2].isalnum())
     ]

@@ -117,15 +117,18 @@ def _is_stacked(guess: Guess, where: Places, dates: Sequence[int], sure: bool) -
     again = _repeated(where)
     surveyed = len(set(zip(where, dates, strict=True)))
     extra = surveyed - len(set(where))
-    if not again or extra < MOST * len(again):
+    if not again or extra < MOST * len(again) or (not sure and extra < 0.1 * len(where)):
         return False
-    if not sure and (surveyed < MOST * len(where) / 2 or extra < 0.1 * len(where)):
-        return False
+    once_a_survey = surveyed >= MOST * len(where)
     if "length" not in guess.columns:
-        return True
+        return once_a_survey
     length = guess.numbers(guess.columns["length"])
-    alike = [not np.ptp(length[rows]) > 0.1 * length[rows].max() for rows in again]
-    return bool(np.mean(alike) >= (0.5 if sure else MOST))
+    alike = [np.fmin.reduce(length[rows]) >= 0.9 * np.fmax.reduce(length[rows]) for rows in again]
+    agree = np.average(alike, weights=list(map(len, again)))
+    if once_a_survey:
+        return bool(agree >= (0.5 if sure else MOST))
+    # Several runs in one survey. Pieces of a standard length would look the same.
+    return bool(sure and agree >= MOST and "start" not in guess.columns)
 
 
 def _repeated(where: Places) -> list[list[int]]:
@@ -148,10 +151,10 @@ def _guess_id(guess: Guess) -> None:
         return len(set(guess.texts(header)) - {""})
 
     for found in (guess.headed("id", numeric=False), _like_ids(guess)):
+        found = [header for header in found if likeness("id", header) or all(guess.texts(header))]
         if found and distinct(best := max(found, key=distinct)) >= MOST * len(guess.table.rows):
-            if likeness("id", best) or all(guess.texts(best)):
-                guess.columns["id"] = best
-                return
+            guess.columns["id"] = best
+            return
     guess.columns["id"] = ""
     guess.reasons.append("No column names every section once, so the rows are numbered from 1.")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phmpi.arrays import Floats
+from phmpi.arrays import Bools, Floats
 from phmpi.pavement.study import headers
 from phmpi.pavement.study.doubts import IRI_DIVIDE
 from phmpi.pavement.study.starter.guess import median, spellings
@@ -40,7 +40,7 @@ class Scale:
         shares = np.linspace(0, 1, LIFE + 1) ** self.bend
         return [self.rounded(self.new + (self.limit - self.new) * s) for s in shares.tolist()]
 
-    def holds(self, values: Floats) -> np.ndarray:
+    def holds(self, values: Floats) -> Bools:
         return (values >= min(self.best, self.worst)) & (values <= max(self.best, self.worst))
 
 

@@ -73,8 +73,7 @@ def _guess_traffic(guess: Guess) -> None:
 def guess_units(guess: Guess, iri_unit: str | None) -> None:
     units, named = guess.units, _headers(guess)
     for measure, header in named.items():
-        caption = guess.table.caption(guess.table.require(header, measure))
-        if measure not in units and (stated := headers.stated_unit(measure, caption)):
+        if measure not in units and (stated := headers.stated_unit(measure, guess.caption(header))):
             units[measure] = stated
 
     def settle(measure: str, unit: str, why: str) -> None:
@@ -85,8 +84,8 @@ def guess_units(guess: Guess, iri_unit: str | None) -> None:
 
     if "length" in named and "length" not in units:
         ratio = median(line_lengths(guess.table) / _values(guess, "length"))
-        for unit, metres in SCALE["length"].items():
-            if 0.8 < ratio / metres < 1.25:
+        for unit, scale in SCALE["length"].items():
+            if 0.8 < ratio / scale < 1.25:
                 settle("length", unit, "that fits the geometry")
     width = median(_values(guess, "width")) if "width" in named else 0.0
     customary, sign = _system(units, width, iri_unit)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phmpi.arrays import Floats
+from phmpi.pavement.analysis.profile import known_mean
 from phmpi.pavement.model.replay import Passage
 from phmpi.pavement.model.rules import every_rule, sign
 from phmpi.pavement.model.study import Measure, Rule, Study
@@ -21,6 +22,11 @@ class Standing:
     expected_miss: float  # in the rule's measure, with no miss counted as zero
     worst_miss: float
 
+    @property
+    def usual_miss(self) -> float:
+        """The expected miss, given that there is one."""
+        return self.expected_miss / self.chance
+
 
 class Ledger:
     """Keeps every rule's readings as the replay passes."""
@@ -31,7 +37,11 @@ class Ledger:
 
     def note(self, step: Passage) -> None:
         readings = [self._reading(r, step) for r in range(len(self.rules))]
-        self._years[step.year].append((step.probability, readings, np.maximum(step.missed, 0)))
+        misses = np.maximum(step.missed, 0)
+        for r, rule in enumerate(self.rules):
+            if rule.measure == Measure.MEAN and misses[r] > 0:  # only over those with the index
+                misses[r] = abs(readings[r] - rule.level[step.year])
+        self._years[step.year].append((step.probability, readings, misses))
 
     def standings(self) -> list[dict[int, Standing]]:
         """Return, for each rule of `every_rule`, its standing in the years when it applies."""
@@ -42,8 +52,8 @@ class Ledger:
                 if not np.isnan(rule.level[t]):
                     own[t] = Standing(
                         level=float(rule.level[t]),
-                        expected=float(chance @ read),
-                        worst=float(read.min() if rule.at_least else read.max()),
+                        expected=float(known_mean(chance, read)),
+                        worst=float((np.fmin if rule.at_least else np.fmax).reduce(read)),
                         chance=float(chance @ (miss > 0)),
                         expected_miss=float(chance @ miss),
                         worst_miss=float(miss.max()),

@@ -185,11 +185,11 @@ def _study_job(
 def _treatments(study: general.Study, plan: Plan) -> Decisions:
     from phmpi.pavement.model.outcomes import scenario_tree
 
-    ids, names = study.network.ids, study.treatments
+    ids, names = study.network.listed.ids, study.treatments
     return tuple(
         {
             node: {ids[i]: names[row[i]] for i in row.nonzero()[0].tolist()}
-            for node, row in zip(nodes, chosen, strict=True)
+            for node, row in zip(nodes, chosen[:, study.network.planned_as], strict=True)
         }
         for nodes, chosen in zip(scenario_tree(study.years).node_names, plan.decisions, strict=True)
     )

@@ -14,6 +14,7 @@ from phmpi.pavement.model.study import Measure, Rule, Study
 from phmpi.pavement.study import overview
 from phmpi.pavement.study.conflicts import Conflict, find_conflicts
 from phmpi.pavement.study.first_year import Need, first_year_needs
+from phmpi.pavement.study.units import SCALE
 from phmpi.report.wording import count
 from phmpi.tables.messages import listing
 
@@ -67,16 +68,19 @@ def _facts(study: Study, needs: list[Need], conflicts: list[Conflict]) -> dict[s
     stuck = any(len(need.stuck) for need in needs)
     mean = {
         index.name: None if np.isnan(values).all() else float(np.nanmean(values))
-        for index, values in zip(study.indices, network.value.T, strict=True)
+        for index, values in zip(study.indices, network.listed.value.T, strict=True)
     }
+    unit = {index.name: index.unit for index in study.indices}.get("iri", "")
+    scale = 1.0 if study.format == 1 else SCALE["iri"].get(unit)
     return {
         "format": FORMAT,
         "name": study.display.name,
-        "sections": study.sections,
+        "sections": len(network.listed.ids),
+        "projects": study.sections if network.pieces else None,
         "skipped": len(network.skipped),
         "length_km": float(network.length_km.sum()),
         "area_m2": float(network.area_m2.sum()),
-        **({"mean_iri": mean["iri"]} if study.format == 1 else {}),
+        **({"mean_iri": mean["iri"] * scale} if scale and mean["iri"] else {}),
         "mean": mean,
         "years": study.horizon,
         "treatments": list(study.treatments),

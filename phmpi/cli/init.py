@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "network",
         type=Path,
         metavar="NETWORK",
-        help="an inventory: CSV, xlsx, GeoJSON, a GeoPackage or a shapefile, which may be zipped",
+        help="an inventory: CSV, xlsx, GeoJSON, GeoPackage, or a shapefile or its zip",
     )
     add("--out", type=Path, metavar="FILE", help="the study to write (default: NAME.toml, here)")
     add(

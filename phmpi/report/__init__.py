@@ -15,7 +15,7 @@ def save_study(study: Study, folder: Path) -> None:
 
 
 def build_reports(folder: Path) -> None:
-    """Write report.html, plan.xlsx, work_list.csv and, given geometry, plan.geojson."""
+    """Write report.html, plan.xlsx, work_list.csv, and any plan.geojson and projects.csv."""
     from phmpi.report.build import build
 
     build(folder)

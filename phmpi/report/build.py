@@ -6,6 +6,7 @@ from phmpi.errors import InputError
 from phmpi.pavement.records.results import read_results
 from phmpi.report.geometry import write_geojson
 from phmpi.report.page.render import write_page
+from phmpi.report.projects import write_projects
 from phmpi.report.review import review
 from phmpi.report.workbook import write_workbook
 from phmpi.report.worklist import write_work_list
@@ -24,6 +25,8 @@ def build(folder: Path) -> None:
     plan = review(results, policy)
     write_page(results, plan)
     write_work_list(study, plan.work, folder)
+    if study.network.pieces:
+        write_projects(study, study.network.pieces, folder)
     if any(study.network.geometry or ()):
         write_geojson(study, plan.work, plan.final, folder)
     write_workbook(results, plan)

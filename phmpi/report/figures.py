@@ -40,7 +40,7 @@ def by_year(study: Study, profile: Profile) -> Figures:
     add("Expected spending", WHOLE, [None, *profile.spent.expected])
     add("Expected budget", WHOLE, [None, *profile.budget.expected])
     for name, shares in zip(study.treatments, profile.treatment_share.T, strict=True):
-        add(f"Share of sections: {name}", SHARE, [None, *shares])
+        add(f"Share of {words.noun}s: {name}", SHARE, [None, *shares])
     rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
     title = "Condition at the end of each year, and work"
     return Figures(title, [heading for heading, _ in columns], rows)

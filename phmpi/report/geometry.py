@@ -12,11 +12,12 @@ from phmpi.arrays import Floats, Ints
 from phmpi.pavement.model.replay import Condition, rating, today
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.files import replacing
+from phmpi.report import headline
+from phmpi.report.projects import sections_of
 from phmpi.report.wording import Wording
 from phmpi.report.worklist import WorkList
 
 GEOJSON = "plan.geojson"
-FORMAT = 2
 CONDITIONS = ("good", "fair", "poor")
 GRID = 60_000  # steps across the map, which fit in 16 bits
 MOST_POINTS = 250_000
@@ -27,7 +28,8 @@ def write_geojson(study: Study, work: WorkList, final: Condition, folder: Path) 
     words, network = Wording(study), study.network
     keys = [index.name + "_index" * (index.name == "condition") for index in study.indices]
     columns: dict[str, Sequence[Any]] = {
-        "section": network.ids,
+        words.noun: network.ids,
+        **({"sections": sections_of(study)} if network.pieces else {}),
         "length": (network.length_km * words.length_scale).round(6).tolist(),
     }
     for when, now in (("today", today(study)), ("final", final)):
@@ -43,7 +45,8 @@ def write_geojson(study: Study, work: WorkList, final: Condition, folder: Path) 
         for shape, *row in zip(network.geometry or (), *columns.values(), strict=True)
     ]
     units = {f"{key}_unit": index.unit for key, index in zip(keys, study.indices, strict=True)}
-    about = {"format": min(study.format, FORMAT), **units, "length_unit": words.length_unit}
+    about = {"format": words.format, **units, "length_unit": words.length_unit}
+    about |= {"note": headline.projects(study)} if network.pieces else {}
     collection = {"type": "FeatureCollection", "phmpi": about, "features": features}
     with replacing(folder / GEOJSON) as draft:
         draft.write_text(json.dumps(collection, separators=(",", ":")) + "\n", encoding="utf-8")

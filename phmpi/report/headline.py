@@ -27,7 +27,17 @@ def scope(study: Study) -> str:
     years, scenarios = count(study.horizon, "year"), count(count_scenarios(study.years), "scenario")
     years += f" from {words.year(0)}" if study.display.first_year else ""
     length = words.length(study.network.length_km.sum())
-    return f"{count(study.sections, 'section')}, {length}, {years}, {scenarios}"
+    size = count(len(study.network.listed.ids), "section")
+    size += f" in {count(study.sections, 'project')}" * bool(study.network.pieces)
+    return f"{size}, {length}, {years}, {scenarios}"
+
+
+def projects(study: Study) -> str:
+    """Say what planning by project means, if the study does that."""
+    return (
+        "Neighbouring sections are joined into projects. Each project is planned and rated on the "
+        "mean condition of its sections, by area, so single sections may be better or worse."
+    ) * bool(study.network.pieces)
 
 
 def outlook(study: Study, profile: Profile) -> str:
@@ -107,7 +117,8 @@ def _score(words: Wording) -> str:
         parts.append(f"{index.label} is {side} {target}" + "".join(f" ({n})" for n in notes))
     when = "in every year" if study.year_weight[:-1].any() else f"after {words.last_year}"
     return (
-        f"The score adds up how far each section's {joined(parts or ['condition is off target'])} "
+        f"The score adds up how far each {words.noun}'s "
+        f"{joined(parts or ['condition is off target'])} "
         f"{when}, {words.averaging}, and averages that over the scenarios."
     )
 
@@ -116,7 +127,7 @@ def limits(study: Study) -> list[str]:
     """Say how bad a section may get."""
     words = Wording(study)
     return [
-        f"A section's {index.label} "
+        f"A {words.noun}'s {index.label} "
         f"{'may not pass' if index.penalty is None else 'is penalised past'} "
         f"{words.value(j, index.worst_allowed)} at the end of any year."
         for j, index in enumerate(study.indices)
@@ -133,7 +144,7 @@ def thresholds(study: Study) -> str:
             good, poor = (_by_family(words, j, ends) for ends in (index.good, index.poor))
             parts.append(f"{capital(index.label)}: good {better} {good}; poor {worse} {poor}.")
     needs = "any is" if study.poor_needs == 1 else f"{study.poor_needs} are"
-    together = [f"A section is good if all are, and poor if {needs}."] * (len(parts) > 1)
+    together = [f"A {words.noun} is good if all are, and poor if {needs}."] * (len(parts) > 1)
     return " ".join(parts + together)
 
 

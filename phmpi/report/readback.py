@@ -1,6 +1,7 @@
 """Read a plan to evaluate: any of our own files, or an agency's programme as it was saved."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -42,14 +43,16 @@ def read_plan(
         for t, nodes in enumerate(plan.node_names, 1):
             table = _year_sheet(path, t, nodes)
             plan.add(table, _grid_entries(table, t, nodes))
-        return plan.policy(), []
+        return plan.policy(), plan.notes()
     names = {"section": plan.sections.as_names(), "treatment": plan.treatments.as_names()}
-    layout = Layout(["year", "section", "treatment"], ["node"], names)
+    layout = Layout(
+        ["year", "section", "treatment"], ["node"], names, "project" * bool(study.network.pieces)
+    )
     table = _open(path, sheet, layout.wanted)
     notes = [note.partition(";")[0] for note in table.notes]  # less advice on a study's keys
     found = layout.read(replace(table, notes=notes))
     plan.add(found.table, _list_entries(found, plan, first_year, notes))
-    return plan.policy(), notes
+    return plan.policy(), notes + plan.notes()
 
 
 def _from_folder(study: Study, folder: Path) -> Policy:
@@ -103,7 +106,12 @@ class _Plan:
 
     def __init__(self, study: Study) -> None:
         self.study, self.node_names = study, scenario_tree(study.years).node_names
-        self.sections = _Names("section", study.network.ids, 3)
+        network, self._named = study.network, defaultdict[tuple[int, str, int], set[int]](set)
+        self._project = [] if network.pieces is None else network.pieces.project.tolist()
+        listed = network.pieces.ids if network.pieces else ()
+        self.sections = _Names(
+            "section or project" if listed else "section", network.ids + listed, 3
+        )
         self.treatments = _Names("treatment", study.treatments, 4)
         self._nodes = [{name: n for n, name in enumerate(names)} for names in self.node_names]
         self._chosen = [np.full((len(n), study.sections), -1, np.int8) for n in self._nodes]
@@ -116,6 +124,9 @@ class _Plan:
             if i is None or k is None:
                 cause = self.sections.lacks(section) if i is None else ""
                 raise InputError(f"{table.place(row)}: {cause or self.treatments.lacks(treatment)}")
+            if (piece := i - self.study.sections) >= 0:  # a section stands for its project
+                i = self._project[piece]
+                self._named[year, node, i].add(piece)
             nodes = self._nodes[year - 1]
             if node and node.lower() not in nodes:
                 raise InputError(
@@ -126,12 +137,24 @@ class _Plan:
             if node:
                 cells = cells[nodes[node.lower()] :][:1]
             if len(other := cells[(cells >= 0) & (cells != k)]):
+                what = f"section {quoted(section)}"
+                if self._project:
+                    what = f"project {quoted(self.study.network.ids[i])}"
                 raise InputError(
-                    f"{table.place(row)}: section {quoted(section)} already has "
+                    f"{table.place(row)}: {what} already has "
                     f"{quoted(self.study.treatments[other[0]])} in year {year}, "
                     "and can have only one treatment a year"
                 )
             cells[:] = k
+
+    def notes(self) -> list[str]:
+        sizes, ids = Counter(self._project), self.study.network.ids
+        partly = {ids[i] for (*_, i), named in self._named.items() if len(named) < sizes[i]}
+        note = (
+            f"only some sections are named of {listing(sorted(partly), 3)}, but each project is "
+            "treated whole; remove [projects] from the study to treat sections alone"
+        )
+        return [note] if partly else []
 
     def policy(self) -> Policy:
         return tuple(np.maximum(chosen, 0) for chosen in self._chosen)
@@ -160,7 +183,7 @@ def _is_our_workbook(path: Path) -> bool:
 
 def _year_sheet(path: Path, year: int, nodes: Sequence[str]) -> Table:
     try:
-        return _open(path, f"Year {year}", {"Section", *nodes}.__contains__)
+        return _open(path, f"Year {year}", {"Section", "Project", *nodes}.__contains__)
     except InputError as error:
         raise InputError(
             f"{error}. A large plan's later years are not in its workbook: evaluate policy.csv"
@@ -169,9 +192,10 @@ def _year_sheet(path: Path, year: int, nodes: Sequence[str]) -> Table:
 
 def _grid_entries(table: Table, year: int, nodes: Sequence[str]) -> Iterator[Entry]:
     column = {name: j for j, name in enumerate(table.header)}
-    if missing := [name for name in ("Section", *nodes) if name not in column]:
+    first = "Project" if "Project" in column else "Section"
+    if missing := [name for name in (first, *nodes) if name not in column]:
         raise InputError(f"{table.lacks(missing[0])}. Is the workbook of another study?")
-    sections = table.texts(column["Section"])
+    sections = table.texts(column[first])
     for node in nodes:
         for row, treatment in enumerate(table.texts(column[node])):
             if treatment:

@@ -75,6 +75,8 @@ class Wording:
         self.in_money = bool(study.money_weight.any())  # whether the objective is a cost
         self.objective_name = "Cost" if self.in_money else "Score"
         self.rated = any(np.isfinite([*index.good, *index.poor]).any() for index in study.indices)
+        self.noun = "project" if study.network.pieces else "section"  # what gets one treatment
+        self.format = 3 if study.network.pieces else study.format  # of the workbook and the GeoJSON
         self.last_year = self.year(study.horizon - 1)
         self.share_basis = "length" if study.format == 1 else "area"  # of good, fair and poor
         self.length_unit, self.length_scale = shown.length_unit, PER_KM[shown.length_unit]

@@ -10,16 +10,17 @@ from xlsxwriter import Workbook
 
 from phmpi.arrays import Ints
 from phmpi.pavement.model.outcomes import scenario_tree
-from phmpi.pavement.model.study import Policy
+from phmpi.pavement.model.study import Pieces, Policy
 from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.results import Results
 from phmpi.report import figures, findings, headline, rules
+from phmpi.report.projects import project_rows, sections_of
 from phmpi.report.review import Review
 from phmpi.report.wording import Wording, capital
 from phmpi.report.worklist import WorkList
 
 WORKBOOK = "plan.xlsx"
-FORMAT = 2
+FORMAT = 3
 FORMAT_LABEL = "phmpi workbook format"
 HEADER_ROW = 2  # from 0: a title and a row of explanations come first
 MOST_CELLS = 400_000  # of later years' work; beyond that a workbook is slow to write and to open
@@ -37,6 +38,8 @@ def write_workbook(results: Results, plan: Review) -> None:
         names = scenario_tree(results.study.years[:years]).node_names
         for t in range(1, years):
             sheets.later_year(t, names[t], policy[t])
+        if pieces := results.study.network.pieces:
+            sheets.projects(pieces)
         sheets.figures("By year", figures.by_year(results.study, plan.profile))
         if rules.are_shown(results):
             sheets.figures("Rules", figures.by_rule(results, plan.standings))
@@ -103,10 +106,12 @@ class _Sheets:
             ("Objective", results.objective),
             ("Lower bound", results.bound),
             ("Run", headline.run(results)),
-            ("Sheets", "Each Year sheet has a row per section and a column per node: what is "
-             "known when that year's work is chosen. An empty cell is no work. Outcomes is the "
-             "key to the nodes. `phmpi evaluate` reads these sheets, with any edits."),
+            ("Sheets", f"Each Year sheet has a row per {self.words.noun} and a column per node: "
+             "what is known when that year's work is chosen. An empty cell is no work. Outcomes is "
+             "the key to the nodes. `phmpi evaluate` reads these sheets, with any edits."),
         ]  # fmt: skip
+        if joined := headline.projects(study):
+            rows.append(("Projects", f"{joined} The Projects sheet lists their sections."))
         if study.rules:
             rows.append(("Funds and targets", rules.overview(study, plan.standings)))
             rows += [("Missed target", text) for text in rules.misses(study, plan.standings)]
@@ -115,7 +120,7 @@ class _Sheets:
         if years < study.horizon:
             late = f"Work after {self.words.year(years - 1)} is too large for a workbook."
             rows.append(("Left out", f"{late} policy.csv holds it."))
-        rows.append((FORMAT_LABEL, min(study.format, FORMAT)))
+        rows.append((FORMAT_LABEL, self.words.format))
         sheet = self.table("Summary", "Pavement maintenance plan", ("Item", "Value"))
         for row, (label, value) in enumerate(rows, HEADER_ROW + 1):
             sheet.write_string(row, 0, label, self.prose)
@@ -131,7 +136,7 @@ class _Sheets:
         facts = [f"Length ({words.length_unit})", *today, "Common to all"]
         costs = [f"Cost {node}" for node in work.nodes]
         title = f"Work in {words.year(0)}"
-        sheet = self.table("Year 1", title, ["Section", *facts, *work.nodes, *costs])
+        sheet = self.table("Year 1", title, [capital(words.noun), *facts, *work.nodes, *costs])
         first, nodes = 1 + len(facts), len(work.nodes)
         sheet.set_column(0, 0, self.name_width)
         sheet.set_column(1, first - 2, 17, self.number[figures.DECIMAL])
@@ -147,11 +152,32 @@ class _Sheets:
             sheet.write_row(row, 1, [None if math.isnan(each) else each for each in numbers[i]])
             sheet.write_string(row, first - 1, "yes" if work.common[i] else "no")
             sheet.write_row(row, first + nodes, [cost or None for cost in work.cost[:, i].tolist()])
-        self._work(sheet, work.order, work.chosen, first, first + 2 * nodes)
+        last = first + 2 * nodes
+        if network.pieces:
+            members = sections_of(self.study)
+            sheet.write_string(HEADER_ROW, last, "Sections", self.header)
+            sheet.set_column(last, last, 50)
+            for row, i in enumerate(work.order.tolist(), HEADER_ROW + 1):
+                sheet.write_string(row, last, members[i], self.text)
+        self._work(sheet, work.order, work.chosen, first, last + bool(network.pieces))
+
+    def projects(self, pieces: Pieces) -> None:
+        header, *rows = project_rows(self.study, pieces)
+        names = [capital(str(name)) for name in header]
+        sheet = self.table("Projects", "The sections of each project", names)
+        sheet.set_column(0, 2, self.name_width)
+        for row, cells in enumerate(rows, HEADER_ROW + 1):
+            for column, cell in enumerate(cells):
+                if not isinstance(cell, str):
+                    sheet.write_number(row, column, cell)
+                elif cell:
+                    sheet.write_string(row, column, cell, self.text)
+        sheet.autofilter(HEADER_ROW, 0, HEADER_ROW + len(rows), len(header) - 1)
 
     def later_year(self, t: int, nodes: Sequence[str], choices: Ints) -> None:
         title = f"Work in {self.words.year(t)}, by what has happened so far (see Outcomes)"
-        sheet = self.table(f"Year {t + 1}", title, ["Section", *nodes], width=self.work_width)
+        header = [capital(self.words.noun), *nodes]
+        sheet = self.table(f"Year {t + 1}", title, header, width=self.work_width)
         sheet.set_column(0, 0, self.name_width)
         self._work(sheet, np.flatnonzero(choices.any(axis=0)), choices, 1, 1 + len(nodes))
 

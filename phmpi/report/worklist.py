@@ -11,6 +11,7 @@ from phmpi.pavement.model.outcomes import scenario_tree
 from phmpi.pavement.model.replay import Condition, rating, spending, today
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.records.files import replacing
+from phmpi.report.projects import sections_of
 from phmpi.report.wording import Wording
 from phmpi.run.cells import as_text
 
@@ -49,13 +50,15 @@ def write_work_list(study: Study, work: WorkList, folder: Path) -> None:
     """Write work_list.csv, with a byte-order mark so that spreadsheets read any alphabet."""
     words, network = Wording(study), study.network
     units = [f"length ({words.length_unit})", *map(as_text, words.headings("{} today"))]
-    values = words.shown(network.value)
+    values, members = words.shown(network.value), sections_of(study)
+    joined = bool(network.pieces)
     with (
         replacing(folder / WORK_LIST) as draft,
         draft.open("w", encoding="utf-8-sig", newline="") as file,
     ):
         writer = csv.writer(file)
-        writer.writerow(["year", "node", "section", "treatment", "common", *units, "cost"])
+        header = ["year", "node", words.noun, "treatment", "common", *units, "cost"]
+        writer.writerow(header + ["sections, planned on their mean"] * joined)
         for node, chosen, cost in zip(work.nodes, work.chosen, work.cost, strict=True):
             writer.writerows(
                 (
@@ -67,6 +70,7 @@ def write_work_list(study: Study, work: WorkList, folder: Path) -> None:
                     f"{network.length_km[i] * words.length_scale:.6g}",
                     *("" if np.isnan(value) else f"{value:.6g}" for value in values[i]),
                     f"{cost[i]:.2f}",
+                    *[as_text(members[i])] * joined,
                 )
                 for i in work.order[chosen[work.order] > 0]
             )

@@ -69,6 +69,11 @@ class Network:
         """The sections as the inventory lists them."""
         return self.pieces or self
 
+    @property
+    def planned_as(self) -> Ints | slice:
+        """What turns an array over the model's sections into one over those that are `listed`."""
+        return slice(None) if self.pieces is None else self.pieces.project
+
     def members(self) -> list[tuple[str, ...]]:
         """Return the inventory's ids for each section of the model."""
         if self.pieces is None:

@@ -1,12 +1,12 @@
-"""policy.csv: the treatment of every section at every node."""
+"""policy.csv: the treatment of every section at every node. A project's sections each have rows."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from phmpi.arrays import Array
+from phmpi.arrays import Array, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.model.outcomes import scenario_tree
 from phmpi.pavement.model.study import Policy, Study
@@ -19,12 +19,13 @@ HEADER = ("year", "node", "section", "treatment")
 
 def write_policy(study: Study, policy: Policy, folder: Path) -> None:
     """Write policy.csv in one step, leaving out the sections that get no treatment."""
-    sections, treatments = _cells(study.network.ids, ","), _cells(study.treatments, "\n")
+    sections, treatments = _cells(study.network.listed.ids, ","), _cells(study.treatments, "\n")
+    planned = study.network.planned_as
     names = scenario_tree(study.years).node_names
     with replacing(folder / POLICY) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(HEADER) + "\n")
         for year, (nodes, choices) in enumerate(zip(names, policy, strict=True), 1):
-            for node, chosen in zip(nodes, choices, strict=True):
+            for node, chosen in zip(nodes, choices[:, planned], strict=True):
                 treated = np.flatnonzero(chosen)
                 rows = sections[treated] + treatments[chosen[treated]]
                 file.write(f"{year},{node},".join(["", *rows]))
@@ -33,13 +34,14 @@ def write_policy(study: Study, policy: Policy, folder: Path) -> None:
 def read_policy(study: Study, path: Path) -> Policy:
     """Read a policy.csv as `write_policy` wrote it."""
     names = scenario_tree(study.years).node_names
-    policy = tuple(np.zeros((len(nodes), study.sections), np.int8) for nodes in names)
+    ids = study.network.listed.ids
+    policy = tuple(np.zeros((len(nodes), len(ids)), np.int8) for nodes in names)
     choices = {
         (str(t + 1), node): policy[t][n].data
         for t, nodes in enumerate(names)
         for n, node in enumerate(nodes)
     }
-    sections = {as_text(name): i for i, name in enumerate(study.network.ids)}
+    sections = {as_text(name): i for i, name in enumerate(ids)}
     treatments = {as_text(name): k for k, name in enumerate(study.treatments)}
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
@@ -59,7 +61,18 @@ def read_policy(study: Study, path: Path) -> Policy:
         raise InputError(f"{path}, line {rows.line_num}: the study has no {error}") from None
     except (ValueError, csv.Error):
         raise InputError(f"{path}, line {rows.line_num}: not four cells of UTF-8 text") from None
-    return policy
+    if study.network.pieces is None:
+        return policy
+    return _by_project(policy, study.network.pieces.project, study.network.ids, path)
+
+
+def _by_project(policy: Policy, project: Ints, names: Sequence[str], path: Path) -> Policy:
+    joined = tuple(each[:, np.flatnonzero(np.diff(project, prepend=-1))] for each in policy)
+    for year, (own, whole) in enumerate(zip(policy, joined, strict=True), 1):
+        if (differs := (own != whole[:, project]).any(axis=0)).any():
+            name = names[project[differs.argmax()]]
+            raise InputError(f"{path}: the sections of project {name} differ in year {year}")
+    return tuple(np.ascontiguousarray(each) for each in joined)
 
 
 def _cells(names: Iterable[str], end: str) -> Array:

@@ -22,8 +22,9 @@ def load_study(path: Path | str) -> Study:
     Whatever had to be assumed, such as a code page, is logged as a warning.
     """
     from phmpi.pavement.study.build import read_study  # pydantic is slow to import
+    from phmpi.pavement.study.overview import describe_projects
 
     study, notes = read_study(Path(path))
-    for note in notes:
+    for note in notes + [f"projects: {line}" for line in describe_projects(study)]:
         logging.getLogger(__name__).warning("note: %s", note)
     return study

@@ -110,9 +110,10 @@ def note_geometry(table: Table, length_m: Floats) -> None:
     apart = (ratio > APART) | (ratio < 1 / APART)
     whole = np.nansum(drawn) / length_m[~np.isnan(drawn)].sum()
     if apart.any() and (apart.mean() > 0.1 or abs(whole - 1) > 0.1):
+        first = table.rows[int(apart.argmax())].line
         table.notes.append(
             f"{table.name}: the lengths disagree with the geometry on {apart.sum():,} of"
-            f" {len(apart):,} rows, first on {table.line_word} {table.rows[int(apart.argmax())].line};"
+            f" {len(apart):,} rows, first on {table.line_word} {first};"
             f" in all the lines are {whole:.3g} times as long. The lengths are read from the table"
         )
 

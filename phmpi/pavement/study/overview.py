@@ -27,23 +27,37 @@ def describe_network(study: Study) -> Iterator[str]:
     network, shown = study.network, study.display
     length = network.length_km.sum() * 1000 / SCALE["length"][shown.length_unit]
     width = network.area_m2.sum() / network.length_km.sum() / 1000
-    sections = f"{study.sections:,} section{'s' * (study.sections > 1)}"
+    count = len(network.listed.ids)
+    sections = f"{count:,} section{'s' * (count > 1)}"
     size = f"{sections}, {length:,.1f} {shown.length_unit}, {width:.1f} m wide on average"
     yield from headed("Network", size)
     yield from _condition(study)
+    yield from headed("Projects", *describe_projects(study))
     if len(study.families) > 1:
-        counts = np.bincount(network.family, minlength=len(study.families))
+        counts = np.bincount(network.family[network.planned_as], minlength=len(study.families))
         pairs = zip(study.families, counts, strict=True)
         yield from headed("Families", ", ".join(f"{name} {count:,}" for name, count in pairs))
-    if waiting := np.count_nonzero(network.wait):
+    if waiting := np.count_nonzero(network.wait[network.planned_as]):
         yield from headed("Waiting", f"{waiting:,} of the sections, after their last treatment")
     if skipped := network.skipped:
-        word = "line" if network.geometry is None else "feature"
-        lines = [f"{word} {row.line}: {row.reason}" for row in skipped[:MOST_LISTED]]
+        lines = [f"{shown.row_word} {row.line}: {row.reason}" for row in skipped[:MOST_LISTED]]
         if (more := len(skipped) - MOST_LISTED) > 0:
             lines.append(f"and {more:,} more, which `phmpi check --json` lists")
-        total = len(skipped) + study.sections
+        total = len(skipped) + count
         yield from headed("Skipped", f"{len(skipped):,} of {total:,} rows", *lines)
+
+
+def describe_projects(study: Study) -> Iterator[str]:
+    network, unit = study.network, study.display.length_unit
+    if network.pieces:
+        lengths = network.length_km * 1000 / SCALE["length"][unit]
+        least, most = (
+            f"{each:,.{0 if unit == 'm' else 2}f}" for each in (min(lengths), max(lengths))
+        )
+        yield (
+            f"the sections are joined into {study.sections:,}, from {least} to {most} {unit} long,"
+            " each planned on its mean condition"
+        )
 
 
 def _condition(study: Study) -> Iterator[str]:
@@ -52,7 +66,7 @@ def _condition(study: Study) -> Iterator[str]:
     size = network.length_km if paper else network.area_m2
     good, fair, poor = np.bincount(rating(study, today(study)), size, 3) / size.sum()
     shares = f"{good:.0%} good, {fair:.0%} fair, {poor:.0%} poor"
-    for index, column in zip(study.indices, network.value.T, strict=True):
+    for index, column in zip(study.indices, network.listed.value.T, strict=True):
         if not len(values := column[~np.isnan(column)] * index.shown):
             yield from headed(index.label, "no section has it today")
             continue
@@ -64,7 +78,7 @@ def _condition(study: Study) -> Iterator[str]:
         ends = f"{index.best:g} is best and {index.worst:g} worst"
         yield from headed(index.label, f"{text}; {f'by length {shares}' if paper else ends}")
     if not paper and any(np.isfinite(index.good).any() for index in study.indices):
-        yield from headed("Condition", f"by area {shares}")
+        yield from headed("Condition", f"by area {shares}" + ", as projects" * bool(network.pieces))
 
 
 def describe_rules(study: Study) -> Iterator[str]:

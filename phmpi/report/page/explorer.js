@@ -90,7 +90,7 @@ function download(plan, path) {
       [year.number, cell(plan.ids[i]), cell(plan.treatments[k]), cost.toFixed(2)].join(),
     ),
   );
-  const text = ["\ufeffyear,section,treatment,cost", ...rows, ""].join("\r\n");
+  const text = [`\ufeffyear,${plan.noun},treatment,cost`, ...rows, ""].join("\r\n");
   const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
   element("a", { href, download: "programme.csv" }).click();
 }
@@ -113,10 +113,12 @@ async function explore(plan) {
   when.value = plan.map ? 0 : Math.min(1, years.length - 1);
 
   let path;
-  const list = paged(byId("next-work"), byId("next-pager"), ({ i }) => plan.ids[i], ({ i, k, values, cost }) => {
+  const members = (i) => (plan.members ? [element("small", {}, ` ${plan.members[i]}`)] : []);
+  const nameOf = ({ i }) => `${plan.ids[i]} ${plan.members?.[i] ?? ""}`;
+  const list = paged(byId("next-work"), byId("next-pager"), nameOf, ({ i, k, values, cost }) => {
     const figure = (text) => element("td", { className: "number" }, text);
     return element("tr", {},
-      element("td", {}, plan.ids[i]),
+      element("td", {}, plan.ids[i], ...members(i)),
       figure(number(plan.sections.length(i), units.length_places)),
       ...values.map((value, j) => figure(reading(value, plan.indices[j]))),
       element("td", { className: `swatch k${k}` }, plan.treatments[k]),
@@ -137,7 +139,7 @@ async function explore(plan) {
     const jobs = now.jobs();
     const chance = past.reduce((p, o, u) => p * years[u].probability[o], years[t].viewProbability[view]);
     const spent = jobs.reduce((sum, { cost }) => sum + cost, 0);
-    const sections = `${number(jobs.length)} section${jobs.length === 1 ? "" : "s"}`;
+    const sections = `${number(jobs.length)} ${plan.noun}${jobs.length === 1 ? "" : "s"}`;
     byId("next-summary").replaceChildren(
       element("b", {}, `${now.year.title}: ${sections}`),
       `, costing ${money(spent)} of ${money(years[t].viewBudget[view])}.`,

@@ -16,6 +16,7 @@ from phmpi.pavement.model.replay import Passage, rating
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.report.geometry import map_lines
 from phmpi.report.page.charts import CONDITIONS, treatment_colours
+from phmpi.report.projects import sections_of
 from phmpi.report.wording import Wording, capital
 from phmpi.run.cells import as_text
 
@@ -55,6 +56,8 @@ class Explorer:
         }
         return {
             "ids": study.network.ids,
+            "noun": words.noun,
+            "members": sections_of(study) if study.network.pieces else None,
             "treatments": study.treatments,
             "colours": treatment_colours(study),
             "guarded": [name for name in names if as_text(name) != name],

@@ -18,6 +18,7 @@ from phmpi.pavement.records.results import Results
 from phmpi.problem import relative_gap
 from phmpi.report import findings, headline, rules
 from phmpi.report.page import charts
+from phmpi.report.projects import sections_of
 from phmpi.report.review import Review
 from phmpi.report.wording import EXACT, Wording, capital, count, percent
 
@@ -77,11 +78,13 @@ def _plan(results: Results, plan: Review) -> dict[str, Any]:
     common, others = np.split(work.order, [work.common.sum()])
     most = MOST_CELLS // (3 + len(study.indices) + year.views)
 
-    def row(i: int) -> tuple[str, list[str], list[int], str]:
+    members = sections_of(study)
+
+    def row(i: int) -> tuple[str, str, list[str], list[int], str]:
         values = (words.value(j, value, False) for j, value in enumerate(network.value[i]))
         facts = [words.section_length(network.length_km[i]), *values]
         cost = f"{words.prefix}{work.cost[0, i]:,.0f}{words.suffix}"
-        return network.ids[i], facts, work.chosen[:, i].tolist(), cost
+        return network.ids[i], members[i], facts, work.chosen[:, i].tolist(), cost
 
     return {
         "outlook": headline.outlook(study, profile),

@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="any key of [network], such as sheet=2023, layer=roads, where.YEAR=2023 or columns.id=Ref",
+        help="any key of [network], such as layer=roads, where.YEAR=2023 or columns.id=Ref",
     )
 
 

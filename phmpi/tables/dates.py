@@ -32,7 +32,7 @@ def date_numbers(texts: Sequence[str]) -> Ints:
 def _number(parts: list[str], day_first: bool) -> int:
     numbers = [int(part) for part in parts if part.isdecimal() and len(part) < 15]
     named = [MONTHS.index(part[:3]) + 1 for part in parts if part[:3] in MONTHS]
-    if not 0 < len(numbers) < 4:
+    if not any(numbers) or len(numbers) > 3:
         return 0
     if numbers[0] > 9999:
         return _from_count(numbers[0])

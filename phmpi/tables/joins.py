@@ -46,7 +46,8 @@ def join_keys(table: Table, column: int) -> list[str]:
     """Return a column's cells so that 7, 007 and 7.0 are equal, as are A and a."""
     texts = table.texts(column)
     keys = {text: re.sub(r"^0*(\d+)(\.0*)?$", r"\1", fold(text)) for text in set(texts)}
-    return ["" if is_blank(text) else keys[text] for text in texts]
+    keys |= dict.fromkeys(filter(is_blank, keys), "")
+    return [keys[text] for text in texts]
 
 
 def _with(table: Table, shapes: Sequence[Shape | None]) -> Table:

@@ -45,6 +45,8 @@ def read_inventory(path: Path, study: StudyKeys) -> Inventory:
 def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     keys, columns = study.network, _find_columns(path, whole, study)
     every_id = _ids(whole, columns)
+    if keys.repeated_ids == "route":
+        every_id = places.on_routes(every_id, places.routes(whole, keys.route))
     chosen = select_rows(whole, keys)
     left_out = {every_id[i]: "network.where leaves it out" for i in np.flatnonzero(~chosen)}
     if "surveyed" in columns:
@@ -53,7 +55,7 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         chosen[old] = False
     table = whole.keep(chosen)
     ids = [every_id[i] for i in np.flatnonzero(chosen)]
-    if keys.repeated_ids == "number":
+    if keys.repeated_ids != "bad":
         ids = places.numbered(ids)
     doubts.check_stacking(table, columns, keys)
 

@@ -24,6 +24,11 @@ def routes(table: Table, names: Sequence[str]) -> list[str]:
     return [" ".join(cell for cell in row if not is_blank(cell)) for row in cells]
 
 
+def on_routes(ids: Sequence[str], route: Sequence[str]) -> list[str]:
+    """Put its route before each id that is not blank."""
+    return [name and f"{road} {name}".strip() for name, road in zip(ids, route, strict=True)]
+
+
 def spans(table: Table, start: str | None, end: str | None) -> Floats:
     """Return [row, 2]: the lower and higher position, or NaN."""
     if start is None or end is None:

@@ -86,7 +86,7 @@ class NetworkKeys(TableFile):
     default_width_m: Metres | None = None
     lane_width_m: Metres = 3.65
     bad_rows: Literal["error", "skip"] = "error"
-    repeated_ids: Literal["bad", "number"] = "bad"
+    repeated_ids: Literal["bad", "number", "route"] = "bad"
     where: Where = {}
     missing: dict[str, Codes] = {}  # by measure or index
 

@@ -38,7 +38,7 @@ def of_plan(study: Study, profile: Profile) -> dict[str, Figure]:
         figures["condition"] = _shares(bars, words.share_basis)
     return figures | {
         "spending": _spending(words, years[1:], profile),
-        "treatments": _shares([*treatments[1:], treatments[0]], f"{Wording(study).noun}s"),
+        "treatments": _shares([*treatments[1:], treatments[0]], f"{words.noun}s"),
     }
 
 

@@ -8,7 +8,7 @@ from datetime import date
 
 import numpy as np
 
-from phmpi.arrays import Bools, Floats
+from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.pavement.study import doubts, headers
 from phmpi.pavement.study.condition_keys import IndexKeys
@@ -40,7 +40,7 @@ class Measure:
         """Return each row's reading, or NaN where it is off the scale."""
         others = {key: names for key in ("mean_with", "earlier") if (names := getattr(self, key))}
         keys = IndexKeys(column=self.column, best=self.scale.best, worst=self.scale.worst, **others)
-        values = readings(guess.table, keys, [0] * (self.name == "iri"))[0]
+        values = readings(guess.table, keys, [-1] + [0] * (self.name == "iri"))[0]
         return np.where(self.scale.holds(values), values, np.nan)
 
 
@@ -167,7 +167,7 @@ def _iri(guess: Guess, header: str, unit: str | None) -> Measure:
 
 
 def _account_for(guess: Guess, measure: Measure, unit: str | None) -> None:
-    """Check a measure's values, list its 0 as unknown where it must be that, and say so."""
+    """Check a measure's values, and say what is assumed of them."""
     header, scale, values = measure.column, measure.scale, guess.numbers(measure.column)
     if measure.name == "iri":
         doubts.check_iri_column(guess.table, guess.table.require(header, ""), values, scale.unit)
@@ -177,20 +177,28 @@ def _account_for(guess: Guess, measure: Measure, unit: str | None) -> None:
                 f"The unit of {quoted(header)} is guessed as {scale.unit}, since {why}."
             )
             guess.iri_unit_is_guessed = True
-    all_values = np.concatenate(
-        [guess.numbers(h) for h in (header, *measure.mean_with, *measure.earlier)]
-    )
-    zeros, near = (all_values == 0).sum(), ((all_values > 0) & (all_values < scale.limit)).sum()
-    unrated = measure.name == "iri" or (scale.worst == 0 and zeros > max(near, 1))
-    codes = guess.keys.get("missing", {})
-    if zeros and unrated and (measure.name == "iri" or measure.name not in codes):
-        listed = np.unique([0, *np.atleast_1d(codes.get(measure.name, []))]).tolist()
-        guess.keys["missing"] = codes | {measure.name: listed}
-        guess.reasons.append(f"A 0 in {quoted(header)} is taken to mean that it was not surveyed.")
-    stale: Bools = ~(values > 0) & ~np.isnan(measure.values(guess))
-    if measure.earlier and stale.any():
+    _list_codes(guess, measure)
+    codes = guess.keys.get("missing", {}).get(measure.name, [])
+    if measure.earlier and (stale := (np.isnan(values) | np.isin(values, codes)).sum()):
         guess.reasons.append(
-            f"{stale.sum():,} of the rows lack {quoted(header)}, and take an earlier survey."
+            f"{stale:,} of the rows lack {quoted(header)}, and take an earlier survey if any."
+        )
+
+
+def _list_codes(guess: Guess, measure: Measure) -> None:
+    """List a -1 as unknown, and a 0 too if it is an IRI or stands far from the other readings."""
+    columns, scale = (measure.column, *measure.mean_with, *measure.earlier), measure.scale
+    values, given = np.concatenate(list(map(guess.numbers, columns))), guess.keys.get("missing", {})
+    zeros, near = (values == 0).sum(), ((values > 0) & (values < scale.limit)).sum()
+    codes = [-1] * int(-1 in values and min(scale.best, scale.worst) >= 0)
+    if measure.name == "iri" or (scale.worst == 0 and measure.name not in given):
+        codes += [0] * int(zeros > (0 if measure.name == "iri" else max(near, 1)))
+    if codes:
+        listed = np.unique([*codes, *np.atleast_1d(given.get(measure.name, []))]).tolist()
+        guess.keys["missing"] = given | {measure.name: listed}
+        guess.reasons.append(
+            f"A {' or '.join(map(str, codes))} in {quoted(measure.column)} is taken to mean that"
+            " the section was not surveyed."
         )
 
 

@@ -154,11 +154,15 @@ def _families(guess: Guess) -> list[dict[str, Any]]:
 def _project_lengths(guess: Guess, network: Network, has_iri: bool) -> tuple[float, float] | None:
     """Return the lengths of projects, if the sections are short and it is known where they lie."""
     unit, placed = guess.units["length"], "start" in guess.columns
-    if not (placed or has_lines(guess.table)):
-        return None
     least, most = (HIGHWAYS if has_iri or (placed and unit in ("mi", "km")) else STREETS)[unit]
-    usual = np.median(network.length_km) * 1000 / SCALE["length"][unit]
-    return (least, most) if usual < 0.9 * least else None
+    if np.median(network.length_km) * 1000 / SCALE["length"][unit] >= 0.9 * least:
+        return None
+    if placed or has_lines(guess.table):
+        return least, most
+    guess.reasons.append(
+        "The sections are short. With --geometry, or positions, they would be joined into projects."
+    )
+    return None
 
 
 def _budgets(study: Study) -> list[int]:

@@ -57,14 +57,15 @@ def _joined(guess: Guess, source: dict[str, Any]) -> dict[str, Any]:
     source = source | {key: value for key, value in found.items() if value and key not in source}
     if {"key", "matches"} <= set(source):
         return source
-    mine, theirs = _keys(guess.table, source.get("matches")), _keys(other, source.get("key"))
+    mine = _keys(guess.table, source.get("matches"), 1)
+    theirs = _keys(other, source.get("key"), len(other.rows) / 2)
     ranked = []
     for matches, names in mine.items():
         for key, known in theirs.items():
             shared, alike = len(names & known), _alike(matches, key)
             counts = _is_count(names) or _is_count(known)  # any two row numbers match
             telling = alike or {"key", "matches"} & set(source) or not counts
-            if telling and shared >= len(names) / 2 > 0 and 2 * len(known) >= len(other.rows):
+            if telling and shared >= len(names) / 2 > 0:
                 sure = alike and not (counts and likeness("id", key) == 2)
                 ranked.append((sure, not counts, shared, matches, key))
     if not ranked:
@@ -80,8 +81,12 @@ def _joined(guess: Guess, source: dict[str, Any]) -> dict[str, Any]:
     return source | {"key": key, "matches": matches}
 
 
-def _keys(table: Table, named: Any) -> dict[str, set[str]]:
-    columns = range(len(table.header)) if named is None else [table.require(str(named), "geometry")]
+def _keys(table: Table, named: Any, fewest: float) -> dict[str, set[str]]:
+    """Return the values of the named column, or of each that has enough different ones."""
+    if named is None:
+        columns = [j for j in range(len(table.header)) if len(set(table.cells(j))) >= fewest]
+    else:
+        columns = [table.require(str(named), "--set geometry")]
     return {table.header[j]: set(join_keys(table, j)) - {""} for j in columns if table.header[j]}
 
 

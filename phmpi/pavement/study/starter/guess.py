@@ -15,7 +15,7 @@ from phmpi.tables.table import Table, squeeze
 CUT_AT = 10  # letters, in a shapefile's headers
 LONG_WORDS = (
     "length width lanes area point measure milepost station chainage distance number name type"
-    " direction percent condition"
+    " direction percent condition rating"
 )
 ROAD = "(route|rte|road|rd|highway|hwy|street|st|branch|corridor)"
 ALONG = f"({ROAD}|{headers.SECTION})?"
@@ -69,7 +69,8 @@ class Guess:
 
     def texts(self, header: str) -> list[str]:
         texts = self.table.texts(self.table.require(header, "init"))
-        return ["" if is_blank(text) else text for text in texts]
+        blank = set(filter(is_blank, set(texts)))
+        return ["" if text in blank else text for text in texts]
 
     def caption(self, header: str) -> str:
         return self.table.caption(self.table.require(header, "init"))
@@ -77,10 +78,11 @@ class Guess:
     def numbers(self, header: str) -> Floats:
         return cell_numbers(self.table, self.table.require(header, "init"), [])[0]
 
-    def is_numeric(self, header: str) -> bool:
-        """Tell whether a column holds numbers above 0, and not mostly text."""
+    def is_numeric(self, header: str, zero: bool = False) -> bool:
+        """Tell whether a column holds numbers above 0, or at 0 if that will do, and little text."""
         values = [parse_either(text) for text in set(self.texts(header)) - {""}]
-        return any(value > 0 for value in values) and 2 * np.isnan(values).sum() <= len(values)
+        some = any(value > 0 or (zero and value == 0) for value in values)
+        return some and 2 * np.isnan(values).sum() <= len(values)
 
     def named(self) -> list[str]:
         """Return the headers that belong to just one column."""
@@ -90,7 +92,7 @@ class Guess:
     def headed(self, role: str, numeric: bool = True) -> list[str]:
         """Return the headers that may name a role, the surest first."""
         found = [name for name in self.named() if likeness(role, name)]
-        found = [name for name in found if not numeric or self.is_numeric(name)]
+        found = [name for name in found if not numeric or self.is_numeric(name, role == "start")]
         return sorted(found, key=lambda name: (-likeness(role, name), -header_year(name)))
 
 

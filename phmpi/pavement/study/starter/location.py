@@ -13,7 +13,7 @@ from phmpi.tables.dates import date_numbers
 from phmpi.tables.messages import quoted
 
 MOST = 0.8  # the share that stands for "all but a few"
-LIKE_AN_ID = re.compile(r".*(id|key|no|num|number|ref)")
+LIKE_AN_ID = re.compile(r".*(id|key|no|num|number|ref)|id[_ ].*")
 Places = Sequence[Hashable]  # [row]
 
 
@@ -32,7 +32,7 @@ def guess_location(guess: Guess) -> None:
     if not given_route:
         _add_parts(guess, dates)
     if columns["id"] and "repeated_ids" not in keys:
-        _guess_repeats(guess, dates)
+        _guess_repeats(guess)
     if not keys["route"]:
         del keys["route"]
 
@@ -96,12 +96,12 @@ def _identities(guess: Guess) -> Iterator[tuple[str, Places, bool]]:
     route = places.routes(guess.table, guess.keys["route"])
 
     def ids(header: str) -> Places:
-        return [text or i for i, text in enumerate(guess.texts(header))]
+        return [text or i for i, text in enumerate(places.on_routes(guess.texts(header), route))]
 
     if own := columns.get("id"):
         yield own, ids(own), True
         return
-    sure = [] if own == "" else guess.headed("id", numeric=False)
+    sure = [] if own == "" else _headed_ids(guess)
     yield from ((header, ids(header), True) for header in sure)
     if "start" in columns:
         span = places.spans(guess.table, columns["start"], columns["end"])
@@ -126,7 +126,7 @@ def _is_stacked(guess: Guess, where: Places, dates: Sequence[int], sure: bool) -
     alike = [np.fmin.reduce(length[rows]) >= 0.9 * np.fmax.reduce(length[rows]) for rows in again]
     agree = np.average(alike, weights=list(map(len, again)))
     if once_a_survey:
-        return bool(agree >= (0.5 if sure else MOST))
+        return bool(agree >= (2 / 3 if sure else MOST))
     # Several runs in one survey. Pieces of a standard length would look the same.
     return bool(sure and agree >= MOST and "start" not in guess.columns)
 
@@ -141,19 +141,27 @@ def _repeated(where: Places) -> list[list[int]]:
 def _like_ids(guess: Guess) -> list[str]:
     taken = guess.columns.values()
     found = [h for h in guess.named() if LIKE_AN_ID.fullmatch(h.lower()) and h not in taken]
-    return [h for h in found if not likeness("part", h)]
+    roles = ("part", "route") if "start" in guess.columns else ("part",)
+    return [h for h in found if not any(likeness(role, h) for role in roles)]
+
+
+def _headed_ids(guess: Guess) -> list[str]:
+    return [h for h in guess.headed("id", numeric=False) if not likeness("surface", h)]
 
 
 def _guess_id(guess: Guess) -> None:
     """Prefer a column that is headed as an id, and that names every row once."""
 
-    def distinct(header: str) -> int:
-        return len(set(guess.texts(header)) - {""})
+    def distinct(header: str, route: list[str]) -> int:
+        return len(set(places.on_routes(guess.texts(header), route)) - {""})
 
-    for found in (guess.headed("id", numeric=False), _like_ids(guess)):
+    none, own = (places.routes(guess.table, names) for names in ([], guess.keys["route"]))
+    headed = _headed_ids(guess)
+    for found, route in ((headed, none), (_like_ids(guess), none), (headed, own)):
         found = [header for header in found if likeness("id", header) or all(guess.texts(header))]
-        if found and distinct(best := max(found, key=distinct)) >= MOST * len(guess.table.rows):
-            guess.columns["id"] = best
+        counts = {header: distinct(header, route) for header in found}
+        if counts and max(counts.values()) >= MOST * len(route):
+            guess.columns["id"] = max(counts, key=counts.__getitem__)
             return
     guess.columns["id"] = ""
     guess.reasons.append("No column names every section once, so the rows are numbered from 1.")
@@ -177,14 +185,19 @@ def _add_parts(guess: Guess, dates: Sequence[int]) -> None:
             route.append(header)
 
 
-def _guess_repeats(guess: Guess, dates: Sequence[int]) -> None:
+def _guess_repeats(guess: Guess) -> None:
     """Keep the rows of a repeated id, if they differ in more than their readings."""
     columns = guess.columns
     ids, route = guess.texts(columns["id"]), places.routes(guess.table, guess.keys["route"])
     sizes = [guess.texts(columns[role]) for role in ("length", "start") if role in columns]
     facts = list(zip(route, *sizes, strict=True))
+    whole = len(set(places.on_routes(ids, route)))
+    if len(set(ids)) < MOST * whole:
+        guess.keys["repeated_ids"] = "route"
+        guess.reasons.append(f"Sections are named by their route and {quoted(columns['id'])}.")
+        return
     if "surveyed" in columns:
-        differ = len(set(zip(ids, route, strict=True))) > len(set(ids))
+        differ = whole > len(set(ids))
     else:
         again = _repeated([name or i for i, name in enumerate(ids)])
         differ = any(len({facts[i] for i in rows}) > 1 for rows in again)

@@ -89,8 +89,10 @@ PLAIN = re.compile(
     r"\b(avg|ave|average|mean|current|curr?|latest|last|value|val|score|rating|index|depth|pct"
     r"|percent|m|km|in|mi|mm|per|mile|inches|\d+)\b"
 )
-RATING = re.compile(r"\b(overall|condition|cond|rating|score)\b")
-OF_THE_ROAD = re.compile(r"\b(pavement|pave|pvmt|surface|surf|road|street|final|quality|of|to)\b")
+RATING = re.compile(r"\b(overall|condition|cond|rating|rtg|score)\b")
+OF_THE_ROAD = re.compile(
+    r"\b(pavement|pave|pvmt|surface|surf|road|street|final|manual|visual|quality|of|to)\b"
+)
 
 
 def spelt_out(header: str) -> str:

@@ -30,6 +30,8 @@ def guess_sizes(guess: Guess) -> None:
                 found = [h for h in found if "width" not in columns and _may_be_area(guess, h)]
             if found and "area" not in columns:
                 columns[role] = found[0]
+    if not {"area", "width", "lanes"} & set(columns) and "default_width_m" not in guess.keys:
+        guess.reasons.append(f"No width is read, so every road is taken as {USUAL_WIDTH_M} m wide.")
     if "lanes" in columns:
         guess.keys.setdefault("lane_width_m", 3.65)
     if "area" not in columns:

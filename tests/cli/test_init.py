@@ -111,7 +111,7 @@ def test_measures_are_recognised_the_right_way_up(init, table, expected):
         ),
         ("CONYR,SURVEY_YR,len,iri / 1960,2022,1,2 / 1970,2022,1,2", "1,2", 2, 7.3),
         (
-            "pavement,Date,len,iri / AC,2020,1,2 / AC,2021,2,2 / PC,2020,3,2 / PC,2021,NA,2",
+            "pavement,Date,len,iri / AC,2020,1,2 / AC,2021,2,2 / AC,2020,3,2 / AC,2021,NA,2",
             *("1,2,3", 6, 7.3),
         ),
     ],

@@ -11,7 +11,7 @@ from phmpi.tables import archive, formats, limits
 
 
 def read(path):
-    source = SimpleNamespace(file=path.name, sheet=None, encoding=None, decimal=None)
+    source = SimpleNamespace(file=path.name, sheet=None, layer=None, encoding=None, decimal=None)
     return formats.open_table(path.parent, source, {"name", "size"}.__contains__)
 
 

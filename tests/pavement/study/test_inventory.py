@@ -100,7 +100,8 @@ def test_a_code_for_unknown_can_be_named_or_denied(load):
 @pytest.mark.parametrize("place", ["section", "Begin MP", "Segment ID"])
 def test_stacked_surveys_need_a_filter(load, refusal, place):
     table = f"{place},Survey Year,iri,length_km\n1,2021,2,1\n2,2021,2,1\n1,2023,3,1\n2,2023,3,1\n"
-    assert 'where."Survey Year" = 2023' in refusal(table, network=WIDTH | SKIP)
+    remedy = 'surveyed = "Survey Year"' if place == "section" else 'where."Survey Year" = 2023'
+    assert remedy in refusal(table, network=WIDTH | SKIP)
     study = load(table, network=WIDTH | {"where": {"Survey Year": 2023}})
     assert study.network.iri.tolist() == [3, 3]
 

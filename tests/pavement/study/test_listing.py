@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from phmpi.errors import InputError
+from phmpi.pavement.model.format1 import to_general
 from phmpi.report.readback import read_plan
 from tests.pavement.study.samples import TABLE
 
@@ -30,7 +31,7 @@ def affected(load, tmp_path, caplog):
     def read(kind, text):
         (tmp_path / "t.csv").write_text(text, encoding="utf-8")
         if kind == "programme":
-            policy, notes = read_plan(load(), tmp_path / "t.csv")
+            policy, notes = read_plan(to_general(load()), tmp_path / "t.csv")
             return np.argwhere(np.transpose([year[0] == 1 for year in policy])).tolist(), str(notes)
         study = load(**{kind: {"file": "t.csv"}})
         assert kind == "commitments" or study.allowed[:, :, 2].all()

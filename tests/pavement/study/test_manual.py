@@ -40,7 +40,8 @@ def folder(tmp_path, monkeypatch):
 def test_every_key_is_named():
     models = (*TABLES.values(), *PAPER_TABLES.values())
     keys = {key for model in models for key in model.model_fields} - {"growth"}
-    assert unnamed(keys, MANUAL + (DOCS / "inventories.md").read_text("utf-8")) == set()
+    others = ((DOCS / name).read_text("utf-8") for name in ("inventories.md", "projects.md"))
+    assert unnamed(keys, MANUAL + "".join(others)) == set()
 
 
 @pytest.mark.parametrize("example", blocks("toml"), ids=lambda text: text.split()[0])

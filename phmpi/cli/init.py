@@ -92,7 +92,7 @@ def _write(args: argparse.Namespace) -> str:
         "",
         "The curves, levels, costs and budgets are placeholders: put in your own, and let",
         f"`phmpi check {name}` find any mistakes. To plan the study, run",
-        f"    phmpi solve {name} --method prices --gap 0.01",
+        f"    phmpi solve {name} --method prices --gap 0.01 --time-limit 600",
     ]
     return "\n".join(lines)
 

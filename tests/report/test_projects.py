@@ -21,7 +21,8 @@ WORN, SOUND = f"{ODD} 0 to 0.5", f"{ODD} 0.5 to 1"
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("projects")
     rows = (
-        f'{name},{ODD},{i / 10},{(i + 1) / 10},{40 + i if i < 5 else 99},"LINESTRING (0 {i / 690}, 0 {(i + 1) / 690})"\n'
+        f"{name},{ODD},{i / 10},{(i + 1) / 10},{40 + i if i < 5 else 99},"
+        f'"LINESTRING (0 {i / 690}, 0 {(i + 1) / 690})"\n'
         for i, name in enumerate(SECTIONS)
     )
     (folder / "roads.csv").write_text("Section,Route,BMP,EMP,PCI,WKT\n" + "".join(rows))

@@ -82,10 +82,10 @@ def test_the_layer_is_the_one_with_the_columns_or_else_is_asked_for(tmp_path):
     write_layer(path, layer="2022")
     assert read(path).layer == "2022"
     write_layer(path, layer="2023")
-    with pytest.raises(InputError, match='any of the layers "2022", "2023". Set layer = "2022"'):
+    with pytest.raises(InputError, match=r'layers "2022", "2023"\. Set layer = "2022"'):
         read(path)
     assert read(path, layer="DRAINS").header == ["ID", "fid"]
-    with pytest.raises(InputError, match='no layer "2024". Its layers are "drains"'):
+    with pytest.raises(InputError, match=r'no layer "2024"\. Its layers are "drains"'):
         read(path, layer="2024")
 
 

@@ -30,6 +30,12 @@ def check_iri_column(table: Table, column: int, values: Floats, unit: str) -> No
     name = f"{table.name}: {quoted(table.header[column])}"
     if meaning := headers.other_measure(table.header[column]):
         raise InputError(f"{name} is not IRI: by its header it is {meaning}")
+    said = set(headers.words(table.header[column]))
+    if said & headers.SCORES and not said & headers.RISING:
+        table.notes.append(
+            f"{name} is read as IRI, but by its header it is a score, where higher is better."
+            " `phmpi init` writes a study that plans on it as that"
+        )
     readings = values[(values > 0) & ~np.isin(values, (99, 99.9, 99.99, 999, 9999, 99999))]
     if not len(readings):
         return

@@ -36,6 +36,7 @@ ABOUT_IRI = {"limit", "target", "threshold", "rating", "class", "category", "cod
 ABOUT_IRI |= {"score", "std", "sd", "stdev", "change", "delta", "previous", "prev", "predicted"}
 RISING = {"iri", "mri", "rut", "rutting", "faulting"}
 FALLING = {"pci", "psi", "psr", "pqi", "rqi", "pcr", "paser", "oci"}
+SCORES = {"oci", "sr", "cci", "crs", "overall", "condition", "rating", "score"}
 MEAN = {"avg", "average", "mean", "ave", "mri"}
 SIDES = {"left", "right", "l", "r", "lwp", "rwp", "lt", "rt"}
 DATE = "year|date|^yr|yr$|jahr|année|annee|año|fecha"

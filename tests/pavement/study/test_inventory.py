@@ -87,6 +87,11 @@ def test_what_would_be_misread_is_refused_with_the_remedy(refusal, table, keys, 
     assert expected in refusal(table, network=WIDTH | keys)
 
 
+def test_a_score_that_format_1_reads_as_iri_gets_a_note(load, caplog):
+    load("SR_MRM,length_km\n3.5,1\n", network=WIDTH | {"columns": {"iri": "SR_MRM"}})
+    assert "higher is better" in caplog.text
+
+
 def test_long_sections_pass_if_the_header_says_kilometres(load):
     assert load("iri,length_km\n2,80\n", network=WIDTH).network.length_km == 80
 

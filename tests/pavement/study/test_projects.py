@@ -22,7 +22,8 @@ KEYS = {
 def road(*pci, name="R", start=0, surface="AC"):
     """Return rows for pieces of 0.1 km, which are named after where they start."""
     return [
-        f"{name}{i},{name},{i / 10},{(i + 1) / 10},{surface},{6 + i % 3},{value},5,{4 + i % 2},c{i // 2}\n"
+        f"{name}{i},{name},{i / 10},{(i + 1) / 10},{surface},{6 + i % 3},"
+        f"{value},5,{4 + i % 2},c{i // 2}\n"
         for i, value in enumerate(pci, start)
     ]
 

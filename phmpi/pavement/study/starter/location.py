@@ -65,7 +65,7 @@ def _guess_positions(guess: Guess) -> None:
     route = places.routes(guess.table, guess.keys["route"])
     for start, end in product(guess.headed("start"), guess.headed("end")) if length else ():
         low, high = places.spans(guess.table, start, end).T
-        ratio = (high - low) / np.where((own := guess.numbers(length or "")) > 0, own, np.nan)
+        ratio = (high - low) / np.where((own := guess.numbers(length or "")) > 1e-6, own, np.nan)
         agrees = np.abs(ratio - median(ratio)) < 0.1 * median(ratio)
         starts, ends = (set(zip(route, at.tolist(), strict=True)) for at in (low, high))
         if agrees.mean() >= 0.5 and len(starts) + len(starts & ends) > best:
@@ -155,7 +155,7 @@ def _guess_id(guess: Guess) -> None:
     def distinct(header: str, route: list[str]) -> int:
         return len(set(places.on_routes(guess.texts(header), route)) - {""})
 
-    none, own = (places.routes(guess.table, names) for names in ([], guess.keys["route"]))
+    none, own = places.routes(guess.table, []), places.routes(guess.table, guess.keys["route"])
     headed = _headed_ids(guess)
     for found, route in ((headed, none), (_like_ids(guess), none), (headed, own)):
         found = [header for header in found if likeness("id", header) or all(guess.texts(header))]

@@ -161,7 +161,8 @@ def test_an_unknown_scale_is_asked_for_and_never_taken_for_iri(init):
 
 def test_sizes_that_are_not_read_are_noted(init):
     line = '"LINESTRING (0 0, 0 0.1)"'
-    printed = init(f"PCI,length_km,Lane Width,WKT / 70,1,3.5,{line}")[1]
+    printed = init(f"PCI,length_km,Lane Width,WKT,Cracking / 70,1,3.5,{line},12%")[1]
+    assert '"Cracking" is not read' in printed
     assert 'Not read: "Lane Width"' in printed
     assert "the lines are 11.1 times as long" in printed
 

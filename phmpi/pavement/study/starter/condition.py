@@ -64,6 +64,10 @@ def _recognised(guess: Guess, unit: str | None) -> list[Measure]:
     for header in guess.named():
         if (name := measure_name(header)) and guess.is_numeric(header):
             by_name[name].append(header)
+        elif name and any(re.match(r"[1-9]|0[.,]0*[1-9]", text) for text in guess.texts(header)):
+            guess.reasons.append(
+                f"{quoted(header)} is not read, as its cells are not plain numbers."
+            )
     each = (_from_columns(guess, name, by_name[name], unit) for name in scales.NAMES)
     found = {measure.name: measure for measure in each if measure}
     if by_name["iri"] and "iri" not in found:

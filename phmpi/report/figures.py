@@ -29,7 +29,7 @@ def by_year(study: Study, profile: Profile) -> Sheet:
     add("Expected spending", WHOLE, [None, *profile.spent.expected])
     add("Expected budget", WHOLE, [None, *profile.budget.expected])
     for name, shares in zip(study.treatments, profile.treatment_share.T, strict=True):
-        add(f"Share of sections: {name}", SHARE, [None, *shares])
+        add(f"Share of {words.noun}s: {name}", SHARE, [None, *shares])
     title = "Condition at the end of each year, and work"
     return Sheet("By year", title, [Column(*each) for each in columns])
 

@@ -6,18 +6,19 @@ import numpy as np
 
 from phmpi.arrays import Ints
 from phmpi.pavement.model.outcomes import scenario_tree
-from phmpi.pavement.model.study import Policy, Study
+from phmpi.pavement.model.study import Pieces, Policy, Study
 from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.results import Results
 from phmpi.report import figures, findings, headline, rules
 from phmpi.report.columns import DECIMAL, TEXT, WHOLE, Cell, Coded, Column, Sheet, transposed
+from phmpi.report.projects import NAMES, project_rows, sections_of
 from phmpi.report.review import Review
 from phmpi.report.wording import Wording, capital
 from phmpi.report.worklist import WorkList
 from phmpi.report.xlsx import workbook
 
 WORKBOOK = "plan.xlsx"
-FORMAT = 2
+FORMAT = 3
 FORMAT_LABEL = "phmpi workbook format"
 MOST_CELLS = 400_000  # of later years' work; beyond that a workbook is slow to open
 MOST_COLUMNS = 16_000
@@ -29,6 +30,7 @@ def write_workbook(results: Results, plan: Review) -> None:
         _summary(results, plan, years),
         _first_year(study, plan.work),
         *_later_years(study, plan.policy[:years]),
+        *([_projects(study, study.network.pieces)] if study.network.pieces else []),
         figures.by_year(study, plan.profile),
         *([figures.by_rule(results, plan.standings)] if rules.are_shown(results) else []),
         figures.outcomes(study),
@@ -61,10 +63,12 @@ def _summary(results: Results, plan: Review, years: int) -> Sheet:
         ("Objective", results.objective),
         ("Lower bound", results.bound),
         ("Run", headline.run(results)),
-        ("Sheets", "Each Year sheet has a row per section and a column per node: what is "
+        ("Sheets", f"Each Year sheet has a row per {words.noun} and a column per node: what is "
          "known when that year's work is chosen. An empty cell is no work. Outcomes is the "
          "key to the nodes. `phmpi evaluate` reads these sheets, with any edits."),
     ]  # fmt: skip
+    if joined := headline.projects(study):
+        rows.append(("Projects", f"{joined} The Projects sheet lists their sections."))
     if study.rules:
         rows.append(("Funds and targets", rules.overview(study, plan.standings)))
         rows += [("Missed target", text) for text in rules.misses(study, plan.standings)]
@@ -73,7 +77,7 @@ def _summary(results: Results, plan: Review, years: int) -> Sheet:
     if years < study.horizon:
         late = f"Work after {words.year(years - 1)} is too large for a workbook."
         rows.append(("Left out", f"{late} policy.csv holds it."))
-    rows.append((FORMAT_LABEL, min(study.format, FORMAT)))
+    rows.append((FORMAT_LABEL, words.format))
     return Sheet("Summary", "Pavement maintenance plan", transposed(("Item", "Value"), rows))
 
 
@@ -92,6 +96,8 @@ def _first_year(study: Study, work: WorkList) -> Sheet:
         ),
         *(Column(f"Cost {node}", costs[v, order], WHOLE) for v, node in enumerate(work.nodes)),
     ]
+    if network.pieces:
+        columns.append(Column("Sections", Coded(sections_of(study), order), TEXT))
     return Sheet("Year 1", f"Work in {words.year(0)}", columns, filtered=True)
 
 
@@ -108,5 +114,13 @@ def _later_years(study: Study, policy: Policy) -> Iterator[Sheet]:
         yield Sheet(f"Year {t + 1}", title, [_names(study, treated), *grid], filtered=True)
 
 
+def _projects(study: Study, pieces: Pieces) -> Sheet:
+    columns = [
+        Column(capital(str(name)), cells, TEXT if n < NAMES else DECIMAL)
+        for n, (name, *cells) in enumerate(zip(*project_rows(study, pieces), strict=True))
+    ]
+    return Sheet("Projects", "The sections of each project", columns, filtered=True)
+
+
 def _names(study: Study, sections: Ints) -> Column:
-    return Column("Section", Coded(study.network.ids, sections), TEXT)
+    return Column(capital(Wording(study).noun), Coded(study.network.ids, sections), TEXT)

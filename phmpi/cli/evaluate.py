@@ -5,13 +5,14 @@ import json
 from contextlib import suppress
 from dataclasses import asdict
 
-from phmpi.cli import codes, values
+from phmpi.cli import codes, simulate, values
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.audit import Audit, Breach, audit, plan_record
 from phmpi.pavement.analysis.profile import Profile, profile
 from phmpi.pavement.analysis.rulebook import NESTING, Entry, rulebook
+from phmpi.pavement.analysis.simulation import Simulation
 from phmpi.pavement.model.replay import GOOD, POOR
-from phmpi.pavement.model.study import Measure
+from phmpi.pavement.model.study import Measure, Policy, Study
 from phmpi.report.wording import Wording, count, percent
 
 FORMAT = 2  # of the JSON; that of a format 1 study is still version 1
@@ -30,27 +31,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the workbook's sheet that holds the table")
     add("--first-year", type=values.count, metavar="YEAR", help="the calendar year that is year 1")
     add("--json", action="store_true", help="print JSON, with every broken rule")
+    simulate.add_arguments(parser)
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    return codes.DONE if team.on_root(lambda: _evaluate(args)) else codes.INFEASIBLE
+    study, policy, notes = team.on_root(lambda: _read(args))
+    simulated = simulate.run(args, study, policy, team)
+    feasible = team.on_root(lambda: _evaluate(args, study, policy, notes, simulated))
+    return codes.DONE if feasible else codes.INFEASIBLE
 
 
-def _evaluate(args: argparse.Namespace) -> bool:
+def _read(args: argparse.Namespace) -> tuple[Study, Policy, list[str]]:
     from phmpi.pavement.study import load_study
     from phmpi.report.readback import read_plan
 
     study = load_study(args.study)
-    policy, notes = read_plan(study, args.plan, args.sheet, args.first_year)
+    return study, *read_plan(study, args.plan, args.sheet, args.first_year)
+
+
+def _evaluate(
+    args: argparse.Namespace,
+    study: Study,
+    policy: Policy,
+    notes: list[str],
+    simulated: Simulation | None,
+) -> bool:
     found, outlook = audit(study, policy), profile(study, policy)
     if args.json:
         record = {"format": min(study.format, FORMAT), **plan_record(study, found, outlook)}
         record |= {"notes": notes, "breaches": [asdict(breach) for breach in found.breaches]}
+        record |= {"simulation": simulated.record()} if simulated else {}
         lines = [json.dumps(record, indent=2)]
     else:
         words = Wording(study)
         lines = [f"Note: {note}." for note in notes]
         lines += _figures(words, found, outlook) + _verdict(words, found)
+        lines += simulate.describe(words, simulated) if simulated else []
     with suppress(BrokenPipeError):  # the exit code must still give the verdict
         print("\n".join(lines), flush=True)
     return found.feasible

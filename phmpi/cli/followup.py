@@ -81,10 +81,7 @@ def publish(results: Results, name: str, record: Record, team: Team) -> None:
 
 
 def show(log: Log, table: Table) -> None:
-    rows = [table.header, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    log.say("", table.caption, *(f"  {line}" for line in lines))
+    log.say(*table.lines())
 
 
 @contextmanager

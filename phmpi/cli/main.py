@@ -27,6 +27,7 @@ COMMANDS = {
     "solve": "find a plan for a study file or a folder of SMPS files (the default)",
     "check": "validate a study, and show its network and scenario tree",
     "init": "write a starter study for a road inventory",
+    "fit": "fit a study's curves, paces and scatter to past surveys",
     "evaluate": "replay a plan in every scenario",
     "analyze": "compare the plan with simpler ones, and value the uncertainty",
     "sweep": "show condition against budget level",

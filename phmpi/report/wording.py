@@ -31,6 +31,13 @@ class Table:
     rows: Sequence[Sequence[str]]
     prose: int = 0  # how many of the last columns hold words and not figures
 
+    def lines(self) -> list[str]:
+        """Return the table as plain text, after a blank line."""
+        rows = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        return ["", self.caption, *(f"  {line}" for line in lines)]
+
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -4,7 +4,7 @@ This states a section's year a second time, apart from `physics`, so that it can
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -217,11 +217,16 @@ class Passage:
 
 
 def walk(
-    study: Study, policy: Policy, along: Sequence[int] = (), until: int | None = None
+    study: Study,
+    policy: Policy,
+    along: Sequence[int] = (),
+    until: int | None = None,
+    luck: Floats | None = None,
 ) -> Iterator[Passage]:
     """Yield every year of every history, depth first, whether or not it obeys the rules.
 
     The first years take only the outcomes in `along`, and no year from `until` on is taken.
+    `luck` [year, section] multiplies the sections' wear.
     """
     rules, last = every_rule(study), study.horizon if until is None else until
 
@@ -234,10 +239,11 @@ def walk(
 
     def below(t: int, past: int, reach: float, start: Condition) -> Iterator[Passage]:
         year = study.years[t]
+        wearing = study if luck is None else replace(study, wear=study.wear * luck[t])
         for o in [along[t]] if t < len(along) else range(year.outcomes):
             node, history = past * year.views + int(year.view[o]), past * year.outcomes + o
             chosen, chance = policy[t][node], reach * float(year.probability[o])
-            end = advance(study, start, chosen, year.rate[o])
+            end = advance(wearing, start, chosen, year.rate[o])
             cost = spending(study, t, start, chosen)
             misses = np.array([missed(rule, t, o, chosen, cost, end) for rule in rules])
             yield Passage(

@@ -56,6 +56,17 @@ class Curve:
     growth: float = 0.0  # a year multiplies the value by exp(growth)
 
 
+@dataclass(frozen=True)
+class Scatter:
+    """Standard deviations of two multipliers on a section's pace, each with a mean of 1.
+
+    No plan depends on them, so they are no part of a `Study`.
+    """
+
+    lasting: float = 0.0  # drawn once for a section
+    yearly: float = 0.0  # drawn again each year
+
+
 class Effect(IntEnum):
     """What a treatment does to an index, by an amount."""
 

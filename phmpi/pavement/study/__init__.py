@@ -3,9 +3,9 @@
 import logging
 from pathlib import Path
 
-from phmpi.pavement.model.study import Study
+from phmpi.pavement.model.study import Scatter, Study
 
-__all__ = ["load_study", "locate"]
+__all__ = ["load_scatter", "load_study", "locate"]
 
 BUNDLED = Path(__file__).parents[1] / "data"
 
@@ -27,3 +27,10 @@ def load_study(path: Path | str) -> Study:
     for note in notes:
         logging.getLogger(__name__).warning("note: %s", note)
     return study
+
+
+def load_scatter(path: Path) -> Scatter:
+    """Read a study file's scatter between sections."""
+    from phmpi.pavement.study.studyfile import read_keys
+
+    return Scatter(**read_keys(locate(path))[0].deterioration.scatter.model_dump())

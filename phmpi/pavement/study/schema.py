@@ -26,6 +26,7 @@ from phmpi.pavement.study.fields import (
 )
 
 FORMAT = 2
+MOST_SCATTER = 5
 MEASURES = ("length", "start", "end", "width", "lanes", "area", "traffic")  # numeric columns
 
 
@@ -105,9 +106,17 @@ class BudgetKeys(Factor):
     values: OneOrMore[OneOrMore[Amount]]  # [outcome][year], or one for all years
 
 
+class ScatterKeys(Keys):
+    """Standard deviations of multipliers on each section's pace. Only a simulation reads them."""
+
+    lasting: Annotated[Amount, Field(le=MOST_SCATTER)] = 0.0
+    yearly: Annotated[Amount, Field(le=MOST_SCATTER)] = 0.0
+
+
 class DeteriorationKeys(Factor):
     values: OneOrMore[Annotated[Amount, Field(le=20)]]  # paces
     multiplier: PerSection[Amount] = 1.0
+    scatter: ScatterKeys = ScatterKeys()
 
 
 class JointKeys(Keys):

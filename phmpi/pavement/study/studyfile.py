@@ -26,6 +26,7 @@ SHARED: Tables = {
     "units": schema.Units,
     "budget": schema.BudgetKeys,
     "deterioration": schema.DeteriorationKeys,
+    "scatter": schema.ScatterKeys,
     "joint": schema.JointKeys,
     "commitments": schema.Entry,
     "exclusions": schema.Entry,

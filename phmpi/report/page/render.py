@@ -1,11 +1,12 @@
 """Fill the report's template."""
 
 import math
+from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
@@ -35,11 +36,9 @@ def write_page(results: Results, plan: Review | None) -> None:
         figures |= charts.of_analysis(study, analysis)
     if sweep:
         figures |= charts.of_sweep(study, sweep)
-    jinja = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = jinja.from_string(_asset("report.html")).render(
+    page = filled(
+        "report.html",
+        ("report.js", "explorer.js"),
         study=study,
         results=results,
         words=Wording(study),
@@ -54,11 +53,26 @@ def write_page(results: Results, plan: Review | None) -> None:
         rules=_rules(results, plan) if plan and rules.are_shown(results) else None,
         figures=figures,
         explorer=plan and plan.explorer,
-        style=Markup(_asset("report.css")),
-        scripts=map(Markup, (get_plotlyjs(), _asset("report.js"), _asset("explorer.js"))),
     )
     with replacing(results.folder / REPORT) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def filled(template: str, scripts: Sequence[str], **values: Any) -> str:
+    """Return a page that holds its own style, plotly.js and scripts."""
+    jinja = Environment(
+        loader=FunctionLoader(_asset),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return jinja.get_template(template).render(
+        style=Markup(_asset("report.css")),
+        scripts=map(Markup, (get_plotlyjs(), *map(_asset, scripts))),
+        **values,
+    )
 
 
 def _asset(name: str) -> str:

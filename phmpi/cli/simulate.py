@@ -1,0 +1,87 @@
+"""The part of `phmpi evaluate` that `--samples` turns on."""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.cli import values
+from phmpi.errors import InputError
+from phmpi.parallel.team import Team
+from phmpi.pavement.analysis.simulation import PERCENTILES, Simulation, simulate, watched
+from phmpi.pavement.model.study import Policy, Scatter, Study
+from phmpi.pavement.study import load_scatter
+from phmpi.report.wording import Table, Wording, capital, count, percent
+
+MOST_SAMPLES = 100_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--samples",
+        type=values.positive_count,
+        metavar="N",
+        help="also simulate N futures, with the study's scatter between sections",
+    )
+    parser.add_argument("--seed", type=values.count, metavar="S", help="for --samples (default: 0)")
+
+
+def run(args: argparse.Namespace, study: Study, policy: Policy, team: Team) -> Simulation | None:
+    """Simulate, if the flags ask for it. Collective."""
+    if args.samples is None:
+        if args.seed is not None:
+            raise InputError("--seed has no use without --samples")
+        return None
+    if args.samples > MOST_SAMPLES:
+        raise InputError(f"--samples: {args.samples:,} are over the limit of {MOST_SAMPLES:,}")
+    scatter = team.on_root(lambda: load_scatter(args.study))
+    return simulate(study, policy, scatter, args.samples, args.seed or 0, team)
+
+
+def describe(words: Wording, found: Simulation) -> list[str]:
+    scatter, samples = found.scatter, count(len(found.objective), "sample")
+    lines = [
+        "",
+        f"Simulation, not a proof: {samples} from seed {found.seed}.",
+        "The study has no deterioration.scatter, so all sections wear alike; `phmpi fit` finds it."
+        if scatter == Scatter()
+        else f"Sections' paces scatter by {scatter.lasting:g} for good and {scatter.yearly:g}"
+        " from year to year.",
+        f"Objective  {_range(found.objective, words.objective)}",
+    ]
+    if found.ineligible_share:
+        lines.append(
+            f"{capital(percent(found.ineligible_share))} of jobs find their section outside the"
+            " treatment's range, and are done all the same."
+        )
+    return lines + _condition(words, found).lines() + _misses(words, found).lines()
+
+
+def _range(samples: Floats, show: Callable[[float], str]) -> str:
+    low, middle, high = map(show, np.percentile(samples, PERCENTILES).tolist())
+    return f"{middle} ({low} to {high})"
+
+
+def _condition(words: Wording, found: Simulation) -> Table:
+    columns: dict[str, tuple[Floats, Callable[[float], str]]] = {
+        heading: (found.mean[..., j], partial(words.value, j, unit=False, finer=1))
+        for j, heading in enumerate(words.headings("Mean {}"))
+    }
+    if words.rated:
+        columns |= {"Good": (found.good, "{:.1%}".format), "Poor": (found.poor, "{:.1%}".format)}
+    rows = [
+        [str(words.year_number(t)), *(_range(own[:, t], show) for own, show in columns.values())]
+        for t in range(words.study.horizon)
+    ]
+    return Table("The median, and the range of nine samples in ten", ["Year", *columns], rows)
+
+
+def _misses(words: Wording, found: Simulation) -> Table:
+    rows = []
+    for entry, missed in zip(watched(words.study), np.moveaxis(found.missed, -1, 0), strict=True):
+        t = int(missed.sum(axis=0).argmax())
+        worst = f"{percent(missed[:, t].mean())} in {words.year(t)}" if missed.any() else ""
+        rows.append([capital(entry.words), percent(missed.any(axis=1).mean()), worst])
+    return Table("The share of samples that miss", ["Rule", "In any year", "Most often"], rows)

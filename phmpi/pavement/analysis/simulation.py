@@ -1,0 +1,124 @@
+"""Replay a plan on random futures in which each section wears at its own pace.
+
+A sample has its own stream of random numbers, and samples are summed up in their order, so the
+number of ranks cannot change the answer.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats
+from phmpi.parallel.team import Team
+from phmpi.pavement.analysis.profile import known_mean, mean_weights, share_weights
+from phmpi.pavement.analysis.rulebook import Entry, rulebook
+from phmpi.pavement.model.replay import GOOD, POOR, Passage, breaches, rating, score, walk
+from phmpi.pavement.model.rules import every_rule
+from phmpi.pavement.model.study import Policy, Scatter, Study
+
+PERCENTILES = (5, 50, 95)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What every sample came to. Means and shares are weighted as in a `Profile`."""
+
+    study: Study
+    seed: int
+    scatter: Scatter
+    objective: Floats  # [sample]
+    mean: Floats  # [sample, year, index]
+    good: Floats  # [sample, year]
+    poor: Floats  # [sample, year]
+    spent: Floats  # [sample, year]
+    jobs: Floats  # [sample, year]
+    ineligible: Floats  # [sample, year]: jobs that find their section outside their window
+    missed: Bools  # [sample, year, entry of `watched`]
+
+    @property
+    def ineligible_share(self) -> float:
+        return float(self.ineligible.sum() / max(self.jobs.sum(), 1))
+
+    def record(self) -> dict[str, Any]:
+        """Return the summary as JSON holds it."""
+        indices, missed = self.study.indices, np.moveaxis(self.missed, -1, 0)
+        return {
+            "samples": len(self.objective),
+            "seed": self.seed,
+            "scatter": vars(self.scatter),
+            "objective": _spread(self.objective),
+            "mean": {index.name: _spread(self.mean[..., j]) for j, index in enumerate(indices)},
+            "good_share": _spread(self.good),
+            "poor_share": _spread(self.poor),
+            "spending": _spread(self.spent),
+            "ineligible_job_share": self.ineligible_share,
+            "miss_probability": {
+                entry.key: {"any_year": own.any(axis=1).mean(), "by_year": own.mean(0).tolist()}
+                for entry, own in zip(watched(self.study), missed, strict=True)
+            },
+        }
+
+
+def watched(study: Study) -> list[Entry]:
+    """Return the budget, the funds and the targets, and then the hard limits on an index."""
+    book = list(rulebook(study).values())
+    limited = [
+        entry
+        for entry in book
+        if entry.kind == "worst_allowed"
+        and (index := study.indices[entry.index or 0]).worst_allowed is not None
+        and index.penalty is None
+    ]
+    return book[: len(every_rule(study))] + limited
+
+
+def simulate(
+    study: Study, policy: Policy, scatter: Scatter, samples: int, seed: int, team: Team
+) -> Simulation:
+    """Follow the policy, whatever state its sections turn out to be in. Collective."""
+    limits = [entry.index for entry in watched(study) if entry.kind == "worst_allowed"]
+    weights, sizes = mean_weights(study), share_weights(study)
+
+    def figures(drawn: Study, step: Passage) -> list[float]:
+        broken = breaches(study, step.year, step.start, step.chosen, step.end)
+        outside = np.any([broken["eligible", j] for j in range(len(study.indices))], axis=0)
+        shares = np.bincount(rating(study, step.end), sizes, 3)
+        return [
+            *(score(drawn, step), shares[GOOD], shares[POOR], step.spent),
+            *(np.count_nonzero(step.chosen), np.count_nonzero(outside)),
+            *known_mean(weights, step.end.value),
+            *(step.missed > 0),
+            *(broken["worst_allowed", j].any() for j in limits),
+        ]
+
+    def sample(number: int) -> Floats:
+        random = np.random.default_rng([seed, number])
+        path = [int(random.choice(year.outcomes, p=year.probability)) for year in study.years]
+        drawn = replace(
+            study, wear=study.wear * _around_one(random, scatter.lasting, study.sections)
+        )
+        luck = _around_one(random, scatter.yearly, (study.horizon, study.sections))
+        return np.array([figures(drawn, step) for step in walk(drawn, policy, path, luck=luck)])
+
+    table = np.array(team.map(sample, samples))
+    single, mean, missed = np.split(table, [6, 6 + len(study.indices)], axis=-1)
+    scores, good, poor, spent, jobs, ineligible = np.moveaxis(single, -1, 0)
+    objective = scores.sum(axis=1)
+    return Simulation(
+        study, seed, scatter, objective, mean, good, poor, spent, jobs, ineligible, missed > 0
+    )
+
+
+def _around_one(random: np.random.Generator, deviation: float, shape: Any) -> Floats:
+    """Draw multipliers with a mean of 1. They are gamma, so that no road mends itself."""
+    if deviation < 1e-9:
+        return np.ones(shape)
+    return random.gamma(deviation**-2, deviation**2, shape)
+
+
+def _spread(values: Floats) -> dict[str, Any]:
+    """Sum up along the first axis, with null where an index is on no section."""
+    found = {"mean": values.mean(axis=0), "deviation": values.std(axis=0)}
+    found |= {f"p{p}": np.percentile(values, p, axis=0) for p in PERCENTILES}
+    return {key: np.where(np.isnan(v), np.array(None), v).tolist() for key, v in found.items()}

@@ -1,0 +1,110 @@
+"""Fit one curve, as the rate at which an index worsens at each value. No ages are needed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.pavement.fitting.history import Pairs
+from phmpi.pavement.fitting.noise import Noise, Residuals
+
+GRID, KNOTS = 4096, 8
+SLOPE, BEND = 0.3, 0.1  # what the log of the rate is expected to do from knot to knot
+HUBER = 2.0  # standard deviations, beyond which a residual pulls no harder
+MOST_AGES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """The log of the yearly rate on a grid of values is `offset + basis @ levels`."""
+
+    grid: Floats  # evenly spaced
+    basis: Floats  # [grid, level]
+    offset: Floats  # [grid]
+    levels: Floats
+
+    @cached_property
+    def rate(self) -> Floats:
+        return np.exp(self.offset + self.basis @ self.levels)
+
+    @cached_property
+    def age(self) -> Floats:
+        return self._summed(1 / self.rate)
+
+    def moved(self, value: Floats, years: Floats) -> Floats:
+        return np.interp(self._at(self.age, value) + years, self.age, self.grid)
+
+    def residuals(self, pairs: Pairs, clock: Floats, noise: Noise) -> Residuals:
+        """Compare pairs with the curve.
+
+        A start that was read too well is followed by a large loss, so fitting on the readings
+        would bend the curve. Each start is moved by the part of the miss that is its own error.
+        """
+        years = pairs.elapsed(clock)
+        end = self.moved(pairs.start, years)
+        miss = pairs.end - end
+        stretch = self._at(self.rate, end) / self._at(self.rate, pairs.start)
+        own = noise.reading * (stretch * noise.size(pairs.start)) ** 2
+        share = np.minimum(own / noise.of_pair(end, pairs.span) ** 2, stretch**2 / (1 + stretch**2))
+        start = np.clip(pairs.start + share * miss / stretch, self.grid[0], self.grid[-1])
+        end = self.moved(start, years)
+        rate = self._at(self.rate, end) * (end < self.grid[-1])
+        return Residuals(pairs, miss, start, end, rate, stretch, noise.of_pair(end, pairs.span))
+
+    def improved(self, found: Residuals) -> "Rates":
+        """Take one Gauss-Newton step."""
+        delay = self._summed(self.basis / self.rate[:, None])  # how a level lowers each age
+        slopes = found.rate * (self._at(delay.T, found.end) - self._at(delay.T, found.start))
+        weighted = slopes * weights(found) * found.pairs.is_step.mean()  # pairs overlap
+        eye = np.eye(len(self.levels))
+        rough = np.vstack([np.diff(eye, 1, axis=0) / SLOPE, np.diff(eye, 2, axis=0) / BEND])
+        penalty = rough.T @ rough
+        step = np.linalg.solve(
+            weighted @ slopes.T + penalty + 1e-3 * eye,
+            weighted @ found.miss - penalty @ self.levels,
+        )
+        return replace(self, levels=self.levels + step / max(np.abs(step).max(), 1.0))
+
+    def listed(self, first: float, last: float) -> Floats:
+        """Return the values at each age, from `first` until `last` is passed."""
+        values = self.moved(np.full(MOST_AGES, first), np.arange(float(MOST_AGES)))
+        reached = min(np.searchsorted(values, last) + 1, np.searchsorted(values, self.grid[-1]))
+        return values[: max(int(reached), 2)]
+
+    def _summed(self, density: Floats) -> Floats:
+        return (density.cumsum(axis=0) - density / 2) * (self.grid[1] - self.grid[0])
+
+    def _at(self, table: Floats, value: Floats) -> Floats:
+        """Interpolate a table [..., grid]."""
+        place = np.clip((value - self.grid[0]) / (self.grid[1] - self.grid[0]), 0, GRID - 1)
+        below = np.minimum(place.astype(np.intp), GRID - 2)
+        low = table.take(below, axis=-1)
+        return low + (place - below) * (table.take(below + 1, axis=-1) - low)
+
+
+def weights(found: Residuals) -> Floats:
+    """Return Huber's weights, over the variances."""
+    return HUBER / np.maximum(np.abs(found.miss) / found.spread, HUBER) / found.spread**2
+
+
+def free_form(pairs: Pairs, best: float, worst: float, rate: float) -> Rates:
+    """Return an even rate that may bend at knots, which lie closer where readings are dense."""
+    readings = np.concatenate([pairs.start, pairs.end])
+    grid = _grid(readings, best, worst)
+    dense = np.quantile(readings, np.linspace(0.01, 0.99, KNOTS))
+    knots = 0.6 * dense + 0.4 * np.linspace(dense[0], dense[-1], KNOTS)
+    basis = np.transpose([np.interp(grid, knots, unit) for unit in np.eye(KNOTS)])
+    return Rates(grid, basis, np.zeros(GRID), np.full(KNOTS, np.log(rate)))
+
+
+def steady_growth(like: Rates, typical: float) -> Rates:
+    """Return a rate in proportion to the value. Its one level is the log of the growth."""
+    offset = np.log(np.maximum(np.abs(like.grid), like.grid[1] - like.grid[0]))
+    level = np.interp(typical, like.grid, np.log(like.rate) - offset)
+    return Rates(like.grid, np.ones((GRID, 1)), offset, np.array([level]))
+
+
+def _grid(readings: Floats, best: float, worst: float) -> Floats:
+    """Return values from the best until well past the readings, but not past the worst."""
+    return np.linspace(best, min(readings.max() + np.ptp(readings), worst), GRID)

@@ -1,0 +1,64 @@
+"""Which year each reading of a survey table is from."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from phmpi.arrays import Ints
+from phmpi.errors import InputError
+from phmpi.pavement.study import headers
+from phmpi.pavement.study.survey import CALENDAR_YEAR
+from phmpi.tables.messages import listing, quoted
+from phmpi.tables.table import Table, squeeze
+
+LONE_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+
+
+def years_in(table: Table, column: int) -> Ints:
+    """Return the calendar year in each cell, or 0."""
+    texts = table.texts(column)
+    year = {text: int(m[0]) if (m := CALENDAR_YEAR.search(text)) else 0 for text in set(texts)}
+    return np.array([year[text] for text in texts], np.int64)
+
+
+def undated(header: str) -> str:
+    return squeeze(LONE_YEAR.sub("", header))
+
+
+def columns_by_year(table: Table, header: str) -> dict[int, int]:
+    """Return the columns that are named like `header`, but with a year: PCI_2019, PCI_2021."""
+    dated = ((LONE_YEAR.search(text), j, text) for j, text in enumerate(table.header))
+    return {int(m[0]): j for m, j, text in dated if m and undated(text) == undated(header) != ""}
+
+
+def row_years(table: Table, named: str | None, others: Sequence[str]) -> tuple[Ints, int | None]:
+    """Return each row's year, or 0, and the column that it is from. `others` date other things."""
+    if named is not None:
+        column = table.require(named, "--year-column")
+        if not (years := years_in(table, column)).any():
+            raise InputError(f"{table.name}: {quoted(named)} holds no year of four digits")
+        return years, column
+    taken = {table.find(name) for name in others}
+    found = {
+        j: (sureness, years)
+        for j, text in enumerate(table.header)
+        if (sureness := headers.survey_sureness(text)) and j not in taken
+        if np.mean((years := years_in(table, j)) > 0) > 0.5
+    }
+    in_name = {int(m[0]) for m in CALENDAR_YEAR.finditer(table.path.stem)}
+    surest = max((sureness for sureness, _ in found.values()), default=0)
+    if surest < 2 and len(in_name) == 1:
+        return np.full(len(table.rows), in_name.pop()), None
+    columns = [j for j, (sureness, _) in found.items() if sureness == surest]
+    if not columns:
+        raise InputError(
+            f"{table.name}: nothing says which year the survey is from. Put the year in the"
+            " file's name, or name its column with --year-column"
+        )
+    if any((found[j][1] != found[columns[0]][1]).any() for j in columns):
+        raise InputError(
+            f"{table.name}: the year of the survey could be in any of"
+            f" {listing(table.header[j] for j in columns)}; name one with --year-column"
+        )
+    return found[columns[0]][1], columns[0]

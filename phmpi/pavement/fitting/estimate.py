@@ -1,0 +1,175 @@
+"""Find treatments, curves, paces and noise in turn, each given the others, until they settle."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats
+from phmpi.pavement.fitting import noise, paces
+from phmpi.pavement.fitting.curve import Rates, free_form, steady_growth, weights
+from phmpi.pavement.fitting.history import LONGEST_SPAN, History, Pairs, pairs_of
+from phmpi.pavement.fitting.jumps import Surprises, screen
+from phmpi.pavement.fitting.noise import Residuals
+from phmpi.pavement.model.study import Curve, Index, Scatter, Study
+
+ROUNDS, STEPS = 6, 2
+FEWEST_STEPS, FEWEST_SECTIONS = 30, 10
+MOST_PAIRS = 200_000  # for one curve; more are thinned by section
+CLEAR = 20.0  # the chi-squared at which a free form differs from steady growth
+MATERIAL = 0.05  # and the share of the wear by which it must
+
+Key = tuple[int, int]  # family, index
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What the surveys say of one family's curve for one index."""
+
+    curve: Curve | None  # None keeps the study's
+    steps: int  # from one reading to the next, untreated
+    sections: int
+    why_kept: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    findings: dict[Key, Finding]
+    paces: paces.Paces
+    scatter: Scatter | None  # None if it cannot be told from survey error
+    survey_error: list[float | None]  # [index]: one reading's typical standard deviation
+    history: History  # less its stray readings
+    treated: Bools  # [section, survey]: since the survey before
+    surprises: list[Surprises]  # [index]
+
+
+def estimate(study: Study, history: History) -> Estimate:
+    """Fit every curve that the study has, where the surveys suffice."""
+    fit = _Fit(study, history)
+    for _ in range(ROUNDS):
+        fit.find_treatments()
+        fit.improve_curves()
+        fit.improve_paces()
+        fit.measure_noise()
+    fit.improve_curves()
+    return fit.result()
+
+
+class _Fit:
+    def __init__(self, study: Study, history: History) -> None:
+        self.study, self.history = study, history
+        self.steps = [pairs_of(history, j) for j in range(len(study.indices))]
+        self.noises = [noise.first_guess(steps) for steps in self.steps]
+        self.paces = paces.even_paces(history.years)
+        self.scatter: Scatter | None = None
+        self.rates: dict[Key, Rates] = {}
+        self.pairs: dict[Key, Pairs] = {}
+        self.findings: dict[Key, Finding] = {}
+
+    def find_treatments(self) -> None:
+        self.surprises = [self._surprises(j) for j in range(len(self.steps))]
+        self.screened, self.treated = screen(self.history, self.surprises)
+        for j, index in enumerate(self.study.indices):
+            pairs = pairs_of(self.screened, j, LONGEST_SPAN)
+            best, worst = index.worse * index.best, index.worse * index.worst
+            pairs = pairs[~pairs.crossing(self.treated) & (pairs.wear > 0) & (pairs.start < worst)]
+            for f in (f for f, curve in enumerate(index.curves) if curve is not None):
+                own = pairs[pairs.family == f]
+                self.pairs[f, j] = own[own.section % (1 + len(own) // MOST_PAIRS) == 0]
+                self.findings[f, j], rate = _sufficiency(own[own.is_step])
+                if self.findings[f, j].why_kept:
+                    self.rates.pop((f, j), None)
+                elif (f, j) not in self.rates:
+                    readings = self.steps[j][self.steps[j].family == f]
+                    self.rates[f, j] = free_form(readings, best, worst, rate)
+
+    def improve_curves(self) -> None:
+        self.rates = {key: self._improved(key, rates, STEPS) for key, rates in self.rates.items()}
+
+    def improve_paces(self) -> None:
+        self.paces = paces.improved(self.paces, map(self._residuals, self.rates))
+
+    def measure_noise(self) -> None:
+        found = [
+            [self._residuals(key) for key in self.rates if key[1] == j]
+            for j in range(len(self.noises))
+        ]
+        self.noises = [
+            noise.measure(own, before) if own else before
+            for own, before in zip(found, self.noises, strict=True)
+        ]
+        split = noise.split_variance(found, self.noises, self.paces.clock, self.paces.squares)
+        self.scatter = split and split[0]
+        for j, share in enumerate(split[1] if split else ()):
+            self.noises[j] = replace(self.noises[j], reading=share)
+
+    def result(self) -> Estimate:
+        fitted = {key: replace(self.findings[key], curve=self._curve(key)) for key in self.rates}
+        errors = [
+            float(np.median(each.sizes) * np.sqrt(each.reading))
+            if self.scatter and any(key[1] == j for key in fitted)
+            else None
+            for j, each in enumerate(self.noises)
+        ]
+        return Estimate(
+            findings=self.findings | fitted,
+            paces=self.paces,
+            scatter=self.scatter,
+            survey_error=errors,
+            history=self.screened,
+            treated=self.treated,
+            surprises=self.surprises,
+        )
+
+    def _surprises(self, j: int) -> Surprises:
+        """A family with no curve yet is foretold to stay as it is."""
+        steps = self.steps[j]
+        end, years = steps.start.copy(), steps.elapsed(self.paces.clock)
+        for f in (f for f, index in self.rates if index == j):
+            own = steps.family == f
+            end[own] = self.rates[f, j].moved(end[own], years[own])
+        return Surprises(steps, steps.end - end, self.noises[j].of_pair(end, steps.span))
+
+    def _residuals(self, key: Key, rates: Rates | None = None) -> Residuals:
+        rates = rates or self.rates[key]
+        return rates.residuals(self.pairs[key], self.paces.clock, self.noises[key[1]])
+
+    def _improved(self, key: Key, rates: Rates, steps: int) -> Rates:
+        for _ in range(steps):
+            rates = rates.improved(self._residuals(key, rates))
+        return rates
+
+    def _curve(self, key: Key) -> Curve:
+        """Return a growth if the study has one and it serves, and otherwise a list."""
+        index, free, pairs = self.study.indices[key[1]], self.rates[key], self.pairs[key]
+        former = index.curves[key[0]]
+        assert former is not None
+        if not former.values:
+            steady = self._improved(key, steady_growth(free, float(np.median(pairs.start))), 4)
+            one, other = self._residuals(key), self._residuals(key, steady)
+            weight = weights(one) * pairs.is_step.mean()
+            apart, wear = weight @ (one.miss - other.miss) ** 2, weight @ (one.end - one.start) ** 2
+            if self.study.format == 1 or apart < max(CLEAR, MATERIAL**2 * wear):
+                growth = min(float(np.exp(steady.levels[0])), 0.99)
+                return Curve(growth=index.worse * float(f"{growth:.3g}"))
+        first = min([np.quantile(pairs.start, 0.01), *(index.worse * np.array(former.values[:1]))])
+        return _rounded(index, free.listed(float(first), float(np.quantile(pairs.end, 0.995))))
+
+
+def _sufficiency(steps: Pairs) -> tuple[Finding, float]:
+    """Say whether untreated steps are enough for a curve, and return their mean yearly change."""
+    finding = Finding(None, len(steps), len(np.unique(steps.section)))
+    if finding.steps < FEWEST_STEPS or finding.sections < FEWEST_SECTIONS:
+        need = f"it takes {FEWEST_STEPS} on {FEWEST_SECTIONS} sections"
+        return replace(finding, why_kept=f"too few untreated pairs of readings ({need})"), 0.0
+    change = np.clip(steps.end - steps.start, *np.quantile(steps.end - steps.start, [0.01, 0.99]))
+    by_section = np.bincount(steps.section, change)  # most survey error cancels in these sums
+    if change.sum() <= 2 * np.sqrt(by_section @ by_section) or np.median(change) < 0:
+        return replace(finding, why_kept="the readings do not clearly worsen"), 0.0
+    return finding, float(change.sum() / (steps.span @ steps.wear))
+
+
+def _rounded(index: Index, values: Floats) -> Curve:
+    """Round a list as far as leaves every year's step true to about 2%."""
+    places = int(np.clip(np.ceil(-np.log10(max(np.diff(values).min(), 1e-12) / 25)), 0, 12))
+    listed = np.clip(np.round(index.worse * values, places) + 0.0, *index.scale)
+    return Curve(values=tuple(listed.tolist()))

@@ -1,0 +1,54 @@
+"""Find the treatments in a history: on record, as a change of family, or as a jump."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats
+from phmpi.pavement.fitting.history import NO_RECORD, History, Pairs, previous
+
+JUMP = 3.0  # standard deviations better than foretold
+
+
+@dataclass(frozen=True, eq=False)
+class Surprises:
+    """An index's steps, and by how many standard deviations each ends worse than foretold."""
+
+    steps: Pairs
+    miss: Floats  # [step]
+    spread: Floats  # [step]
+
+    def jumps(self, size: float = JUMP) -> Bools:
+        return (self.miss < -size * self.spread) & (self.steps.end < self.steps.start)
+
+
+def known_treatments(history: History) -> Bools:
+    """Return where a record, or a new family, shows work since the last survey."""
+    before = previous(history.family >= 0)
+    was = np.take_along_axis(history.family, np.maximum(before, 0), axis=1)
+    changed = (history.family >= 0) & (before >= 0) & (was != history.family)
+    return changed | (history.recorded != NO_RECORD)
+
+
+def screen(history: History, surprises: Sequence[Surprises]) -> tuple[History, Bools]:
+    """Return the history less its stray readings, and its treatments [section, survey].
+
+    A jump in any index is a treatment for them all. A reading is a stray if it is far from both
+    its neighbours, while they agree with each other.
+    """
+    known = known_treatments(history)
+    treated, value = known.copy(), history.value.copy()
+    for j, each in enumerate(surprises):
+        steps = each.steps
+        jump = each.jumps() & ~steps.crossing(known)
+        slump = each.miss > JUMP * each.spread
+        agree = np.abs(each.miss[:-1] + each.miss[1:]) < np.minimum(
+            JUMP * each.spread[:-1], np.abs(each.miss[:-1]) / 2
+        )
+        there_and_back = (jump[:-1] & slump[1:]) | (slump[:-1] & jump[1:])
+        stray = np.flatnonzero((np.diff(steps.section) == 0) & there_and_back & agree)
+        value[steps.section[stray], steps.last[stray], j] = np.nan
+        jump[stray] = jump[stray + 1] = False
+        treated[steps.section[jump], steps.last[jump]] = True
+    return replace(history, value=value), treated

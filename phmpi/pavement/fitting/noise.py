@@ -1,0 +1,115 @@
+"""How far readings stray from their curve, and how much of that is the road's doing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from phmpi.arrays import Floats, Ints
+from phmpi.pavement.fitting.history import Pairs
+from phmpi.pavement.model.study import Scatter
+
+FEWEST = 30  # residuals, for a figure on their size
+PER_BAND, MOST_BANDS = 300, 8
+WILD = 4.0  # standard deviations, beyond which a residual counts no more
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The standard deviation of a pair's residual: a size by value, times a factor by span."""
+
+    values: Floats
+    sizes: Floats
+    spans: Floats
+    factors: Floats
+    least: float  # what the rounding of readings alone would give
+    reading: float = 0.25  # one reading's variance, as a share of the size squared
+
+    def size(self, value: Floats) -> Floats:
+        return np.interp(value, self.values, self.sizes)
+
+    def of_pair(self, value: Floats, span: Ints) -> Floats:
+        return self.size(value) * np.interp(span, self.spans, self.factors)
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Untreated pairs against a curve. Every array is [pair]."""
+
+    pairs: Pairs
+    miss: Floats  # how much worse the end is than the curve foretold
+    # The start and the foretold end, with the start's likely survey error taken out. Unlike the
+    # readings, these are uncorrelated with the miss.
+    start: Floats
+    end: Floats
+    rate: Floats  # of the curve at the end, a year; 0 at the worst
+    stretch: Floats  # how much the end moves with the start
+    spread: Floats  # the miss's standard deviation
+
+
+def first_guess(steps: Pairs) -> Noise:
+    """Judge the noise by the changes for the worse, which no treatment is among."""
+    distinct = np.unique(np.concatenate([steps.start, steps.end]))
+    size = least = 1.0
+    if len(distinct) > 1:
+        least = max(0.4 * float(np.median(np.diff(distinct))), 1e-3 * float(np.ptp(distinct)))
+        middle, high = np.quantile(steps.end - steps.start, [0.5, 0.9])
+        size = max((high - max(middle, 0.0)) / 1.28, least)
+    return Noise(np.zeros(1), np.array([size]), np.ones(1), np.ones(1), least)
+
+
+def measure(found: Sequence[Residuals], before: Noise) -> Noise:
+    """Measure an index's noise on the residuals of its families."""
+    miss, end = np.concatenate([[each.miss, each.end] for each in found], axis=1)
+    span = np.concatenate([each.pairs.span for each in found])
+    steps = np.flatnonzero(np.concatenate([each.pairs.is_step for each in found]))
+    count = int(np.clip(len(steps) // PER_BAND, 1, MOST_BANDS))
+    bands = np.array_split(steps[np.argsort(end[steps], kind="stable")], count)
+    values = np.array([np.median(end[band]) for band in bands])
+    sizes = np.array([max(_deviation(miss[band]), before.least) for band in bands])
+    scaled = miss / np.interp(end, values, sizes)
+    spans, counts = np.unique(span, return_counts=True)
+    spans = spans[counts >= min(FEWEST, counts.max())]
+    factors = np.maximum.accumulate([max(_deviation(scaled[span == h]), 0.7) for h in spans])
+    return Noise(values, sizes, spans.astype(float), factors, before.least, before.reading)
+
+
+def split_variance(
+    found: Sequence[Sequence[Residuals]], noises: Sequence[Noise], clock: Floats, squares: Floats
+) -> tuple[Scatter, Floats] | None:
+    """Return the scatter and each index's `Noise.reading`, or None if all pairs have one span.
+
+    Survey error is the same over any span, yearly luck grows with the span, and a lasting
+    difference with its square. `clock` and `squares` sum the paces and their squares by survey.
+    """
+    rows, spans, indices = [], set(), len(noises)
+    for j, (families, noise) in enumerate(zip(found, noises, strict=True)):
+        for each in families:
+            pairs, size = each.pairs, noise.size(each.end)
+            pull = (each.rate / size) ** 2
+            terms = np.array([
+                np.clip(each.miss, -WILD * each.spread, WILD * each.spread) ** 2 / size**2,
+                1 + (each.stretch * noise.size(each.start) / size) ** 2,
+                pull * pairs.wear**2 * (squares[pairs.last] - squares[pairs.first]),
+                pull * pairs.elapsed(clock) ** 2,
+            ])  # fmt: skip
+            for span in np.unique(pairs.span).tolist():
+                own = terms[:, (pairs.span == span) & (each.rate > 0)]
+                if own.shape[1] >= FEWEST:
+                    variance, error, *growing = own.mean(axis=1)
+                    row = np.array([variance, *(error * np.eye(indices)[j]), *growing])
+                    rows.append(row * np.sqrt(own.shape[1]) / max(variance, 0.01))
+                    spans.add(span)
+    if len(spans) < 2:
+        return None
+    table = np.array(rows)
+    table[:, -1] *= len(spans) > 2  # two spans cannot tell three parts apart
+    *reading, yearly, lasting = nnls(table[:, 1:], table[:, 0])[0]
+    return Scatter(float(lasting**0.5), float((yearly / (1 + lasting)) ** 0.5)), np.array(reading)
+
+
+def _deviation(miss: Floats) -> float:
+    """Return a standard deviation that withstands both wild readings and whole-number ratings."""
+    size = np.abs(miss)
+    return float(np.sqrt(np.pi / 2) * np.minimum(size, 5 * size.mean()).mean())

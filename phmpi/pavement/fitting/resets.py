@@ -1,0 +1,59 @@
+"""Where treatments left their sections, as suggestions for the study's resets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.pavement.fitting.estimate import Estimate
+from phmpi.pavement.fitting.history import UNNAMED
+from phmpi.pavement.fitting.jumps import JUMP
+from phmpi.pavement.model.study import Effect, Study
+
+FEWEST = 10  # treatments, for a suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Reset:
+    """The first readings after some treatments, in the index's own unit."""
+
+    index: int
+    treatment: int | None  # None for all the jumps in one family
+    family: int | None
+    on_record: bool  # whether the treatment was named, and not taken from a jump in its window
+    count: int
+    before: float  # the median
+    after: Floats  # the lower quartile, the median and the upper quartile
+
+
+def suggest_resets(study: Study, found: Estimate) -> Iterator[Reset]:
+    """Yield a suggestion for each treatment with a reset, and for each family's jumps."""
+    history = found.history
+    for j, (index, surprises) in enumerate(zip(study.indices, found.surprises, strict=True)):
+        steps = surprises.steps
+        start, end = index.worse * steps.start, index.worse * steps.end
+        record = history.recorded[steps.section, steps.last]
+        family = history.family[steps.section, steps.last]
+        treated = steps.crossing(found.treated) & ~np.isnan(
+            history.value[steps.section, steps.last, j]
+        )
+        jumps = treated & surprises.jumps()
+        if 2 * (large := jumps & surprises.jumps(2 * JUMP)).sum() >= jumps.sum():
+            jumps = large  # the small ones are patching, or noise
+        cases = []
+        for k in np.flatnonzero(index.effect == Effect.RESET).tolist():
+            named = (record == k).sum() >= FEWEST
+            least, most = index.eligible[k]
+            likely = jumps & (record <= UNNAMED) & study.suits[k, steps.family]
+            likely &= (least <= start) & (start <= most)
+            likely &= family == (steps.family if study.becomes[k] < 0 else study.becomes[k])
+            cases.append((k, None, named, record == k if named else likely))
+        cases += [(None, f, False, jumps & (family == f)) for f in range(len(study.families))]
+        for treatment, own, named, chosen in cases:
+            if (soon := chosen & (steps.span == 1)).sum() >= FEWEST:
+                chosen = soon  # with no wear since the work
+            if (count := int(chosen.sum())) >= FEWEST:
+                after = np.quantile(end[chosen], [0.25, 0.5, 0.75])
+                before = float(np.median(start[chosen]))
+                yield Reset(j, treatment, own, bool(named), count, before, after)

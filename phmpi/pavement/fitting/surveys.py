@@ -1,0 +1,224 @@
+"""Read past surveys, with the columns that a study names, into a `History`."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from phmpi.arrays import Floats, Ints
+from phmpi.errors import InputError
+from phmpi.pavement.fitting import dates, sections
+from phmpi.pavement.fitting.history import NO_RECORD, UNNAMED, History
+from phmpi.pavement.model.study import Study
+from phmpi.pavement.study import doubts
+from phmpi.pavement.study.inventory import Inventory
+from phmpi.pavement.study.schema import StudyKeys, TableFile
+from phmpi.pavement.study.units import SCALE
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import NeedsSetting, quoted
+from phmpi.tables.table import Table, as_text, fold
+from phmpi.tables.totals import totals_and_remarks
+
+MOST_SURVEYS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class _Readings:
+    """The rows of one table. A wide table gives a set for each of its years."""
+
+    table: Table
+    year: Ints  # [row]; 0 where it is unknown
+    value: Floats  # [row, index], turned
+
+
+def read_history(
+    files: Sequence[Path],
+    keys: StudyKeys,
+    inventory: Inventory,
+    study: Study,
+    year_column: str | None = None,
+) -> tuple[History, list[str]]:
+    """Return the surveys, and notes on what was assumed or left out."""
+    notes: list[str] = []
+    found = [each for file in files for each in _read(file, keys, year_column, notes)]
+    years = np.unique(np.concatenate([each.year for each in found]))
+    years = years[years > 0]
+    place = str(files[0]) + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+    if not 2 <= len(years) <= MOST_SURVEYS:
+        seen = f"only of {years[0]}" if len(years) == 1 else f"of {len(years)} years"
+        raise InputError(
+            f"{place}: the surveys are {seen}, and a fit takes from 2 to {MOST_SURVEYS} years."
+            " If the year is in another column, name it with --year-column"
+        )
+    today = inventory.table.keep(inventory.usable)
+    for way in sections.ways_to_match(keys, today):
+        names = [sections.names_of(table, way) for table in (today, *(r.table for r in found))]
+        if None not in names:
+            gathered = _Gatherer(keys, study, today, years, [each or [] for each in names])
+            history = gathered.history(found)
+            if ((history.family >= 0).sum(axis=1) > 1).any():
+                return history, list(dict.fromkeys(notes + gathered.notes))
+    raise InputError(
+        f"{place}: no section is found in two surveys. The inventory and every survey need the"
+        " column of lasting ids that the study names as network.columns.id, or else columns for"
+        " the route and for where each section starts and ends"
+    )
+
+
+def _read(file: Path, keys: StudyKeys, named: str | None, notes: list[str]) -> Iterator[_Readings]:
+    network, columns = keys.network, [index.column for index in keys.indices.values()]
+    wanted = {dates.undated(name) for name in [*columns, network.columns.id or "section"]}
+    source = TableFile(file=file.name, encoding=network.encoding, decimal=network.decimal)
+    if Path(network.file).name == file.name:
+        source = source.model_copy(update={"sheet": network.sheet})
+    try:
+        table = open_table(file.parent, source, lambda header: dates.undated(header) in wanted)
+        if not table.rows:
+            raise InputError(f"{table.name}: there are no rows below the header")
+        faulty = np.array([bool(row.fault) for row in table.rows])
+        table = table.keep(~totals_and_remarks(table) & ~faulty)
+        if faulty.any():
+            notes.append(f"{table.name}: rows with too many cells are left out: {faulty.sum():,}")
+        yield from _layers(table, keys, named, notes)
+    except NeedsSetting as doubt:
+        raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
+    notes += table.notes
+
+
+def _layers(
+    table: Table, keys: StudyKeys, named: str | None, notes: list[str]
+) -> Iterator[_Readings]:
+    names = [index.column for index in keys.indices.values()]
+    wide, plain = [dates.columns_by_year(table, name) for name in names], map(table.find, names)
+    columns, dated_by = list(plain), None
+    layers: list[tuple[Ints, list[int | None]]] = []
+    for year in sorted({year for each in wide for year in each} if named is None else ()):
+        layers.append((np.full(len(table.rows), year), [each.get(year) for each in wide]))
+    if not layers:
+        if columns.count(None) == len(columns):
+            raise InputError(f"{table.lacks(names[0])}. A survey needs the inventory's headers")
+        years, dated_by = dates.row_years(table, named, [keys.network.columns.last_year or ""])
+        layers.append((years, columns))
+        if undated := np.count_nonzero(years == 0):
+            notes.append(f"{table.name}: rows with no year are left out: {undated:,}")
+    kept = np.ones(len(table.rows), bool)
+    for name, values in keys.network.where.items():
+        if dated_by is None or table.find(name) != dated_by:  # which picks the latest survey
+            met = sections.meeting(table, {name: values})
+            if met is None:
+                notes.append(f"{table.name} has no {quoted(name)}, so network.where is not applied")
+            elif not met.any():
+                notes.append(f"{table.name}: no row meets network.where on {quoted(name)}")
+            kept &= True if met is None else met
+    table = table.keep(kept)
+    for years, columns in layers:
+        value = [
+            _values(table, keys, *each, notes) for each in zip(keys.indices, columns, strict=True)
+        ]
+        yield _Readings(table, years[kept], np.stack(value, axis=-1))
+
+
+def _values(
+    table: Table, keys: StudyKeys, name: str, column: int | None, notes: list[str]
+) -> Floats:
+    """Return an index's readings, turned, with NaN for any that is missing or off its scale."""
+    index = keys.indices[name]
+    if column is None:
+        return np.full(len(table.rows), np.nan)
+    values = table.numbers(column)
+    values[np.isin(values, keys.network.missing.get(name, []))] = np.nan
+    if keys.format == 1:
+        try:
+            doubts.check_iri_column(table, column, values, index.unit)
+        except NeedsSetting as doubt:
+            raise InputError(f"{doubt.cause}. A survey needs the inventory's units") from None
+        values = np.where(values == 0, -1.0, values * SCALE["iri"][index.unit])
+    else:
+        doubts.check_scale(f"indices.{name}", table, index, values[~np.isnan(values)])
+    if (off := (values < index.ends[0]) | (values > index.ends[1])).any():
+        notes.append(
+            f"{table.name}: readings of {quoted(table.header[column])} that are off its scale are"
+            f" left out: {off.sum():,}"
+        )
+    return index.worse * np.where(off, np.nan, values)
+
+
+class _Gatherer:
+    """Puts rows in their sections. `names` has today's inventory first, and then each table."""
+
+    def __init__(
+        self, keys: StudyKeys, study: Study, today: Table, years: Ints, names: list[list[Hashable]]
+    ) -> None:
+        self.keys, self.study, self.today, self.years = keys, study, today, years
+        self.notes: list[str] = []
+        number: dict[Hashable, int] = {None: -1}
+        self.numbers = [
+            np.array([number.setdefault(name, len(number) - 1) for name in each], np.intp)
+            for each in names
+        ]
+        self.count = len(number) - 1
+
+    def history(self, found: Sequence[_Readings]) -> History:
+        shape, left = (self.count, len(self.years)), np.zeros(3, int)
+        value, family = np.full((*shape, len(self.keys.indices)), np.nan), np.full(shape, -1)
+        present = self._from_today(self.study.network.family, -1)
+        has = np.transpose([[c is not None for c in index.curves] for index in self.study.indices])
+        for each, section in zip(found, self.numbers[1:], strict=True):
+            own = sections.families_of(each.table, self.keys)
+            if own is None:
+                own = present[section]
+                self.notes.append(
+                    "some surveys lack the columns that choose a family, so there each section"
+                    " takes the family that it has today"
+                )
+            read = np.where(has[own] | (own < 0)[:, None], each.value, np.nan)
+            rows = np.flatnonzero((each.year > 0) & ~np.isnan(read).all(axis=1))
+            known = rows[section[rows] >= 0]
+            good = known[own[known] >= 0]
+            cell = section[good] * len(self.years) + np.searchsorted(self.years, each.year[good])
+            cell, first = np.unique(cell, return_index=True)
+            at, kept = np.unravel_index(cell, shape), good[first]
+            fresh = (np.isnan(value[at]) & ~np.isnan(read[kept])).any(axis=1)
+            value[at] = np.where(np.isnan(value[at]), read[kept], value[at])
+            family[at] = np.where(family[at] < 0, own[kept], family[at])
+            left -= np.diff([len(rows), len(known), len(good), fresh.sum()])
+        whys = ("name no section", "are in no family", "repeat a section and year")
+        for count, why in zip(left, whys, strict=True):
+            self.notes += [f"survey rows that {why} are left out: {count:,}"] * bool(count)
+        wear = self._from_today(self.study.wear, float(np.median(self.study.wear)))[:-1]
+        history = History(self.years, value, family, self._records(found), wear)
+        return replace(history, recorded=np.where(np.arange(shape[1]), history.recorded, NO_RECORD))
+
+    def _from_today(self, values: Floats | Ints, default: float) -> np.ndarray:
+        """Spread the inventory's figures over all sections, with the default at −1 too."""
+        spread = np.full(self.count + 1, default)
+        spread[self.numbers[0]] = values
+        spread[-1] = default
+        return spread
+
+    def _records(self, found: Sequence[_Readings]) -> Ints:
+        """Place each recorded treatment before the first survey that can have seen it."""
+        recorded = np.full((self.count, len(self.years)), NO_RECORD)
+        columns = self.keys.network.columns
+        number = {
+            fold(as_text(name)): k
+            for k, treatment in enumerate(self.keys.treatments)
+            for name in (treatment.name, *treatment.recorded_as)
+        }
+        slots: dict[tuple[int, int], tuple[int, int]] = {}
+        tables = [(self.today, np.inf), *((each.table, each.year) for each in found)]
+        for (table, seen), section in zip(tables, self.numbers, strict=True):
+            if (column := table.find(columns.last_year or "")) is None:
+                continue
+            done, kind = dates.years_in(table, column), table.find(columns.last_treatment or "")
+            names = [""] * len(done) if kind is None else table.texts(kind)
+            slot = np.searchsorted(self.years, done + (seen > done))
+            for i in np.flatnonzero((done > 0) & (section >= 0)).tolist():
+                if (k := number.get(fold(names[i]))) != 0:
+                    key, entry = (section[i], done[i]), (slot[i], k or UNNAMED)
+                    slots[key] = min(entry, slots.get(key, entry))
+        for (i, _), (survey, k) in sorted(slots.items()):
+            if survey < len(self.years):
+                recorded[i, survey] = k
+        return recorded

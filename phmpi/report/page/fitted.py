@@ -1,0 +1,143 @@
+"""The page of a fit: the curves over the data, the paces and the backtest."""
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.pavement.fitting.backtest import at_mean_pace, forecast
+from phmpi.pavement.fitting.fit import Fit
+from phmpi.pavement.fitting.history import Pairs, pairs_of
+from phmpi.report import fitted
+from phmpi.report.page.charts import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    Figure,
+    _bar,
+    _figure,
+    _line,
+    _plain,
+)
+from phmpi.report.page.render import filled
+from phmpi.report.wording import Wording, capital
+
+COLOURS = {"fitted": BLUE, "former": ORANGE, "none": GREY}
+ALL_DOTS, MOST_DOTS, FEWEST_DOTS = 40_000, 2_500, 100  # on the page, and on one chart
+OLDEST = 200  # years along a curve
+PER_BAND, MOST_BANDS = 25, 16
+
+
+def page_of(fit: Fit) -> str:
+    study, figures = fit.study, {"paces": _paces(fit)}
+    for j in range(len(study.indices)):
+        steps = pairs_of(fit.found.history, j)
+        steps = steps[~steps.crossing(fit.found.treated) & (steps.wear > 0)]
+        for f in np.unique(steps.family).tolist():
+            drawing = _Drawing(fit, f, j, steps[steps.family == f])
+            figures |= {f"curve-{f}-{j}": drawing.curve(), f"rate-{f}-{j}": drawing.rates()}
+        if fit.backtest and any(trial.index == j for trial in fit.backtest.trials):
+            figures[f"backtest-{j}"] = _backtest(fit, j)
+    return filled(
+        "fitted.html",
+        ("report.js",),
+        fit=fit,
+        study=study,
+        text=fitted,
+        capital=capital,
+        figures=figures,
+    )
+
+
+class _Drawing:
+    """One family's index. Values are turned, so that higher is worse, until they are drawn."""
+
+    def __init__(self, fit: Fit, f: int, j: int, steps: Pairs) -> None:
+        self.fit, self.f, self.j, self.steps = fit, f, j, steps
+        self.index, self.heading = fit.study.indices[j], _plain(Wording(fit.study).heading(j))
+        self.scale = self.index.worse * self.index.shown
+        self.models = {"former": at_mean_pace(fit.study)}
+        if fit.found.findings[f, j].curve:
+            self.models = {"fitted": at_mean_pace(fit.study, fit.found)} | self.models
+        self.low, self.high = np.quantile([steps.start, steps.end], [0.005, 0.995])
+
+    def curve(self) -> Figure:
+        """Slide each spell between treatments along the age axis, to where its mean fits."""
+        steps, clock, ages = self.steps, self.fit.found.paces.clock, np.arange(OLDEST + 1.0)
+        lines = {name: self._moved(name, np.array(self.low), ages) for name in self.models}
+        guide = next(iter(lines.values()))
+        shown = int(np.clip(np.searchsorted(guide, self.high), 5, OLDEST)) + 1
+        fresh = np.append(
+            True, (np.diff(steps.section) != 0) | (steps.first[1:] != steps.last[:-1])
+        )
+        spell = np.append(fresh.cumsum() - 1, np.arange(fresh.sum()))
+        value = np.append(steps.end, steps.start[fresh])
+        time = np.append(steps.wear * clock[steps.last], (steps.wear * clock[steps.first])[fresh])
+        lag = np.interp(value, guide[:shown], ages[:shown]) - time
+        age = time + (np.bincount(spell, lag) / np.bincount(spell))[spell]
+        most = np.clip(ALL_DOTS // len(self.fit.found.findings), FEWEST_DOTS, MOST_DOTS)
+        drawn = spell % (1 + len(value) // most) == 0
+        dots = _line(
+            "Readings", age[drawn].round(2), self._shown(value[drawn]), GREY, mode="markers"
+        )
+        dots |= {"marker": {"size": 3.5, "color": GREY, "opacity": 0.45}, "hoverinfo": "skip"}
+        traces = [
+            self._model(name, ages[:shown], self._shown(y[:shown])) for name, y in lines.items()
+        ]
+        ends = np.array([self.low, self.high]) + np.array([-0.1, 0.1]) * (self.high - self.low)
+        y: Figure = {"title": {"text": self.heading}, "range": sorted(self._shown(ends))}
+        return _figure([dots, *traces], y, {"title": {"text": "Years of average wear"}})
+
+    def rates(self) -> Figure:
+        """Band the steps by their middles, which survey error moves apart from their changes."""
+        steps = self.steps
+        middle, years = (steps.start + steps.end) / 2, steps.wear * steps.span
+        count = int(np.clip(len(steps) // PER_BAND, 1, MOST_BANDS))
+        bands = np.array_split(np.argsort(middle, kind="stable"), count)
+        x = np.array([middle[band].mean() for band in bands])
+        y = np.array([(steps.end - steps.start)[band].sum() / years[band].sum() for band in bands])
+        dots = _line("Surveys", self._shown(x), self._shown(y), INK, mode="markers")
+        traces, starts = [dots], np.linspace(self.low, self.high, 60)
+        for name in self.models:
+            ends = self._moved(name, starts, np.array(1.0))
+            traces.append(
+                self._model(name, *map(self._shown, ((starts + ends) / 2, ends - starts)))
+            )
+        across: Figure = {"title": {"text": self.heading}, "hoverformat": ".3~r"}
+        across["autorange"] = True if self.index.worse > 0 else "reversed"
+        return _figure(
+            traces, {"title": {"text": "Change in a year"}, "rangemode": "tozero"}, across
+        )
+
+    def _moved(self, name: str, value: Floats, years: Floats) -> Floats:
+        turn = self.index.worse
+        return turn * forecast(self.models[name], self.j, turn * value, self.f, years)
+
+    def _shown(self, values: Floats) -> Floats:
+        return np.array([float(f"{value:.4g}") for value in values * self.scale])
+
+    def _model(self, name: str, x: Floats, y: Floats) -> Figure:
+        dash = "solid" if name == "fitted" else "dash"
+        return _line(capital(name), x, y, COLOURS[name], dash, mode="lines")
+
+
+def _paces(fit: Fit) -> Figure:
+    years = fit.history.years
+    spans = [f"{years[k]}–{years[k + 1] % 100:02}" for k in range(len(years) - 1)]
+    traces = [
+        _bar("Between surveys", spans, fit.found.paces.pace.round(3), PALE),
+        _line("Mean", spans, [1] * len(spans), INK, "dash", mode="lines"),
+    ]
+    return _figure(traces, {"title": {"text": "Pace"}})
+
+
+def _backtest(fit: Fit, j: int) -> Figure:
+    assert fit.backtest is not None
+    trials, scale = [t for t in fit.backtest.trials if t.index == j], fit.study.indices[j].shown
+    years = [str(trial.year) for trial in trials]
+    bars = [
+        _bar(name, years, [scale * trial.error[method] for trial in trials], COLOURS[method])
+        for method, name in fitted.METHODS.items()
+    ]
+    title = _plain(Wording(fit.study).heading(j, "Mean miss in {}"))
+    return _figure(bars, {"title": {"text": title}, "hoverformat": ".3~r"})

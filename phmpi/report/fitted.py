@@ -72,7 +72,7 @@ def scatter(fit: Fit) -> str:
     ]
     return (
         f"Scatter between sections: {fit.scatter.lasting:g} lasting and {fit.scatter.yearly:g}"
-        f" yearly, besides a survey error of about {joined(errors)}."
+        f" yearly, as shares of the pace. Survey error: about {joined(errors)}."
     )
 
 
@@ -104,8 +104,10 @@ def curves(fit: Fit) -> Table:
         curve = finding.curve
         form = "kept" if not curve else "listed" if curve.values else f"growth {curve.growth:g}"
         rows.append([study.families[f], words.heading(j), f"{finding.steps:,}", *figures, form])
-    header = ["Family", "Index", "Pairs", "Median", f"{AHEAD} years on", "Formerly", "Curve"]
-    return Table("Curves", header, rows, prose=1)
+    header = ["Family", "Index", "Pairs", "Median", "Fitted", "Former", "Curve"]
+    return Table(
+        f"Where each curve takes its median section in {AHEAD} years", header, rows, prose=1
+    )
 
 
 def resets(fit: Fit) -> Table | None:
@@ -120,7 +122,7 @@ def resets(fit: Fit) -> Table | None:
             words.value(j, present, unit=False),
         ])  # fmt: skip
     header = ["After", "Index", "Cases", "Before", "Suggested (middle half)", "In the study"]
-    return Table("Resets, which are left as they are", header, rows) if rows else None
+    return Table("Resets: suggested, and not applied", header, rows) if rows else None
 
 
 def backtest(fit: Fit) -> Table | None:

@@ -80,7 +80,7 @@ def simulate(
     limits = [entry.index for entry in watched(study) if entry.kind == "worst_allowed"]
     weights, sizes = mean_weights(study), share_weights(study)
 
-    def figures(drawn: Study, step: Passage) -> list[float]:
+    def figures(drawn: Study, step: Passage) -> list[Any]:
         broken = breaches(study, step.year, step.start, step.chosen, step.end)
         outside = np.any([broken["eligible", j] for j in range(len(study.indices))], axis=0)
         shares = np.bincount(rating(study, step.end), sizes, 3)

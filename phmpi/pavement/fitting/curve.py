@@ -11,7 +11,8 @@ from phmpi.pavement.fitting.noise import Noise, Residuals
 
 GRID, KNOTS = 4096, 8
 SLOPE, BEND = 0.3, 0.1  # what the log of the rate is expected to do from knot to knot
-HUBER = 2.0  # standard deviations, beyond which a residual pulls no harder
+DOUBT = 0.3  # the weight against bends that survey error alone could make
+HUBER = 2.5  # standard deviations, beyond which a residual pulls no harder
 MOST_AGES = 200
 
 
@@ -45,21 +46,25 @@ class Rates:
         end = self.moved(pairs.start, years)
         miss = pairs.end - end
         stretch = self._at(self.rate, end) / self._at(self.rate, pairs.start)
-        own = noise.reading * (stretch * noise.size(pairs.start)) ** 2
+        error = noise.reading * noise.size(pairs.start) ** 2
+        own = error * stretch**2
         share = np.minimum(own / noise.of_pair(end, pairs.span) ** 2, stretch**2 / (1 + stretch**2))
         start = np.clip(pairs.start + share * miss / stretch, self.grid[0], self.grid[-1])
         end = self.moved(start, years)
         rate = self._at(self.rate, end) * (end < self.grid[-1])
-        return Residuals(pairs, miss, start, end, rate, stretch, noise.of_pair(end, pairs.span))
+        spread = noise.of_pair(end, pairs.span)
+        return Residuals(pairs, miss, start, end, rate, stretch, spread, error)
 
     def improved(self, found: Residuals) -> "Rates":
         """Take one Gauss-Newton step."""
         delay = self._summed(self.basis / self.rate[:, None])  # how a level lowers each age
         slopes = found.rate * (self._at(delay.T, found.end) - self._at(delay.T, found.start))
-        weighted = slopes * weights(found) * found.pairs.is_step.mean()  # pairs overlap
+        weight = weights(found) * found.pairs.share
+        weighted = slopes * weight
         eye = np.eye(len(self.levels))
         rough = np.vstack([np.diff(eye, 1, axis=0) / SLOPE, np.diff(eye, 2, axis=0) / BEND])
-        penalty = rough.T @ rough
+        bends = self._at(self.basis.T, found.end) - self._at(self.basis.T, found.start)
+        penalty = rough.T @ rough + DOUBT * (bends * weight * found.error) @ bends.T
         step = np.linalg.solve(
             weighted @ slopes.T + penalty + 1e-3 * eye,
             weighted @ found.miss - penalty @ self.levels,

@@ -1,7 +1,6 @@
 """Which year each reading of a survey table is from."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from phmpi.tables.messages import listing, quoted
 from phmpi.tables.table import Table, squeeze
 
 LONE_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+UNDATED = 0
 
 
 def years_in(table: Table, column: int) -> Ints:
@@ -27,23 +27,23 @@ def undated(header: str) -> str:
 
 
 def columns_by_year(table: Table, header: str) -> dict[int, int]:
-    """Return the columns that are named like `header`, but with a year: PCI_2019, PCI_2021."""
-    dated = ((LONE_YEAR.search(text), j, text) for j, text in enumerate(table.header))
-    return {int(m[0]): j for m, j, text in dated if m and undated(text) == undated(header) != ""}
+    """Return the columns named like `header` by the year in their names: PCI_2019, or PCI."""
+    alike = [text for text in table.header if undated(text) == undated(header) != ""]
+    year = {text: int(m[0]) if (m := LONE_YEAR.search(text)) else UNDATED for text in alike}
+    return {year[text]: table.require(text, "") for text in sorted(alike, key=header.__eq__)}
 
 
-def row_years(table: Table, named: str | None, others: Sequence[str]) -> tuple[Ints, int | None]:
-    """Return each row's year, or 0, and the column that it is from. `others` date other things."""
+def row_years(table: Table, named: str | None, other: str | None) -> tuple[Ints, int | None]:
+    """Return each row's year, or 0, and the column that it is from, which is never `other`."""
     if named is not None:
         column = table.require(named, "--year-column")
         if not (years := years_in(table, column)).any():
             raise InputError(f"{table.name}: {quoted(named)} holds no year of four digits")
         return years, column
-    taken = {table.find(name) for name in others}
     found = {
         j: (sureness, years)
         for j, text in enumerate(table.header)
-        if (sureness := headers.survey_sureness(text)) and j not in taken
+        if (sureness := headers.survey_sureness(text)) and j != table.find(other or "")
         if np.mean((years := years_in(table, j)) > 0) > 0.5
     }
     in_name = {int(m[0]) for m in CALENDAR_YEAR.finditer(table.path.stem)}

@@ -146,7 +146,7 @@ class _Fit:
         if not former.values:
             steady = self._improved(key, steady_growth(free, float(np.median(pairs.start))), 4)
             one, other = self._residuals(key), self._residuals(key, steady)
-            weight = weights(one) * pairs.is_step.mean()
+            weight = weights(one) * pairs.share
             apart, wear = weight @ (one.miss - other.miss) ** 2, weight @ (one.end - one.start) ** 2
             if self.study.format == 1 or apart < max(CLEAR, MATERIAL**2 * wear):
                 growth = min(float(np.exp(steady.levels[0])), 0.99)

@@ -49,6 +49,14 @@ class Pairs:
     def __getitem__(self, kept: Bools | Ints) -> "Pairs":
         return Pairs(**{name: array[kept] for name, array in vars(self).items()})
 
+    @property
+    def share(self) -> Floats:
+        """How much each counts. Pairs overlap, so together they count as their steps would.
+
+        Long pairs count less, as slow sections have more of them before they are treated.
+        """
+        return self.is_step.sum() / (1 / self.span).sum() / self.span
+
     def crossing(self, marked: Bools) -> Bools:
         """Return the pairs with a mark [section, survey] after their start, up to their end."""
         so_far = marked.cumsum(axis=1)

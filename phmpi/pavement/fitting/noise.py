@@ -24,7 +24,7 @@ class Noise:
     spans: Floats
     factors: Floats
     least: float  # what the rounding of readings alone would give
-    reading: float = 0.25  # one reading's variance, as a share of the size squared
+    reading: float = 0.4  # one reading's variance, as a share of the size squared
 
     def size(self, value: Floats) -> Floats:
         return np.interp(value, self.values, self.sizes)
@@ -46,6 +46,7 @@ class Residuals:
     rate: Floats  # of the curve at the end, a year; 0 at the worst
     stretch: Floats  # how much the end moves with the start
     spread: Floats  # the miss's standard deviation
+    error: Floats  # the variance of the start's survey error
 
 
 def first_guess(steps: Pairs) -> Noise:
@@ -71,7 +72,7 @@ def measure(found: Sequence[Residuals], before: Noise) -> Noise:
     scaled = miss / np.interp(end, values, sizes)
     spans, counts = np.unique(span, return_counts=True)
     spans = spans[counts >= min(FEWEST, counts.max())]
-    factors = np.maximum.accumulate([max(_deviation(scaled[span == h]), 0.7) for h in spans])
+    factors = np.array([max(_deviation(scaled[span == h]), 0.7) for h in spans])
     return Noise(values, sizes, spans.astype(float), factors, before.least, before.reading)
 
 

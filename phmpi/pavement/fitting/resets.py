@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phmpi.arrays import Floats
+from phmpi.arrays import Bools, Floats
 from phmpi.pavement.fitting.estimate import Estimate
 from phmpi.pavement.fitting.history import UNNAMED
 from phmpi.pavement.fitting.jumps import JUMP
@@ -41,7 +41,7 @@ def suggest_resets(study: Study, found: Estimate) -> Iterator[Reset]:
         jumps = treated & surprises.jumps()
         if 2 * (large := jumps & surprises.jumps(2 * JUMP)).sum() >= jumps.sum():
             jumps = large  # the small ones are patching, or noise
-        cases = []
+        cases: list[tuple[int | None, int | None, bool, Bools]] = []
         for k in np.flatnonzero(index.effect == Effect.RESET).tolist():
             named = (record == k).sum() >= FEWEST
             least, most = index.eligible[k]

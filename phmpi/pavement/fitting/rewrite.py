@@ -9,6 +9,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Item, Table
 
 from phmpi.errors import InputError
 from phmpi.pavement.fitting.fit import Fit
@@ -25,9 +26,8 @@ Toml = MutableMapping[str, Any]
 
 def rewritten(fit: Fit, out: Path, remarks: Sequence[str]) -> str:
     """Return the text of the fitted study, for a file at `out`, under some comments."""
-    text = decode(fit.path, read_bytes(fit.path))[0]
-    ending = "\r\n" if "\r\n" in text else "\n"
-    text = re.sub(f"\\A({MARK}.*\n)+\n?", "", text.replace("\r\n", "\n"))
+    data = read_bytes(fit.path)
+    text = re.sub(f"\\A({MARK}.*\n)+\n?", "", decode(fit.path, data)[0])
     try:
         document = tomlkit.parse(text if text.endswith("\n") else f"{text}\n")
         for table in _file_tables(document, fit.keys):
@@ -40,7 +40,7 @@ def rewritten(fit: Fit, out: Path, remarks: Sequence[str]) -> str:
     head = [f"{MARK}{line}\n" for each in printable for line in textwrap.wrap(each, WIDTH - 7)]
     text = "".join([*head, "\n", tomlkit.dumps(document)])
     parse_keys(out, text)
-    return text.replace("\n", ending)
+    return text.replace("\n", "\r\n") if b"\r\n" in data else text
 
 
 def _file_tables(written: Any, keys: object) -> Iterator[Toml]:
@@ -93,9 +93,9 @@ def _put(table: Toml, key: str, value: list[float] | dict[str, float]) -> None:
         old.update(value)
         return
     text = toml_value(value)
-    comments = re.findall("#.*", tomlkit.item(old).as_string()) if isinstance(old, list) else []
-    if isinstance(old, MutableMapping) and not isinstance(old, tomlkit.items.InlineTable):
-        del table[key]  # a growth with a header, or a dotted key, of its own
+    comments = re.findall("#.*", old.as_string()) if isinstance(old, Item) else []
+    if isinstance(old, Table):  # a growth with a header, or a dotted key, of its own
+        del table[key]
     if comments or len(text) > WIDTH - 24:
         lines = [*comments, *textwrap.wrap(f"{text[1:-1]},", WIDTH - 4)]
         text = "[\n" + "".join(f"    {line}\n" for line in lines) + "]"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phmpi.arrays import Floats, Ints
+from phmpi.arrays import Array, Floats, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.fitting import dates, sections
 from phmpi.pavement.fitting.history import NO_RECORD, UNNAMED, History
@@ -51,6 +51,8 @@ def read_history(
             f"{place}: the surveys are {seen}, and a fit takes from 2 to {MOST_SURVEYS} years."
             " If the year is in another column, name it with --year-column"
         )
+    if all(np.isnan(each.value).all() for each in found):
+        raise InputError(f"{place}: the surveys hold no readings")
     today = inventory.table.keep(inventory.usable)
     for way in sections.ways_to_match(keys, today):
         names = [sections.names_of(table, way) for table in (today, *(r.table for r in found))]
@@ -82,7 +84,10 @@ def _read(file: Path, keys: StudyKeys, named: str | None, notes: list[str]) -> I
             notes.append(f"{table.name}: rows with too many cells are left out: {faulty.sum():,}")
         yield from _layers(table, keys, named, notes)
     except NeedsSetting as doubt:
-        raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
+        advice = f"Under [network], set {doubt.setting}"
+        if doubt.key == "sheet":
+            advice = "Save each sheet of surveys as a file of its own"
+        raise InputError(f"{doubt.cause}. {advice}") from None
     notes += table.notes
 
 
@@ -90,18 +95,17 @@ def _layers(
     table: Table, keys: StudyKeys, named: str | None, notes: list[str]
 ) -> Iterator[_Readings]:
     names = [index.column for index in keys.indices.values()]
-    wide, plain = [dates.columns_by_year(table, name) for name in names], map(table.find, names)
-    columns, dated_by = list(plain), None
-    layers: list[tuple[Ints, list[int | None]]] = []
-    for year in sorted({year for each in wide for year in each} if named is None else ()):
-        layers.append((np.full(len(table.rows), year), [each.get(year) for each in wide]))
-    if not layers:
-        if columns.count(None) == len(columns):
-            raise InputError(f"{table.lacks(names[0])}. A survey needs the inventory's headers")
-        years, dated_by = dates.row_years(table, named, [keys.network.columns.last_year or ""])
-        layers.append((years, columns))
-        if undated := np.count_nonzero(years == 0):
-            notes.append(f"{table.name}: rows with no year are left out: {undated:,}")
+    found = [dates.columns_by_year(table, name) for name in names]
+    if not any(found):
+        raise InputError(f"{table.lacks(names[0])}. A survey needs the inventory's headers")
+    layers, dated_by = [], None
+    for year in sorted({year for each in found for year in each}):
+        years = np.full(len(table.rows), year)
+        if year == dates.UNDATED:
+            years, dated_by = dates.row_years(table, named, keys.network.columns.last_year)
+            if undated := np.count_nonzero(years == 0):
+                notes.append(f"{table.name}: rows with no year are left out: {undated:,}")
+        layers.append((years, [each.get(year) for each in found]))
     kept = np.ones(len(table.rows), bool)
     for name, values in keys.network.where.items():
         if dated_by is None or table.find(name) != dated_by:  # which picks the latest survey
@@ -190,7 +194,7 @@ class _Gatherer:
         history = History(self.years, value, family, self._records(found), wear)
         return replace(history, recorded=np.where(np.arange(shape[1]), history.recorded, NO_RECORD))
 
-    def _from_today(self, values: Floats | Ints, default: float) -> np.ndarray:
+    def _from_today(self, values: Floats | Ints, default: float) -> Array:
         """Spread the inventory's figures over all sections, with the default at −1 too."""
         spread = np.full(self.count + 1, default)
         spread[self.numbers[0]] = values
@@ -207,7 +211,7 @@ class _Gatherer:
             for name in (treatment.name, *treatment.recorded_as)
         }
         slots: dict[tuple[int, int], tuple[int, int]] = {}
-        tables = [(self.today, np.inf), *((each.table, each.year) for each in found)]
+        tables = [(self.today, self.years[-1:] + 1), *((each.table, each.year) for each in found)]
         for (table, seen), section in zip(tables, self.numbers, strict=True):
             if (column := table.find(columns.last_year or "")) is None:
                 continue

@@ -14,9 +14,12 @@ from tests.launch import ROOT, phmpi_cli, started
     [(["analyze"], "analysis.json"), (["sweep", "--levels", "2"], "sweep.json")],
 )
 def test_ranks_do_not_change_the_figures(data, tmp_path, command, name):
+    study = tmp_path / "study.toml"
+    study.write_text("branch_years = 1\n" + (data / "small_blind.toml").read_text())
+    shutil.copy(data / "small.csv", tmp_path)
     for ranks in (None, 3):
         out = tmp_path / str(ranks)
-        done = phmpi_cli(*command, data / "small_blind.toml", "--out", out, ranks=ranks)
+        done = phmpi_cli(*command, study, "--out", out, ranks=ranks)
         assert done.returncode == 0, done.stderr
         assert done.stdout.count("Wrote") == 1
     assert (tmp_path / "3" / name).read_text() == (tmp_path / "None" / name).read_text()
@@ -56,3 +59,10 @@ def test_a_signal_stops_the_analysis_and_keeps_the_solve(tmp_path):
         _, errors = job.communicate(timeout=120)
     assert job.returncode == 75 and "Traceback" not in errors
     assert (tmp_path / "policy.csv").exists() and not (tmp_path / "analysis.json").exists()
+
+
+def test_an_unknown_index_is_refused_before_anything_is_solved(tmp_path):
+    study = ROOT / "phmpi/pavement/data/agency.toml"
+    done = phmpi_cli("sweep", study, "--index", "iri", cwd=tmp_path)
+    assert done.returncode == 2 and "no index" in done.stderr and "pci" in done.stderr
+    assert not list(tmp_path.iterdir())

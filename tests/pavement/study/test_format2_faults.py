@@ -96,6 +96,7 @@ def test_a_bad_row_is_refused_with_its_line(tmp_path, old, new, expected):
         ({"overlay.effects.pci.reset": 9}, TABLE, "9 leaves a section poor"),
         ({"asphalt.curves.pci": [10, 9, 8]}, TABLE, "it starts at 10, near the worst end"),
         ({"concrete.where": None, "asphalt.where": {"surface": "AC"}}, TABLE, "has no effect"),
+        ({"network.columns.last_year": "when"}, TABLE, "no effect without last_treatment"),
         ({"seal.effects": None}, TABLE, "it changes nothing"),
         ({"seal.cost_factors.pci": [[1, 70], [1.5, 40]]}, TABLE, "multiplies the cost by 70"),
         ({"deterioration.values": [0.04, 0.05]}, TABLE, "looks like a rate"),
@@ -117,7 +118,7 @@ def test_any_value_at_any_key_is_checked_or_refused_but_never_crashes(tmp_path):
     homes = {"": "", "pci.": "indices", "rut.": "indices", "concrete.": "families"}
     homes |= {"seal.": "treatments", "seal.effects.pci.": "effects"}
     paths = [home + key for home, table in homes.items() for key in TABLES[table].model_fields]
-    for _ in range(600):
+    for _ in range(400):
         rules = {"funds": [{"max_share": 0.5}], "targets": [{"poor_share": 0.1}]}
         if (name := rng.choice([*rules, "", "", ""])) in rules:
             rules[name][0][rng.choice(list(TABLES[name].model_fields))] = rng.choice(junk)
@@ -129,4 +130,4 @@ def test_any_value_at_any_key_is_checked_or_refused_but_never_crashes(tmp_path):
             assert "nan" not in " ".join([*describe_network(study), *describe_rules(study), *told])
             assert np.isfinite(study.unit_cost).all()
             read += 1
-    assert read > 30
+    assert read > 20

@@ -7,7 +7,7 @@ import numpy as np
 from phmpi.arrays import Ints
 from phmpi.errors import InputError
 from phmpi.pavement.study import headers
-from phmpi.pavement.study.survey import CALENDAR_YEAR
+from phmpi.pavement.study.survey import CALENDAR_YEAR, year_in
 from phmpi.tables.messages import listing, quoted
 from phmpi.tables.table import Table, squeeze
 
@@ -18,7 +18,7 @@ UNDATED = 0
 def years_in(table: Table, column: int) -> Ints:
     """Return the calendar year in each cell, or 0."""
     texts = table.texts(column)
-    year = {text: int(m[0]) if (m := CALENDAR_YEAR.search(text)) else 0 for text in set(texts)}
+    year = {text: year_in(text) for text in set(texts)}
     return np.array([year[text] for text in texts], np.int64)
 
 

@@ -17,6 +17,7 @@ from phmpi.pavement.study.schema import StudyKeys, TableFile
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, quoted
+from phmpi.tables.numerals import is_blank
 from phmpi.tables.table import Table, as_text, fold
 from phmpi.tables.totals import totals_and_remarks
 
@@ -131,6 +132,9 @@ def _values(
     if column is None:
         return np.full(len(table.rows), np.nan)
     values = table.numbers(column)
+    garbled = sum(
+        not is_blank(table.rows[i].cells[column]) for i in np.flatnonzero(np.isnan(values))
+    )
     values[np.isin(values, keys.network.missing.get(name, []))] = np.nan
     if keys.format == 1:
         try:
@@ -140,10 +144,11 @@ def _values(
         values = np.where(values == 0, -1.0, values * SCALE["iri"][index.unit])
     else:
         doubts.check_scale(f"indices.{name}", table, index, values[~np.isnan(values)])
-    if (off := (values < index.ends[0]) | (values > index.ends[1])).any():
+    off = (values < index.ends[0]) | (values > index.ends[1])
+    if garbled or off.any():
         notes.append(
-            f"{table.name}: readings of {quoted(table.header[column])} that are off its scale are"
-            f" left out: {off.sum():,}"
+            f"{table.name}: readings of {quoted(table.header[column])} that are not numbers on its"
+            f" scale are left out: {garbled + off.sum():,}"
         )
     return index.worse * np.where(off, np.nan, values)
 

@@ -71,7 +71,7 @@ def _reading(place: str, rows: Rows, name: str, index: IndexKeys, needed: Bools)
     return values
 
 
-def _year_in(text: str) -> int:
+def year_in(text: str) -> int:
     """Return the year of a cell that holds one or a date, or else 0."""
     if MILLISECONDS.fullmatch(text):
         return int(str(np.datetime64(int(text), "ms"))[:4])
@@ -86,7 +86,7 @@ def waits(rows: Rows, keys: StudyKeys) -> Ints:
     if "last_year" not in rows.columns or keys.first_year is None:
         return np.zeros(count, np.int64)
     texts = table.texts(rows.columns["last_year"])
-    year = np.array([_year_in(text) for text in texts])
+    year = np.array([year_in(text) for text in texts])
     given = np.array([not is_blank(text) and text != "0" for text in texts])
     rows.reject_cells("last_year", given & (year == 0), "has no year of four digits")
     late = f"is not before first_year ({keys.first_year})"

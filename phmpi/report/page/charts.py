@@ -30,11 +30,11 @@ def treatment_colours(study: Study) -> list[str]:
 def of_plan(study: Study, profile: Profile) -> dict[str, Figure]:
     words, years = Wording(study), _years(study)
     kinds = zip(study.treatments, treatment_colours(study), profile.treatment_share.T, strict=True)
-    treatments = [_bar(name, years[1:], share, colour) for name, colour, share in kinds]
+    treatments = [column(name, years[1:], share, colour) for name, colour, share in kinds]
     figures = {f"mean-{j}": _mean(words, j, mean) for j, mean in enumerate(profile.mean)}
     if words.rated:
         condition = zip(CONDITIONS.items(), profile.condition.T, strict=True)
-        bars = [_bar(name, years, share, colour) for (name, colour), share in condition]
+        bars = [column(name, years, share, colour) for (name, colour), share in condition]
         figures["condition"] = _shares(bars, words.share_basis)
     return figures | {
         "spending": _spending(words, years[1:], profile),
@@ -46,12 +46,12 @@ def _mean(words: Wording, j: int, mean: Spread) -> Figure:
     study, years = words.study, _years(words.study)
     scale = study.indices[j].shown
     lines = [
-        _line("Lowest", years, mean.least * scale, PALE, mode="lines", showlegend=False),
-        _line("Range over scenarios", years, mean.most * scale, PALE, mode="lines")
+        trace("Lowest", years, mean.least * scale, PALE, mode="lines", showlegend=False),
+        trace("Range over scenarios", years, mean.most * scale, PALE, mode="lines")
         | {"fill": "tonexty", "fillcolor": PALE},
-        _line("Expected", years, mean.expected * scale, BLUE),
+        trace("Expected", years, mean.expected * scale, BLUE),
     ]
-    return _figure(lines + _target(words, j, years), _index_axis(words, j))
+    return chart(lines + _target(words, j, years), _index_axis(words, j))
 
 
 def _target(words: Wording, j: int, x: Sequence[Any]) -> list[Figure]:
@@ -60,7 +60,7 @@ def _target(words: Wording, j: int, x: Sequence[Any]) -> list[Figure]:
     if words.in_money or (index.target == index.best).all():
         return []
     level = mean_weights(words.study) @ index.target * index.shown
-    return [_line("Target", x, [level] * len(x), GREY, "dash", mode="lines")]
+    return [trace("Target", x, [level] * len(x), GREY, "dash", mode="lines")]
 
 
 def of_run(study: Study, history: Sequence[Mapping[str, float | None]]) -> dict[str, Figure]:
@@ -71,20 +71,20 @@ def of_run(study: Study, history: Sequence[Mapping[str, float | None]]) -> dict[
     axis: Figure = {"title": {"text": "Iteration"}, "dtick": 1 if len(rows) < 9 else None}
     plan, bound = ([row.get(key) for row in rows] for key in ("objective", "bound"))
     lines = [
-        _line("Best plan", steps, plan, BLUE, mode=mode),
-        _line("Proven bound", steps, bound, ORANGE, mode=mode),
+        trace("Best plan", steps, plan, BLUE, mode=mode),
+        trace("Proven bound", steps, bound, ORANGE, mode=mode),
     ]
     objective = {"title": {"text": Wording(study).objective_name}, "hoverformat": ",.6~g"}
-    figures = {"bounds": _figure(lines, objective, axis)}
+    figures = {"bounds": chart(lines, objective, axis)}
     criterion = [row.get("criterion") for row in rows]
     if any(criterion):
         shown = [None if value is None else max(value, TOLERANCE / 10) for value in criterion]
         lines = [
-            _line("Stopping criterion", steps, shown, BLUE, mode=mode),
-            _line("Tolerance", steps, [TOLERANCE] * len(rows), GREY, "dash", mode="lines"),
+            trace("Stopping criterion", steps, shown, BLUE, mode=mode),
+            trace("Tolerance", steps, [TOLERANCE] * len(rows), GREY, "dash", mode="lines"),
         ]
         log = {"title": {"text": "Criterion"}, "type": "log", "exponentformat": "power", "dtick": 1}
-        figures["criterion"] = _figure(lines, log, axis)
+        figures["criterion"] = chart(lines, log, axis)
     return figures
 
 
@@ -93,7 +93,7 @@ def of_analysis(study: Study, analysis: Record) -> dict[str, Figure]:
 
     def line(name: str, means: Record, j: int, colour: str, dash: str = "dot") -> Figure:
         index = study.indices[j]
-        return _line(name, years, np.array(means[index.name], float) * index.shown, colour, dash)
+        return trace(name, years, np.array(means[index.name], float) * index.shown, colour, dash)
 
     for j in range(len(study.indices)):
         ours = line("This plan", plans["stochastic"], j, BLUE, "solid")
@@ -101,10 +101,10 @@ def of_analysis(study: Study, analysis: Record) -> dict[str, Figure]:
             line(name, analysis["baselines"][key]["mean"], j, colour)
             for (key, name), colour in zip(BASELINES.items(), (ORANGE, PLUM, GREY), strict=True)
         ]
-        figures[f"baselines-{j}"] = _figure([ours, *others], _index_axis(words, j))
+        figures[f"baselines-{j}"] = chart([ours, *others], _index_axis(words, j))
         if plans["deterministic"]:
             average = line("Expected-value plan, in average years", plans["deterministic"], j, INK)
-            figures[f"deterministic-{j}"] = _figure([ours, average], _index_axis(words, j))
+            figures[f"deterministic-{j}"] = chart([ours, average], _index_axis(words, j))
     return figures
 
 
@@ -121,16 +121,16 @@ def of_sweep(study: Study, sweep: Record) -> dict[str, Figure]:
     for j, index in enumerate(study.indices):
         means = np.array([level["mean"][index.name] for level in levels], float) * index.shown
         traces = [
-            _line(f"After {words.last_year}", budgets, means, BLUE),
-            _line("Today", budgets, [today[j]] * len(budgets), GREY, "dot", mode="lines"),
+            trace(f"After {words.last_year}", budgets, means, BLUE),
+            trace("Today", budgets, [today[j]] * len(budgets), GREY, "dot", mode="lines"),
             *_target(words, j, budgets.tolist()),
         ]
         if own.any():
             traces.append(
-                _line("The study's budget", budgets[own], means[own], ORANGE, mode="markers")
+                trace("The study's budget", budgets[own], means[own], ORANGE, mode="markers")
                 | {"marker": {"size": 12, "color": ORANGE}}
             )
-        figures[f"sweep-{j}"] = _figure(traces, _index_axis(words, j), axis)
+        figures[f"sweep-{j}"] = chart(traces, _index_axis(words, j), axis)
     return figures
 
 
@@ -141,10 +141,10 @@ def _spending(words: Wording, years: list[str], profile: Profile) -> Figure:
         above, below = amounts.most - amounts.expected, amounts.expected - amounts.least
         whisker = {"array": _list(above / size), "arrayminus": _list(below / size), "color": INK}
         bars.append(
-            _bar(name, years, amounts.expected / size, colour)
+            column(name, years, amounts.expected / size, colour)
             | {"error_y": whisker | {"symmetric": False, "thickness": 1.2}}
         )
-    return _figure(bars, {"title": {"text": _titled("Amount", unit)}, "hoverformat": ",.4~r"})
+    return chart(bars, {"title": {"text": _titled("Amount", unit)}, "hoverformat": ",.4~r"})
 
 
 def _years(study: Study) -> list[str]:
@@ -154,15 +154,15 @@ def _years(study: Study) -> list[str]:
 
 
 def _index_axis(words: Wording, j: int) -> Figure:
-    title = _plain(words.heading(j, "Mean {}"))
+    title = escaped(words.heading(j, "Mean {}"))
     return {"title": {"text": title}, "hoverformat": f".{max(words.places[j], 2)}f"}
 
 
 def _titled(title: str, unit: str) -> str:
-    return _plain(f"{title} ({unit})" if unit else title)
+    return escaped(f"{title} ({unit})" if unit else title)
 
 
-def _plain(text: str) -> str:
+def escaped(text: str) -> str:
     """Keep plotly.js from reading a user's text as its own markup."""
     return html.escape(text, quote=False)
 
@@ -173,16 +173,16 @@ def _list(values: Iterable[Any]) -> list[Any]:
     return [None if isinstance(each, float) and math.isnan(each) else each for each in listed]
 
 
-def _line(
+def trace(
     name: str, x: Iterable[Any], y: Iterable[Any], colour: str, dash: str = "solid", **more: Any
 ) -> Figure:
     style = {"mode": "lines+markers", "line": {"color": colour, "dash": dash, "width": 2.2}}
-    return {"type": "scatter", "name": _plain(name), "x": _list(x), "y": _list(y), **style, **more}
+    return {"type": "scatter", "name": escaped(name), "x": _list(x), "y": _list(y), **style, **more}
 
 
-def _bar(name: str, x: Iterable[Any], y: Iterable[Any], colour: str) -> Figure:
+def column(name: str, x: Iterable[Any], y: Iterable[Any], colour: str) -> Figure:
     marker = {"color": colour}
-    return {"type": "bar", "name": _plain(name), "x": _list(x), "y": _list(y), "marker": marker}
+    return {"type": "bar", "name": escaped(name), "x": _list(x), "y": _list(y), "marker": marker}
 
 
 def _shares(bars: list[Figure], whole: str) -> Figure:
@@ -191,10 +191,10 @@ def _shares(bars: list[Figure], whole: str) -> Figure:
         bar |= {"textposition": "inside", "insidetextanchor": "middle", "textangle": 0}
         bar["hovertemplate"] = "%{y:.1%}"
     axis = {"title": {"text": f"Share of {whole}"}, "tickformat": ".0%", "range": [0, 1]}
-    figure = _figure(bars, axis)
+    figure = chart(bars, axis)
     figure["layout"]["barmode"] = "stack"
     return figure
 
 
-def _figure(traces: list[Figure], y: Figure, x: Figure | None = None) -> Figure:
+def chart(traces: list[Figure], y: Figure, x: Figure | None = None) -> Figure:
     return {"data": traces, "layout": {"xaxis": x or {"type": "category"}, "yaxis": y}}

@@ -14,10 +14,10 @@ from phmpi.report.page.charts import (
     ORANGE,
     PALE,
     Figure,
-    _bar,
-    _figure,
-    _line,
-    _plain,
+    chart,
+    column,
+    escaped,
+    trace,
 )
 from phmpi.report.page.render import filled
 from phmpi.report.wording import Wording, capital
@@ -54,7 +54,7 @@ class _Drawing:
 
     def __init__(self, fit: Fit, f: int, j: int, steps: Pairs) -> None:
         self.fit, self.f, self.j, self.steps = fit, f, j, steps
-        self.index, self.heading = fit.study.indices[j], _plain(Wording(fit.study).heading(j))
+        self.index, self.heading = fit.study.indices[j], escaped(Wording(fit.study).heading(j))
         self.scale = self.index.worse * self.index.shown
         self.models = {"former": at_mean_pace(fit.study)}
         if fit.found.findings[f, j].curve:
@@ -77,7 +77,7 @@ class _Drawing:
         age = time + (np.bincount(spell, lag) / np.bincount(spell))[spell]
         most = np.clip(ALL_DOTS // len(self.fit.found.findings), FEWEST_DOTS, MOST_DOTS)
         drawn = spell % (1 + len(value) // most) == 0
-        dots = _line(
+        dots = trace(
             "Readings", age[drawn].round(2), self._shown(value[drawn]), GREY, mode="markers"
         )
         dots |= {"marker": {"size": 3.5, "color": GREY, "opacity": 0.45}, "hoverinfo": "skip"}
@@ -86,7 +86,7 @@ class _Drawing:
         ]
         ends = np.array([self.low, self.high]) + np.array([-0.1, 0.1]) * (self.high - self.low)
         y: Figure = {"title": {"text": self.heading}, "range": sorted(self._shown(ends))}
-        return _figure([dots, *traces], y, {"title": {"text": "Years of average wear"}})
+        return chart([dots, *traces], y, {"title": {"text": "Years of average wear"}})
 
     def rates(self) -> Figure:
         """Band the steps by their middles, which survey error moves apart from their changes."""
@@ -96,7 +96,7 @@ class _Drawing:
         bands = np.array_split(np.argsort(middle, kind="stable"), count)
         x = np.array([middle[band].mean() for band in bands])
         y = np.array([(steps.end - steps.start)[band].sum() / years[band].sum() for band in bands])
-        dots = _line("Surveys", self._shown(x), self._shown(y), INK, mode="markers")
+        dots = trace("Surveys", self._shown(x), self._shown(y), INK, mode="markers")
         traces, starts = [dots], np.linspace(self.low, self.high, 60)
         for name in self.models:
             ends = self._moved(name, starts, np.array(1.0))
@@ -105,9 +105,7 @@ class _Drawing:
             )
         across: Figure = {"title": {"text": self.heading}, "hoverformat": ".3~r"}
         across["autorange"] = True if self.index.worse > 0 else "reversed"
-        return _figure(
-            traces, {"title": {"text": "Change in a year"}, "rangemode": "tozero"}, across
-        )
+        return chart(traces, {"title": {"text": "Change in a year"}, "rangemode": "tozero"}, across)
 
     def _moved(self, name: str, value: Floats, years: Floats) -> Floats:
         turn = self.index.worse
@@ -118,17 +116,17 @@ class _Drawing:
 
     def _model(self, name: str, x: Floats, y: Floats) -> Figure:
         dash = "solid" if name == "fitted" else "dash"
-        return _line(capital(name), x, y, COLOURS[name], dash, mode="lines")
+        return trace(capital(name), x, y, COLOURS[name], dash, mode="lines")
 
 
 def _paces(fit: Fit) -> Figure:
     years = fit.history.years
     spans = [f"{years[k]}–{years[k + 1] % 100:02}" for k in range(len(years) - 1)]
     traces = [
-        _bar("Between surveys", spans, fit.found.paces.pace.round(3), PALE),
-        _line("Mean", spans, [1] * len(spans), INK, "dash", mode="lines"),
+        column("Between surveys", spans, fit.found.paces.pace.round(3), PALE),
+        trace("Mean", spans, [1] * len(spans), INK, "dash", mode="lines"),
     ]
-    return _figure(traces, {"title": {"text": "Pace"}})
+    return chart(traces, {"title": {"text": "Pace"}})
 
 
 def _backtest(fit: Fit, j: int) -> Figure:
@@ -136,8 +134,8 @@ def _backtest(fit: Fit, j: int) -> Figure:
     trials, scale = [t for t in fit.backtest.trials if t.index == j], fit.study.indices[j].shown
     years = [str(trial.year) for trial in trials]
     bars = [
-        _bar(name, years, [scale * trial.error[method] for trial in trials], COLOURS[method])
+        column(name, years, [scale * trial.error[method] for trial in trials], COLOURS[method])
         for method, name in fitted.METHODS.items()
     ]
-    title = _plain(Wording(fit.study).heading(j, "Mean miss in {}"))
-    return _figure(bars, {"title": {"text": title}, "hoverformat": ".3~r"})
+    title = escaped(Wording(fit.study).heading(j, "Mean miss in {}"))
+    return chart(bars, {"title": {"text": title}, "hoverformat": ".3~r"})

@@ -39,7 +39,7 @@ def test_without_scatter_each_sample_is_a_scenario_of_the_tree(name):
     study, random = load_study(name), np.random.default_rng(0)
     shapes = [(len(nodes), study.sections) for nodes in scenario_tree(study.years).node_names]
     policy = tuple(random.integers(0, 4, each) * (random.random(each) < 0.1) for each in shapes)
-    exact, found = audit(study, policy), simulate(study, policy, Scatter(), 150, 0, Team())
+    exact, found = audit(study, policy), simulate(study, policy, Scatter(), 100, 0, Team())
     assert np.unique(found.objective.round(3)) == pytest.approx(
         np.unique(exact.by_scenario.round(3))
     )

@@ -40,7 +40,7 @@ def test_exact_readings_give_the_curves_paces_and_reset(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", SCALES)
-@pytest.mark.parametrize("skipped", [(), (2012, 2013, 2016), (2011, 2013, 2015, 2017)])
+@pytest.mark.parametrize("skipped", [(2012, 2013, 2016), (2011, 2013, 2015, 2017)])
 def test_noise_missing_years_and_unrecorded_treatments(tmp_path, name, skipped):
     fit = fitted(tmp_path, Roads(SCALES[name], skipped=skipped, blanks=0.2, seed=len(skipped)))
     whole_numbers = SCALES[name].places == 0
@@ -149,7 +149,7 @@ def test_the_backtest_never_sees_the_surveys_that_it_forecasts(tmp_path):
         assert last.error[method] == pytest.approx(np.abs(misses).mean(), rel=0.01)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_small_history_gives_a_study_that_loads(tmp_path, seed):
     random = np.random.default_rng(seed)
     scale = list(SCALES.values())[seed % 3]

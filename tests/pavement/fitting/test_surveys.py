@@ -90,7 +90,7 @@ def test_bad_cells_are_left_out_and_counted(county, tmp_path):
     rows[10]["year"] = rows[11]["section"] = ""
     fit = fit_study(study, [write_rows(tmp_path / "a.csv", rows)])
     assert np.isfinite(fit.history.value).sum() == len(rows) - 8
-    for words in ("off its scale are left out: 2", "no year are left out: 1", "no section"):
+    for words in ("on its scale are left out: 3", "no year are left out: 1", "no section"):
         assert any(words in note for note in fit.notes)
 
 

@@ -47,8 +47,7 @@ def describe(words: Wording, found: Simulation) -> list[str]:
         f"Simulation, not a proof: {samples} from seed {found.seed}.",
         "The study has no deterioration.scatter, so all sections wear alike; `phmpi fit` finds it."
         if scatter == Scatter()
-        else f"Sections' paces scatter by {scatter.lasting:g} for good and {scatter.yearly:g}"
-        " from year to year.",
+        else f"Scatter between sections: {scatter.lasting:g} lasting, {scatter.yearly:g} yearly.",
         f"Objective  {_range(found.objective, words.objective)}",
     ]
     if found.ineligible_share:

@@ -148,7 +148,7 @@ class _Fit:
             one, other = self._residuals(key), self._residuals(key, steady)
             weight = weights(one) * pairs.share
             apart, wear = weight @ (one.miss - other.miss) ** 2, weight @ (one.end - one.start) ** 2
-            if self.study.format == 1 or apart < max(CLEAR, MATERIAL**2 * wear):
+            if self.study.format == 1 or apart < np.maximum(CLEAR, MATERIAL**2 * wear):
                 growth = min(float(np.exp(steady.levels[0])), 0.99)
                 return Curve(growth=index.worse * float(f"{growth:.3g}"))
         first = min([np.quantile(pairs.start, 0.01), *(index.worse * np.array(former.values[:1]))])

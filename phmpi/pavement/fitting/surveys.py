@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -132,9 +133,7 @@ def _values(
     if column is None:
         return np.full(len(table.rows), np.nan)
     values = table.numbers(column)
-    garbled = sum(
-        not is_blank(table.rows[i].cells[column]) for i in np.flatnonzero(np.isnan(values))
-    )
+    garbled = sum(not is_blank(cell) for cell in compress(table.cells(column), np.isnan(values)))
     values[np.isin(values, keys.network.missing.get(name, []))] = np.nan
     if keys.format == 1:
         try:

@@ -1,6 +1,7 @@
 """Fill the report's template."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,9 @@ def write_page(results: Results, plan: Review | None) -> None:
         figures |= charts.of_analysis(study, analysis)
     if sweep:
         figures |= charts.of_sweep(study, sweep)
-    page = template("report.html").render(
+    page = filled(
+        "report.html",
+        ("report.js", "explorer.js"),
         study=study,
         results=results,
         words=Wording(study),
@@ -50,11 +53,18 @@ def write_page(results: Results, plan: Review | None) -> None:
         rules=_rules(results, plan) if plan and rules.are_shown(results) else None,
         figures=figures,
         explorer=plan and plan.explorer,
-        style=Markup(asset("report.css")),
-        scripts=map(Markup, (get_plotlyjs(), asset("report.js"), asset("explorer.js"))),
     )
     with replacing(results.folder / REPORT) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def filled(name: str, scripts: Sequence[str], **values: Any) -> str:
+    """Return a page that holds its own style, plotly.js and scripts."""
+    return template(name).render(
+        style=Markup(asset("report.css")),
+        scripts=map(Markup, (get_plotlyjs(), *map(asset, scripts))),
+        **values,
+    )
 
 
 def _same(first: float, second: float | None) -> bool:

@@ -1,0 +1,64 @@
+"""Which year each reading of a survey table is from."""
+
+import re
+
+import numpy as np
+
+from phmpi.arrays import Ints
+from phmpi.errors import InputError
+from phmpi.pavement.study import headers
+from phmpi.pavement.study.survey import CALENDAR_YEAR, year_in
+from phmpi.tables.messages import listing, quoted
+from phmpi.tables.table import Table, squeeze
+
+LONE_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+UNDATED = 0
+
+
+def years_in(table: Table, column: int) -> Ints:
+    """Return the calendar year in each cell, or 0."""
+    texts = table.texts(column)
+    year = {text: year_in(text) for text in set(texts)}
+    return np.array([year[text] for text in texts], np.int64)
+
+
+def undated(header: str) -> str:
+    return squeeze(LONE_YEAR.sub("", header))
+
+
+def columns_by_year(table: Table, header: str) -> dict[int, int]:
+    """Return the columns named like `header` by the year in their names: PCI_2019, or PCI."""
+    alike = [text for text in table.header if undated(text) == undated(header) != ""]
+    year = {text: int(m[0]) if (m := LONE_YEAR.search(text)) else UNDATED for text in alike}
+    return {year[text]: table.require(text, "") for text in sorted(alike, key=header.__eq__)}
+
+
+def row_years(table: Table, named: str | None, other: str | None) -> tuple[Ints, int | None]:
+    """Return each row's year, or 0, and the column that it is from, which is never `other`."""
+    if named is not None:
+        column = table.require(named, "--year-column")
+        if not (years := years_in(table, column)).any():
+            raise InputError(f"{table.name}: {quoted(named)} holds no year of four digits")
+        return years, column
+    found = {
+        j: (sureness, years)
+        for j, text in enumerate(table.header)
+        if (sureness := headers.survey_sureness(text)) and j != table.find(other or "")
+        if np.mean((years := years_in(table, j)) > 0) > 0.5
+    }
+    in_name = {int(m[0]) for m in CALENDAR_YEAR.finditer(table.path.stem)}
+    surest = max((sureness for sureness, _ in found.values()), default=0)
+    if surest < 2 and len(in_name) == 1:
+        return np.full(len(table.rows), in_name.pop()), None
+    columns = [j for j, (sureness, _) in found.items() if sureness == surest]
+    if not columns:
+        raise InputError(
+            f"{table.name}: nothing says which year the survey is from. Put the year in the"
+            " file's name, or name its column with --year-column"
+        )
+    if any((found[j][1] != found[columns[0]][1]).any() for j in columns):
+        raise InputError(
+            f"{table.name}: the year of the survey could be in any of"
+            f" {listing(table.header[j] for j in columns)}; name one with --year-column"
+        )
+    return found[columns[0]][1], columns[0]

@@ -7,7 +7,8 @@ import numpy as np
 from phmpi.arrays import Ints
 from phmpi.errors import InputError
 from phmpi.pavement.study import headers
-from phmpi.pavement.study.survey import CALENDAR_YEAR, year_in
+from phmpi.pavement.study.survey import CALENDAR_YEAR
+from phmpi.tables.dates import date_numbers
 from phmpi.tables.messages import listing, quoted
 from phmpi.tables.table import Table, squeeze
 
@@ -17,9 +18,11 @@ UNDATED = 0
 
 def years_in(table: Table, column: int) -> Ints:
     """Return the calendar year in each cell, or 0."""
-    texts = table.texts(column)
-    year = {text: year_in(text) for text in set(texts)}
-    return np.array([year[text] for text in texts], np.int64)
+    return date_numbers(table.texts(column)) // 10_000
+
+
+def year_of(header: str) -> int:
+    return int(found[0]) if (found := LONE_YEAR.search(header)) else UNDATED
 
 
 def undated(header: str) -> str:
@@ -29,8 +32,7 @@ def undated(header: str) -> str:
 def columns_by_year(table: Table, header: str) -> dict[int, int]:
     """Return the columns named like `header` by the year in their names: PCI_2019, or PCI."""
     alike = [text for text in table.header if undated(text) == undated(header) != ""]
-    year = {text: int(m[0]) if (m := LONE_YEAR.search(text)) else UNDATED for text in alike}
-    return {year[text]: table.require(text, "") for text in sorted(alike, key=header.__eq__)}
+    return {year_of(text): table.require(text, "") for text in sorted(alike, key=header.__eq__)}
 
 
 def row_years(table: Table, named: str | None, other: str | None) -> tuple[Ints, int | None]:
@@ -44,7 +46,7 @@ def row_years(table: Table, named: str | None, other: str | None) -> tuple[Ints,
         j: (sureness, years)
         for j, text in enumerate(table.header)
         if (sureness := headers.survey_sureness(text)) and j != table.find(other or "")
-        if np.mean((years := years_in(table, j)) > 0) > 0.5
+        if np.mean((years := years_in(table, j)) > 0) > 0.5 and not _counts(table, j)
     }
     in_name = {int(m[0]) for m in CALENDAR_YEAR.finditer(table.path.stem)}
     surest = max((sureness for sureness, _ in found.values()), default=0)
@@ -62,3 +64,8 @@ def row_years(table: Table, named: str | None, other: str | None) -> tuple[Ints,
             f" {listing(table.header[j] for j in columns)}; name one with --year-column"
         )
     return found[columns[0]][1], columns[0]
+
+
+def _counts(table: Table, column: int) -> bool:
+    """Tell whether a column holds small numbers, such as an age or a flag, and so no years."""
+    return bool(np.mean(table.numbers(column) < 100) > 0.5)

@@ -52,7 +52,7 @@ def fit_study(path: Path, surveys: Sequence[Path], year_column: str | None = Non
     with within_memory(surveys[0]):
         try:
             inventory = read_inventory(path, keys)
-            study = build_study(path, keys, inventory)
+            study = build_study(path, keys.model_copy(update={"projects": None}), inventory)
         except NeedsSetting as doubt:
             raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
         history, read = read_history(surveys, keys, inventory, study, year_column)

@@ -20,7 +20,8 @@ def ways_to_match(keys: StudyKeys, inventory: Table) -> list[Way]:
     columns = keys.network.columns
     ways: list[Way] = []
     if name := USUAL_HEADERS["id"] if columns.id is None else columns.id:
-        ways.append(([name], []))
+        within = keys.network.route if keys.network.repeated_ids == "route" else []
+        ways.append(([*within, name], []))
 
     def named(role: str) -> list[str]:
         return [text for text in inventory.header if headers.sureness(role, text)]
@@ -28,7 +29,7 @@ def ways_to_match(keys: StudyKeys, inventory: Table) -> list[Way]:
     ends = [columns.start, columns.end] if columns.start and columns.end else []
     if ends := ends or named("start")[:1] + named("end")[:1]:
         is_counter = bool(name) and headers.sureness("id", name) == 1  # such as OBJECTID
-        ways.insert(0 if is_counter else len(ways), (named("route"), ends))
+        ways.insert(0 if is_counter else len(ways), (keys.network.route or named("route"), ends))
     return ways
 
 
@@ -41,7 +42,7 @@ def names_of(table: Table, way: Way) -> list[Hashable] | None:
     for j in (j for j in positions if j is not None):
         parts.append(np.nan_to_num(table.numbers(j), nan=np.inf).round(4).tolist())
     rows = zip(*parts, strict=True)
-    return [None if np.inf in row or row == ("",) else row for row in rows]
+    return [None if np.inf in row or row[-1] == "" else row for row in rows]
 
 
 def meeting(table: Table, where: Where) -> Bools | None:

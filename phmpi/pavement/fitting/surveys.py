@@ -14,6 +14,7 @@ from phmpi.pavement.fitting.history import NO_RECORD, UNNAMED, History
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.study import doubts
 from phmpi.pavement.study.inventory import Inventory
+from phmpi.pavement.study.measures import readings
 from phmpi.pavement.study.schema import StudyKeys, TableFile
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.formats import open_table
@@ -75,7 +76,7 @@ def _read(file: Path, keys: StudyKeys, named: str | None, notes: list[str]) -> I
     wanted = {dates.undated(name) for name in [*columns, network.columns.id or "section"]}
     source = TableFile(file=file.name, encoding=network.encoding, decimal=network.decimal)
     if Path(network.file).name == file.name:
-        source = source.model_copy(update={"sheet": network.sheet})
+        source = source.model_copy(update={"sheet": network.sheet, "layer": network.layer})
     try:
         table = open_table(file.parent, source, lambda header: dates.undated(header) in wanted)
         if not table.rows:
@@ -100,6 +101,8 @@ def _layers(
     found = [dates.columns_by_year(table, name) for name in names]
     if not any(found):
         raise InputError(f"{table.lacks(names[0])}. A survey needs the inventory's headers")
+    if named is None and table.find(keys.network.columns.surveyed or "") is not None:
+        named = keys.network.columns.surveyed
     layers, dated_by = [], None
     for year in sorted({year for each in found for year in each}):
         years = np.full(len(table.rows), year)
@@ -134,7 +137,11 @@ def _values(
         return np.full(len(table.rows), np.nan)
     values = table.numbers(column)
     garbled = sum(not is_blank(cell) for cell in compress(table.cells(column), np.isnan(values)))
-    values[np.isin(values, keys.network.missing.get(name, []))] = np.nan
+    year = dates.year_of(table.header[column])
+    sides = [dates.columns_by_year(table, side).get(year) for side in index.mean_with]
+    others = [table.header[j] for j in sides if j is not None]
+    own = {"column": table.header[column], "mean_with": others, "earlier": []}
+    values = readings(table, index.model_copy(update=own), keys.network.missing.get(name, []))[0]
     if keys.format == 1:
         try:
             doubts.check_iri_column(table, column, values, index.unit)

@@ -154,3 +154,21 @@ def test_the_year_column_can_be_named(county, tmp_path):
     study, rows = county
     file = write_rows(tmp_path / "a.csv", [row | {"FY": row["year"] + 1} for row in rows])
     assert fit_study(study, [file], "fy").history.years[0] == 2011
+
+
+def test_projects_wheel_paths_and_ids_by_route(county, tmp_path):
+    study, rows = county
+    expected = fit_study(study, [tmp_path / "surveys.csv"]).found.findings
+    for row in rows:
+        road, start = divmod(int(row["section"][1:]), 10)
+        side = min(1, 100 - row["score"])
+        row |= {"section": start, "road": road, "a": start, "b": start + 1, "seen": row["year"]}
+        row |= {"score": row["score"] - side, "other": row["score"] + side}
+    write_rows(tmp_path / "today.csv", rows, ["year"])
+    keys = 'route = "road"\nrepeated_ids = "route"\n'
+    keys += 'columns = { surveyed = "seen", start = "a", end = "b" }'
+    text = study.read_text().replace("[network]", f"[network]\n{keys}")
+    text = text.replace("best = 100", 'best = 100\nmean_with = "other"')
+    study.write_text(f"{text}[projects]\nmin_length = 2\nmax_length = 4\n")
+    for key, finding in fit_study(study, [tmp_path / "today.csv"]).found.findings.items():
+        assert finding.curve.values == pytest.approx(expected[key].curve.values, abs=0.1)

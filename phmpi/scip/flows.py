@@ -104,7 +104,8 @@ def _solve(
     if not model.getNSols():
         return Answer(None, None if abs(bound) >= 1e20 else bound / scale, finished)
     chosen = _taken(model, arcs)
-    if finished and flows.outlay.any() and _total(flows, chosen) < np.inf:
+    ties_matter = finished and (pivots == np.inf or model.getStatus() == "optimal")
+    if ties_matter and flows.outlay.any() and _total(flows, chosen) < np.inf:
         chosen = _cheapest_equal(model, arcs, flows, scale, chosen)
     return Answer(chosen, max(bound, 0.0) / scale, finished)
 

@@ -20,7 +20,7 @@ from phmpi.pavement.solving.dual import (
     raise_prices,
     typical_price,
 )
-from phmpi.pavement.solving.extensive import backup, is_tiny
+from phmpi.pavement.solving.extensive import backup, is_small, is_tiny
 from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.knapsack import Search
 from phmpi.pavement.solving.lattices import Lattices
@@ -140,12 +140,20 @@ class Pricer:
         if self.proves and best.plan is None and self.rounds == 1 and not suspect:
             prove_infeasible(study, team)
         best = best.improved(bound=max(bound, 0.0))
-        if self.rounds == 2:
+        if self._are_prices_weak(best):
             best = backup(study, team, best, self.gap or 0.0)
         awaits_exact = self.rounds < 2 and is_tiny(study)
         self.closed = best.gap is not None and best.gap <= CLOSE_ENOUGH and not awaits_exact
         self.planned = best.plan is not None
         return best
+
+    def _are_prices_weak(self, best: Certificate) -> bool:
+        """Tell whether it is time for the extensive form: sections are few, or large for a row."""
+        study = self.instance.study
+        if self.rounds == 2:
+            return is_tiny(study) or (best.plan is None and is_small(study))
+        wide = self.rounds == USUAL_ROUNDS and (best.gap or 0.0) > WIDE
+        return wide and not is_tiny(study) and is_small(study)
 
     def _reprice(self, this: Round) -> tuple[Floats, float]:
         """Return better prices for the rows, and their bound."""

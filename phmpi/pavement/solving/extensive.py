@@ -111,10 +111,8 @@ def _listening(team: Team) -> Callable[[], bool]:
 
 
 def backup(study: Study, team: Team, best: Certificate, gap: float) -> Certificate:
-    """Give the extensive form a short try where prices are weak: few sections, or no plan."""
+    """Give the extensive form a short try, unless the gap is reached. Collective."""
     if best.gap is not None and best.gap < gap:
-        return best
-    if not (is_tiny(study) or (best.plan is None and is_small(study))):
         return best
     found, _ = solve_exactly(study, team, BACKUP_PIVOTS, gap)
     team.check_in()  # a solve that was cut short would not repeat

@@ -133,14 +133,15 @@ class Decider:
         """Decide a certain future, and return its loss too.
 
         Planned all at once, sections land closer to their targets. Planned a year at a time, a few
-        large sections fill tight rows better.
+        large sections fill tight rows better, and fit them where whole sequences do not.
         """
         instance, rows = self.instance, self.instance.below(self.year, view)
         classes, places = instance.classes(start, self.way_out is not None), rows.places(past)
         lattices = self._lattices(classes, view, LAST_WORD)
         plan = self._planner(lattices, rows).solve(self.price[places], self.care.search)
         at_once = Decision(rows.shape.places(past), plan.chosen, places, plan.price, -plan.room)
-        if not self.care.stepwise or classes.are_many or self._is_last:
+        stepwise = self.care.stepwise or plan.chosen is None
+        if not stepwise or classes.are_many or self._is_last:
             return at_once, plan.loss
 
         here = replace(self, price=self.price.copy(), refresh=True, way_out=None)

@@ -21,6 +21,7 @@ from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
 from phmpi.pavement.model import study as general
 from phmpi.pavement.model.format1 import Study, to_general, to_public
+from phmpi.pavement.study.first_year import refuse_roughening
 from phmpi.problem import Plan
 from phmpi.program.bundles import Bundles
 from phmpi.program.job import build_bundles, job_for
@@ -105,6 +106,8 @@ def solve(
     with _in_keywords(), claimed(folder, resume, team):
         if isinstance(problem, Study):
             study = _as_it_stands(problem)
+            if not resume:
+                refuse_roughening(study)
             job, read = _study_job(study, method, team, rho, gap), partial(_treatments, study)
             prepare: Callable[[Path], None] | None = partial(_save_study, study)
         else:

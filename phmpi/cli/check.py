@@ -13,7 +13,7 @@ from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.study import Measure, Rule, Study
 from phmpi.pavement.study import overview
 from phmpi.pavement.study.conflicts import Conflict, find_conflicts
-from phmpi.pavement.study.first_year import Need, first_year_needs
+from phmpi.pavement.study.first_year import Need, first_year_needs, refuse_roughening
 from phmpi.pavement.study.units import SCALE
 from phmpi.report.wording import count
 from phmpi.tables.messages import listing
@@ -31,8 +31,9 @@ def execute(args: argparse.Namespace, team: Team) -> int:
     from phmpi.pavement.solving.capacity import check_capacity
 
     study, notes = team.on_root(lambda: _read(args.study))
-    check_capacity(study, "ph", team)  # these two refuse whatever a plain `solve` would
+    check_capacity(study, "ph", team)  # these three refuse whatever a plain `solve` would
     check_memories(study)
+    refuse_roughening(study)
     text = team.on_root(lambda: _report(args.study, study, notes, args.json))
     if team.is_root:
         print(text)

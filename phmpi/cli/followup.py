@@ -15,6 +15,7 @@ from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.results import Record, Results, read_results, write_record
 from phmpi.pavement.records.store import STUDY, digest, read_study
 from phmpi.pavement.solving.job import make_job
+from phmpi.pavement.study.first_year import refuse_roughening
 from phmpi.report import build_reports, save_study
 from phmpi.report.wording import Table
 from phmpi.run.folder import claimed, claimed_in_series, holds_results
@@ -60,6 +61,8 @@ def solved_folder(
     with _claim(args, team) as folder:
         results = team.on_root(lambda: _earlier(study, folder, args.study))
         if results.policy is None or results.summary["status"] == Status.INTERRUPTED:
+            if not results.summary:
+                refuse_roughening(study)
             method = results.summary.get("method", "prices")
             options = Options(folder, gap_for(study, args.gap), resume=True)
             job = make_job(study, method, team, gap=options.gap)

@@ -13,6 +13,7 @@ from phmpi.hedging.penalty import MOST_RHO
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.study import BUNDLED, load_study, locate
+from phmpi.pavement.study.first_year import refuse_roughening
 from phmpi.run.files import explained
 from phmpi.run.folder import claimed, claimed_in_series
 from phmpi.run.log import Log
@@ -92,6 +93,8 @@ def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
     from phmpi.pavement.solving.job import make_job
 
     study = team.on_root(lambda: load_study(args.input))
+    if not args.resume:
+        refuse_roughening(study)
     with _result_folder(args, args.input.stem, team) as folder:
         with log.if_slow("Preparing the study; the first run also compiles the solver ..."):
             job = make_job(study, args.method, team, args.rho, args.gap, advise=True)

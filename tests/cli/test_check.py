@@ -86,3 +86,17 @@ def test_a_bundled_example_is_found_by_name_and_is_in_order(name, tmp_path, monk
     facts = json.loads(capsys.readouterr().out)
     assert "Synthetic" in facts["name"] and facts["rules"]
     assert (facts["notes"], facts["conflicts"], facts["skipped"]) == ([], [], 0)
+
+
+@pytest.mark.parametrize(
+    ("budget", "flags", "code"), [(1e5, [], 2), (1e5, ["--resume"], 0), (1e6, [], 0), (1e4, [], 3)]
+)
+def test_a_budget_is_not_spent_on_making_a_road_rougher(tmp_path, capsys, budget, flags, code):
+    table = "section,iri,length_km,width_m\nglassy,0.4,0.5,7\nworn,2.5,1,7\n"
+    path = str(write_study(tmp_path, table, iri={"min": 0.6}, budget={"values": [budget]}))
+    solve = ["solve", path, "--method", "ef", "--out", str(tmp_path / "plan")]
+    assert main(solve + flags) == code
+    refused = "would spend 70,000 of the first year's 100,000" in capsys.readouterr().err
+    assert refused == (code == 2) == (not (tmp_path / "plan").exists())
+    assert main(["check", path]) == (2 if budget == 1e5 else 0)
+    assert "iri.min" in "".join(capsys.readouterr())

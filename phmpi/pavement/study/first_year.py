@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
+from phmpi.errors import InputError
 from phmpi.pavement.model.replay import Condition, advance, breaches, spending, today
 from phmpi.pavement.model.rules import BUDGET_SLACK
 from phmpi.pavement.model.study import Study
-from phmpi.tables.messages import toml_key
+from phmpi.tables.messages import listing, toml_key
+
+MOST_WASTED = 0.1  # of a first-year budget, on making roads rougher; a note tells of less
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,22 @@ def too_smooth(study: Study) -> Ints:
     broken = breaches(study, 0, start, nothing, end)
     past = [where for (rule, _), where in broken.items() if rule == "best_allowed"]
     return np.flatnonzero(np.any(past, axis=0))
+
+
+def refuse_roughening(study: Study) -> None:
+    """Raise `InputError` if a plan would spend much of its first budget on making roads rougher."""
+    smooth = too_smooth(study)
+    smooth = smooth[study.allowed[smooth, 0, 0]]  # work on the others is committed
+    needs = first_year_needs(study) if len(smooth) else []
+    costly = [need for need in needs if need.cost[smooth].sum() > MOST_WASTED * need.budget]
+    if costly and all(need.met for need in needs):  # else the solve says why there is no plan
+        ids = listing(study.network.ids[i] for i in smooth)
+        raise InputError(
+            f"{study.display.name}: iri.min ({study.indices[0].best_allowed:g} m/km) would spend"
+            f" {costly[0].cost[smooth].sum():,.0f} of the first year's {costly[0].budget:,.0f} only"
+            f" to make smooth sections rougher: {ids}. Lower iri.min to"
+            f" {np.floor(100 * study.network.value[smooth, 0].min()) / 100:g} or less"
+        )
 
 
 def without_best_allowed(study: Study) -> Study:

@@ -110,7 +110,7 @@ def _verdict(words: Wording, found: Audit) -> list[str]:
 
 
 def _place(words: Wording, entry: Entry, breach: Breach) -> str:
-    section = "" if breach.section is None else f", section {breach.section}"
+    section = "" if breach.section is None else f", {words.noun} {breach.section}"
     where = f"{words.year(breach.year - 1)}{section}, probability {percent(breach.probability)}"
     node = f" ({breach.node})" if breach.node else ""
     describe = _of_network if breach.section is None else _of_section

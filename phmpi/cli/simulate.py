@@ -74,7 +74,8 @@ def _condition(words: Wording, found: Simulation) -> Table:
         [str(words.year_number(t)), *(_range(own[:, t], show) for own, show in columns.values())]
         for t in range(words.study.horizon)
     ]
-    return Table("The median, and the range of nine samples in ten", ["Year", *columns], rows)
+    caption = f"The median, and the range of nine samples in ten. Means: {words.averaging}"
+    return Table(caption, ["Year", *columns], rows)
 
 
 def _misses(words: Wording, found: Simulation) -> Table:

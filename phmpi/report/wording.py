@@ -175,6 +175,8 @@ class Wording:
         if not np.ptp(weight):
             return "each section counting equally"
         sizes = {"length": network.length_km, "area": network.area_m2}
+        if network.vehicle_km is not None and network.vehicle_km.all():
+            sizes["traffic"] = network.vehicle_km
         for basis in (self.share_basis, *sizes):
             if np.allclose(weight / sizes[basis], weight[0] / sizes[basis][0], atol=0):
                 return f"weighted by {basis}"

@@ -10,7 +10,8 @@ from phmpi.arrays import Ints
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 TIME = re.compile(r"[T ]\d\d?:\d\d.*")
-YEARS = range(1900, 2200)
+YEARS = range(1800, 2200)
+MILLISECONDS = re.compile(r"-?\d{8,10}000|\d{12,13}")  # since 1970, as a GIS exports a date
 PIVOT = 70  # a year of two digits is in the last century from this on
 
 
@@ -26,6 +27,8 @@ def date_numbers(texts: Sequence[str]) -> Ints:
         all(second <= 12 for _, second in pairs) and not any("/" in text for text in parts)
     )
     number = {text: _number(found, day_first) for text, found in parts.items()}
+    for text in filter(MILLISECONDS.fullmatch, parts):
+        number[text] = _digits(date(1970, 1, 1) + timedelta(milliseconds=int(text)))
     return np.array([number[text] for text in texts], np.int64)
 
 
@@ -49,14 +52,12 @@ def _number(parts: list[str], day_first: bool) -> int:
 
 
 def _from_count(count: int) -> int:
-    """Read 20190704, 201907, a spreadsheet's count of days, or a GIS's of milliseconds."""
+    """Read 20190704, 201907, or a spreadsheet's count of days."""
     for digits in (count, 100 * count):
         if digits // 10_000 in YEARS:
             return digits
-    if count < 100_000:
-        day = date(1899, 12, 30) + timedelta(days=count)
-    elif 1e11 < count < 5e12:
-        day = date(1970, 1, 1) + timedelta(milliseconds=count)
-    else:
-        return 0
+    return _digits(date(1899, 12, 30) + timedelta(days=count)) if count < 100_000 else 0
+
+
+def _digits(day: date) -> int:
     return 10_000 * day.year + 100 * day.month + day.day

@@ -60,6 +60,9 @@ def policy():
         ("len,PSI / 1,3.1", {"psi": (3.1, 5, 0)}),
         ("len,RQI_MRM,SR_MRM / 1,3.1,3.9", {"sr": (3.9, 4, 0), "rqi": (3.1, 5, 0)}),
         ("len,Condition Score / 1,62", {"rating": (62, 100, 0)}),
+        ("len,CURRRATING,curb_rating / 1,6,9", {"rating": (6, 10, 1)}),
+        ("len,PVMTCONDINDX1,PVMTCONDINDX2,Priority Score / 1,62,0,9", {"rating": (62, 100, 0)}),
+        ("len,SystemRating / 1,0.9 / 1,8.5", {"rating": (0.9, 10, 0)}),
         ("len,overall,crack / 1,7,3", {"rating": (7, 10, 1)}),
         ("len,Age at initial IRI,Initial IRI / 1,7,1.1", {"iri": (1.1, 0, 30)}),
         ("len,IRI_YEAR,Left IRI,Mean IRI,PSI / 1,2020,99,126,3", {"iri": (126, 0, 1900)}),
@@ -184,6 +187,14 @@ def test_the_printed_command_plans_busy_roads_first(init, run):
     assert {row["section"][:4] for row in policy() if row["node"] == "b2"} == {"busy"}
 
 
+def test_a_first_round_plans_roads_of_which_only_one_fits_a_year(init, run):
+    roads = [f"busy{i},0.2,8,150000,2.6" for i in range(10)] + ["quiet,0.2,2,400,2.4"]
+    roads += [f"quiet{i},0.2,2,400,2.4" for i in range(9)]
+    init(" / ".join(["Section,Length (km),Lanes,AADT,IRI", *roads]))
+    assert run(*SOLVE, "--max-iterations", "1")[0] == 0
+    assert sum(row["node"] == "b2" and row["section"][:4] == "busy" for row in policy()) == 1
+
+
 def test_short_pieces_are_treated_in_runs_and_never_two_years_running(init, run):
     iri = np.random.default_rng(1).choice([40, 45, 150, 260], 20)
     rows = (f"R77,{i / 10},{(i + 1) / 10},{value}" for i, value in enumerate(iri))
@@ -243,3 +254,36 @@ def test_bump_integrator_readings_are_not_taken_for_iri(run, shared):
         code, message = run("init", network, *flags)
         assert code == 2
         assert "bump-integrator" in message
+
+
+def blocks(header, row, roads=5, pieces=8):
+    """Return a table of some roads, each cut at the same tenths."""
+    cells = (row(r, i / 10, (i + 1) / 10) for r in range(roads) for i in range(pieces))
+    return " / ".join([header, *(",".join(map(str, each)) for each in cells)])
+
+
+@pytest.mark.parametrize("ends", ["BEGINNING DFO,ENDING DFO", "km_inicial,km_final", "BMP,EMP"])
+def test_a_route_with_an_unknown_header_is_found_from_the_positions(init, ends):
+    def row(road, start, end):
+        return road % 2, f"X{road}", start, end, 2020 + road, 50 + 9 * road
+
+    assert init(blocks(f"Ward,SRI,{ends},Year,PCI", row))[0] == 0
+    network = written().network
+    assert len(network.pieces.ids) == 40  # though each road was surveyed in another year
+    assert [name.split()[0] for name in network.ids] == ["X0", "X1", "X2", "X3", "X4"]
+
+
+def test_positions_on_unnamed_roads_make_no_projects(init):
+    code, printed = init(blocks("BMP,EMP,PCI", lambda road, start, end: (start, end, 50 + start)))
+    assert (code, written().network.pieces) == (0, None)
+    assert "with a route and positions" in printed
+
+
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [("OBJECTID,RD_SEGMENT_ID", "s7"), ("CNN,Remark", "7"), ("Remark,OBJECTID", "s7")],
+)
+def test_a_lasting_id_names_the_sections(init, header, first):
+    rows = (f"{i},s{i},1,60" for i in range(7, 37))
+    assert init(" / ".join([f"{header},len,PCI", *rows]))[0] == 0
+    assert written().network.ids[0] == first

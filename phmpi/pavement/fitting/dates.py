@@ -7,12 +7,12 @@ import numpy as np
 from phmpi.arrays import Ints
 from phmpi.errors import InputError
 from phmpi.pavement.study import headers
-from phmpi.pavement.study.survey import CALENDAR_YEAR
 from phmpi.tables.dates import date_numbers
 from phmpi.tables.messages import listing, quoted
 from phmpi.tables.table import Table, squeeze
 
 LONE_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+IN_A_NAME = re.compile(r"(?<!\d)(19|20)\d\d(?=(\d{4})?(?!\d))")  # alone, or as in 20190704
 UNDATED = 0
 
 
@@ -48,7 +48,7 @@ def row_years(table: Table, named: str | None, other: str | None) -> tuple[Ints,
         if (sureness := headers.survey_sureness(text)) and j != table.find(other or "")
         if np.mean((years := years_in(table, j)) > 0) > 0.5 and not _counts(table, j)
     }
-    in_name = {int(m[0]) for m in CALENDAR_YEAR.finditer(table.path.stem)}
+    in_name = {int(m[0]) for m in IN_A_NAME.finditer(table.path.stem)}
     surest = max((sureness for sureness, _ in found.values()), default=0)
     if surest < 2 and len(in_name) == 1:
         return np.full(len(table.rows), in_name.pop()), None

@@ -78,12 +78,13 @@ def _describe(study: Study) -> tuple[str, ...]:
     network, unit = study.network, study.display.length_unit
     length = network.length_km.sum() * 1000 / SCALE["length"][unit]
     skipped = f" (rows skipped: {len(network.skipped):,})" if network.skipped else ""
+    joined = f" in {study.sections:,} projects" if network.pieces else ""
     means = []
-    for index, value in zip(study.indices, network.value.T, strict=True):
+    for index, value in zip(study.indices, network.listed.value.T, strict=True):
         if len(known := value[~np.isnan(value)]):
             means.append(f"{index.label} {known.mean() * index.shown:.2f} {index.unit}".strip())
     return (
-        f"{study.display.name}: {study.sections:,} sections{skipped}, "
+        f"{study.display.name}: {len(network.listed.ids):,} sections{joined}{skipped}, "
         f"{length:,.1f} {unit}, mean {', '.join(means)}",
         f"{study.horizon} years, {len(study.treatments)} treatments, "
         f"{count_scenarios(study.years):,} scenarios, "

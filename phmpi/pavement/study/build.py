@@ -63,7 +63,8 @@ def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:
     discounting = (1 + keys.discount) ** -np.arange(keys.years, dtype=np.float64)
     year_weight, money_weight = _year_weights(keys, discounting)
     suits, becomes = _family_rules(keys)
-    length_unit = keys.network.units.length
+    unit = keys.network.units.length
+    length_unit = {"ft": "mi", "m": "m" if keys.format == 1 else "km"}.get(unit, unit)
     study = Study(
         format=keys.format,
         network=inventory.network,
@@ -90,7 +91,7 @@ def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:
         display=Display(
             name=keys.name or path.stem,
             currency=keys.currency,
-            length_unit="mi" if length_unit == "ft" else length_unit,
+            length_unit=length_unit,
             first_year=keys.first_year,
             row_word=inventory.table.line_word,
         ),

@@ -11,6 +11,7 @@ from phmpi.errors import InputError
 from phmpi.pavement.model.format1 import MOST_IRI
 from phmpi.pavement.study import headers
 from phmpi.pavement.study.condition_keys import IndexKeys
+from phmpi.pavement.study.places import routes
 from phmpi.pavement.study.schema import NetworkKeys
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.messages import NeedsSetting, listing, quoted, toml_key
@@ -158,7 +159,7 @@ def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) 
         elif headers.survey_sureness(header) == surest and "surveyed" not in columns:
             texts = table.texts(column)
             years = [found[0] if (found := re.search(r"(19|20)\d\d", t)) else t for t in texts]
-            if _is_stacked(table, columns, years):
+            if _is_stacked(table, columns, keys, years):
                 cause = (
                     f"{table.name}: the same sections appear for several surveys, as"
                     f" {quoted(header)} is {listing(sorted(set(years)))}; keep "
@@ -168,21 +169,24 @@ def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) 
                 raise NeedsSetting(f"{cause}one of them", key, _latest(texts, years))
 
 
-def _is_stacked(table: Table, columns: Mapping[str, int], years: list[str]) -> bool:
+def _is_stacked(
+    table: Table, columns: Mapping[str, int], keys: NetworkKeys, years: list[str]
+) -> bool:
     if ways := _places(table, columns):
-        return any(_repeats(places, years) for places in ways)
+        road = routes(table, keys.route)
+        return any(_repeats(list(zip(road, places, strict=True)), years) for places in ways)
     if "length" not in columns:
         return False
     # Roads share lengths by chance. Only a long list that comes again shows a second survey.
-    routes = [j for j, text in enumerate(table.header) if headers.sureness("route", text)]
+    named = [j for j, text in enumerate(table.header) if headers.sureness("route", text)]
     lengths: dict[str, Counter[object]] = defaultdict(Counter)
     for year, row in zip(years, table.rows, strict=True):
-        lengths[year][tuple(row.cells[j] for j in (columns["length"], *routes))] += 1
+        lengths[year][tuple(row.cells[j] for j in (columns["length"], *named))] += 1
     if len(lengths) < 2:
         return False
     first, second = sorted(lengths.values(), key=Counter.total, reverse=True)[:2]
     shared = first & second
-    telling = len(shared) >= (2 if routes else FEWEST_LENGTHS)
+    telling = len(shared) >= (2 if named else FEWEST_LENGTHS)
     if telling and shared.total() >= 0.95 * first.total():
         return True
     table.notes.append(

@@ -36,7 +36,7 @@ def describe_network(study: Study) -> Iterator[str]:
     if len(study.families) > 1:
         counts = np.bincount(network.family[network.planned_as], minlength=len(study.families))
         pairs = zip(study.families, counts, strict=True)
-        yield from headed("Families", ", ".join(f"{name} {count:,}" for name, count in pairs))
+        yield from headed("Families", ", ".join(f"{name} ({count:,})" for name, count in pairs))
     if waiting := np.count_nonzero(network.wait[network.planned_as]):
         yield from headed("Waiting", f"{waiting:,} of the sections, after their last treatment")
     if skipped := network.skipped:
@@ -51,12 +51,9 @@ def describe_projects(study: Study) -> Iterator[str]:
     network, unit = study.network, study.display.length_unit
     if network.pieces:
         lengths = network.length_km * 1000 / SCALE["length"][unit]
-        least, most = (
-            f"{each:,.{0 if unit == 'm' else 2}f}" for each in (min(lengths), max(lengths))
-        )
         yield (
-            f"the sections are joined into {study.sections:,}, from {least} to {most} {unit} long,"
-            " each planned on its mean condition"
+            f"the sections are joined into {study.sections:,}, from {lengths.min():,.2f} to"
+            f" {lengths.max():,.2f} {unit} long, each planned on its mean condition"
         )
 
 

@@ -16,8 +16,9 @@ from phmpi.pavement.study.schema import NetworkKeys, ProjectKeys
 from phmpi.pavement.study.stretches import Stretch
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.shapes import lines, merged
-from phmpi.tables.table import fold
+from phmpi.tables.table import Table, fold
 
+MOST_OVERLAP = 0.05  # of the length, in positions that are along one road
 BANDS = 5  # in a scale that is not rated, for the size of the band from good to poor
 
 
@@ -26,15 +27,16 @@ def join_projects(
 ) -> Study:
     network, table = study.network, inventory.table.keep(inventory.usable)
     route = places.routes(table, source.route)
-    span = places.spans(table, source.columns.start, source.columns.end)
+    span = usable_spans(table, source)
     shapes = network.geometry or (None,) * study.sections
     on_route = np.array([bool(name) for name in route])
-    measured = (span[:, 1] > span[:, 0]) & (on_route | (not source.route))
+    measured = ~np.isnan(span[:, 0])
     drawn = ~measured & np.array([bool(lines(shape)) for shape in shapes])
     if not (measured | drawn).any():
         raise InputError(
             f"{path}: projects: nothing says which sections are neighbours. Name"
-            " network.columns.start and end, or give the inventory lines with network.geometry"
+            " network.columns.start and end, with network.route if there are several roads, or give"
+            " the inventory lines with network.geometry"
         )
     if lost := np.count_nonzero(~measured & ~drawn):
         table.notes.append(
@@ -55,7 +57,6 @@ def join_projects(
             network.length_km[stretch], value[stretch], km * keys.min_length, km * keys.max_length
         )
     ]
-    span = np.where(measured[:, None], span, np.nan)
     order = np.concatenate(projects)
     pieces = Pieces(
         ids=tuple(network.ids[i] for i in order),
@@ -66,6 +67,19 @@ def join_projects(
         value=network.value[order],
     )
     return _joined(study, projects, _names(projects, route, span, network.ids), pieces)
+
+
+def usable_spans(table: Table, source: NetworkKeys) -> Floats:
+    """Return [row, 2] positions, or NaN where it is not known which road they are along."""
+    span = places.spans(table, source.columns.start, source.columns.end)
+    usable = span[:, 1] > span[:, 0]
+    if source.route:
+        usable &= [bool(name) for name in places.routes(table, source.route)]
+    else:
+        start, end = span[usable][span[usable, 0].argsort()].T
+        overlap = (np.minimum(end[1:], np.maximum.accumulate(end)[:-1]) - start[1:]).clip(0)
+        usable &= overlap.sum() <= MOST_OVERLAP * (end - start).sum()
+    return np.where(usable[:, None], span, np.nan)
 
 
 def _groups(study: Study, route: Sequence[str]) -> Ints:

@@ -1,6 +1,5 @@
 """What an inventory says of each row's state today: its family, its indices and its wait."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +11,10 @@ from phmpi.pavement.study.condition_keys import IndexKeys
 from phmpi.pavement.study.measures import Rows
 from phmpi.pavement.study.names import unknown
 from phmpi.pavement.study.schema import StudyKeys
+from phmpi.tables.dates import date_numbers
 from phmpi.tables.messages import quoted, toml_key
 from phmpi.tables.numerals import is_blank
 from phmpi.tables.table import as_text, fold
-
-CALENDAR_YEAR = re.compile(r"(?<!\d)(1[89]|2[01])\d\d(?=(\d{4})?(?!\d))")
-MILLISECONDS = re.compile(r"-?\d{8,10}000")  # since 1970, which is how a GIS exports a date
-DAYS = re.compile(r"[1-6]\d{4}")  # since the end of 1899, which is a spreadsheet's way
 
 
 def families(path: Path, rows: Rows, keys: StudyKeys) -> Ints:
@@ -71,22 +67,13 @@ def _reading(place: str, rows: Rows, name: str, index: IndexKeys, needed: Bools)
     return values
 
 
-def year_in(text: str) -> int:
-    """Return the year of a cell that holds one or a date, or else 0."""
-    if MILLISECONDS.fullmatch(text):
-        return int(str(np.datetime64(int(text), "ms"))[:4])
-    if DAYS.fullmatch(text):
-        return int(str(np.datetime64("1899-12-30") + int(text))[:4])
-    return int(found[0]) if (found := CALENDAR_YEAR.search(text)) else 0
-
-
 def waits(rows: Rows, keys: StudyKeys) -> Ints:
     """Return the years that each row has still to wait after its last treatment."""
     table, count = rows.table, len(rows.table.rows)
     if "last_year" not in rows.columns or keys.first_year is None:
         return np.zeros(count, np.int64)
     texts = table.texts(rows.columns["last_year"])
-    year = np.array([year_in(text) for text in texts])
+    year = date_numbers([text if len(text) > 3 else "" for text in texts]) // 10_000  # 25 is an age
     given = np.array([not is_blank(text) and text != "0" for text in texts])
     rows.reject_cells("last_year", given & (year == 0), "has no year of four digits")
     late = f"is not before first_year ({keys.first_year})"

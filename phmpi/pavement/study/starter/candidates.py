@@ -27,7 +27,7 @@ def question(guess: Guess) -> InputError:
         varies = len(set(guess.texts(header))) > 1 or len(guess.table.rows) < 3
         return varies and guess.is_numeric(header) and median(guess.numbers(header)) <= 1000
 
-    cause = f"{guess.table.name}: no column is headed as a measure whose scale is known."
+    cause = f"{guess.table.name}: no one column plainly gives condition on a known scale."
     for header in guess.table.header:
         if (meaning := headers.other_measure(header)) and "roughness" in headers.words(header):
             cause += f" {quoted(header)} is not IRI but {meaning}."

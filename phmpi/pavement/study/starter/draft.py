@@ -19,7 +19,8 @@ from phmpi.pavement.model.study import Network, Study
 from phmpi.pavement.study import headers
 from phmpi.pavement.study.build import build_study
 from phmpi.pavement.study.first_year import lawful_costs
-from phmpi.pavement.study.inventory import make_inventory, select_rows
+from phmpi.pavement.study.inventory import Inventory, make_inventory, select_rows
+from phmpi.pavement.study.projects import usable_spans
 from phmpi.pavement.study.schema import NetworkKeys
 from phmpi.pavement.study.starter import sizes
 from phmpi.pavement.study.starter.condition import Measure, choose_measures
@@ -101,7 +102,8 @@ def make_starter(
         "budgets": [1, 1],
         "section": "",
     }
-    inventory = make_inventory(out, table, parse_keys(out, _text(fields)))
+    first = parse_keys(out, _text(fields))
+    inventory = make_inventory(out, table, first)
     if "bad_rows" not in settings:
         _refuse_if_mostly_skipped(inventory.table.name, inventory.network, table.line_word)
     if iri and iri.scale.unit == "in/mi" and guess.iri_unit_is_guessed:
@@ -111,7 +113,7 @@ def make_starter(
         fields.update(changes)
         return build_study(out, parse_keys(out, _text(fields)), inventory)
 
-    study = build(projects=_project_lengths(guess, inventory.network, iri is not None))
+    study = build(projects=_project_lengths(guess, first.network, inventory, iri is not None))
     if study.sections > 0.9 * len(inventory.network.ids) and fields["projects"]:
         study = build(projects=None)
     study = build(budgets=_budgets(study), section=inventory.network.ids[0])
@@ -151,16 +153,21 @@ def _families(guess: Guess) -> list[dict[str, Any]]:
     return [{"name": "all roads"}]
 
 
-def _project_lengths(guess: Guess, network: Network, has_iri: bool) -> tuple[float, float] | None:
+def _project_lengths(
+    guess: Guess, keys: NetworkKeys, inventory: Inventory, has_iri: bool
+) -> tuple[float, float] | None:
     """Return the lengths of projects, if the sections are short and it is known where they lie."""
-    unit, placed = guess.units["length"], "start" in guess.columns
+    unit, network = keys.units.length, inventory.network
+    table = inventory.table.keep(inventory.usable)
+    placed = not np.isnan(usable_spans(table, keys)).all()
     least, most = (HIGHWAYS if has_iri or (placed and unit in ("mi", "km")) else STREETS)[unit]
     if np.median(network.length_km) * 1000 / SCALE["length"][unit] >= 0.9 * least:
         return None
-    if placed or has_lines(guess.table):
+    if placed or has_lines(table):
         return least, most
     guess.reasons.append(
-        "The sections are short. With --geometry, or positions, they would be joined into projects."
+        "The sections are short. With --geometry, or with a route and positions, they would be"
+        " joined into projects."
     )
     return None
 

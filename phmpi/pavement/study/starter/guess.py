@@ -19,15 +19,18 @@ LONG_WORDS = (
 )
 ROAD = "(route|rte|road|rd|highway|hwy|street|st|branch|corridor)"
 ALONG = f"({ROAD}|{headers.SECTION})?"
-MARK = f"({headers.PLACE}|log|logmile|mile|mi|km|sta|m)"
+MARK = f"({headers.PLACE}|log|logmile|mile|mi|km|sta|m|mm|lm|dfo|pk)"
+FIRST = "(from|start|beginning|begin|beg|bgn|inici(al|o)|d[eé]but)"
+LAST = "(to|ending|end|fin(al)?)"
 # For the roles that only `init` guesses, and more for the others. The surest comes first.
 PATTERNS = {
-    "start": [f"{ALONG}(from|start|begin|beg|bgn){MARK}?{headers.UNIT}?|{MARK}(from|start|beg)"],
-    "end": [f"{ALONG}(to|end){MARK}?{headers.UNIT}?|{MARK}(to|end)"],
+    "start": [f"{ALONG}{FIRST}{MARK}?{headers.UNIT}?|{MARK}{FIRST}"],
+    "end": [f"{ALONG}{LAST}{MARK}?{headers.UNIT}?|{MARK}{LAST}"],
     "route": [
         f"{ROAD}(id|key)|nlfid",
         f"(full|on)?{ROAD}(name|nm)?|fullname|onst",
         f"{ROAD}(no|nbr|num|number|code)|name",
+        f"{ROAD}name.+|{headers.SECTION}name|rue|calle|rodovia|strasse",
     ],
     "side": [f"({ROAD}|travel)?(pre|post|suf)?(dir|direction)|carriageway|roadbed|bound"],
     "suffix": ["(street|st)(type|suffix|prefix)|suffix|prefix"],
@@ -41,14 +44,14 @@ PATTERNS = {
 SIGNS = {
     "length": r"(?<!wave)length|\b(len|lngth|miles|mileage)\b",
     "width": r"width|\b(wid|wdth|wd)\b",
-    "lanes": r"lanes|\blns\b",
+    "lanes": r"lanes|\blns\b|\blane (cnt|count)\b",
     "area": r"\barea\b|\b(sq ?(ft|yd|m)|sy|sf)\b",
     "traffic": r"\ba?adt\b",
 }
 OF_OTHERS = re.compile(
     r"crack|patch|rut|seal|sho?u?ld|median|walk|curb|kerb|bike|park|turn|peak|toll|hov|limit|bridge"
-    r"|\b(row|lane|ln|shape|geom|year|yr|date|pct|percent|future|fut|code|id|type|urban|per|cost)\b"
-    r"|truck|single|comb|factor|growth|source|ravel+ing|right of way"
+    r"|\b(row|lane(?! c)|ln|shape|geom|year|yr|date|pct|percent|future|fut|code|id|type|urban)\b"
+    r"|\b(per|cost)\b|truck|single|comb|factor|growth|source|ravel+ing|right of way"
 )
 
 

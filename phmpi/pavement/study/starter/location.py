@@ -3,17 +3,24 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from phmpi.pavement.study import headers, places
-from phmpi.pavement.study.starter.guess import Guess, likeness, median
+from phmpi.pavement.study.starter.guess import SIGNS, Guess, likeness, median, mentions
+from phmpi.pavement.study.starter.scales import OF_TIME, measure_name, spelt_out
 from phmpi.tables.dates import date_numbers
 from phmpi.tables.messages import quoted
+from phmpi.tables.numerals import parse_either
+from phmpi.tables.table import squeeze
 
 MOST = 0.8  # the share that stands for "all but a few"
 LIKE_AN_ID = re.compile(r".*(id|key|no|num|number|ref)|id[_ ].*")
+OF_THE_EXPORT = re.compile(r"(object|global|gu|[fog])id\d?")  # the next export may not keep these
+NAME = re.compile(r"[\w./-]{1,30}")
+FEWEST_NAMED = 20  # rows, for cells that all differ to be no accident
 Places = Sequence[Hashable]  # [row]
 
 
@@ -26,6 +33,8 @@ def guess_location(guess: Guess) -> None:
         keys["route"] = [keys["route"]]
     if "start" not in columns:
         _guess_positions(guess)
+    if "start" in columns and not (given_route or keys["route"]):
+        keys["route"] = _route_by_positions(guess)
     dates = _guess_surveys(guess)
     if "id" not in columns:
         _guess_id(guess)
@@ -57,6 +66,30 @@ def _route(guess: Guess) -> list[str]:
         if varies(header) and not all(extra in name.split() for name, extra in pairs if extra):
             route.append(header)
     return route
+
+
+def _route_by_positions(guess: Guess) -> list[str]:
+    """If positions begin again, return the column within whose values the most pieces meet."""
+    low, high = places.spans(guess.table, guess.columns["start"], guess.columns["end"]).T.tolist()
+    meeting = {}
+    for header in filter(partial(_is_spare, guess), guess.named()):
+        cells = guess.texts(header)
+        if 1 < len(set(cells)) <= len(cells) / 2:
+            starts, ends = (set(zip(cells, at, strict=True)) for at in (low, high))
+            if MOST * len(starts) > len(set(low)) or len(starts) == len(low) > len(set(low)):
+                meeting[header] = len(starts & ends) * (2 * len(starts & ends) >= len(starts))
+    if not any(meeting.values()):
+        return []
+    found = max(meeting, key=meeting.__getitem__)
+    guess.reasons.append(f"{quoted(found)} is taken as the route, as positions begin again in it.")
+    return [found]
+
+
+def _is_spare(guess: Guess, header: str) -> bool:
+    """Tell whether a column may hold names: it is not read, nor headed as a measure or a date."""
+    dated = OF_TIME.search(spelt_out(header)) or headers.survey_sureness(header)
+    sized = any(mentions(role, header) for role in SIGNS)
+    return not (header in guess.columns.values() or measure_name(header) or dated or sized)
 
 
 def _guess_positions(guess: Guess) -> None:
@@ -150,14 +183,18 @@ def _headed_ids(guess: Guess) -> list[str]:
 
 
 def _guess_id(guess: Guess) -> None:
-    """Prefer a column that is headed as an id, and that names every row once."""
+    """Prefer a column that is headed as a lasting id, and that names every row once."""
 
     def distinct(header: str, route: list[str]) -> int:
         return len(set(places.on_routes(guess.texts(header), route)) - {""})
 
     none, own = places.routes(guess.table, []), places.routes(guess.table, guess.keys["route"])
-    headed = _headed_ids(guess)
-    for found, route in ((headed, none), (_like_ids(guess), none), (headed, own)):
+    passing = [h for h in guess.named() if OF_THE_EXPORT.fullmatch(squeeze(h))]
+    headed, like = (
+        [h for h in found if h not in passing] for found in (_headed_ids(guess), _like_ids(guess))
+    )
+    tries = (headed, none), (like, none), (headed, own), (passing, none), (_first(guess), none)
+    for found, route in tries:
         found = [header for header in found if likeness("id", header) or all(guess.texts(header))]
         counts = {header: distinct(header, route) for header in found}
         if counts and max(counts.values()) >= MOST * len(route):
@@ -165,6 +202,15 @@ def _guess_id(guess: Guess) -> None:
             return
     guess.columns["id"] = ""
     guess.reasons.append("No column names every section once, so the rows are numbered from 1.")
+
+
+def _first(guess: Guess) -> list[str]:
+    """Return the first column, if its cells all differ and look like names."""
+    header = guess.named()[0]
+    cells = guess.texts(header)
+    named = all(NAME.fullmatch(cell) and not parse_either(cell) % 1 > 0 for cell in cells)
+    distinct = len(set(cells)) == len(cells) >= FEWEST_NAMED
+    return [header] if named and distinct and _is_spare(guess, header) else []
 
 
 def _add_parts(guess: Guess, dates: Sequence[int]) -> None:

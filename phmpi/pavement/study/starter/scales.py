@@ -79,7 +79,7 @@ IN_FULL = {
     "ride quality index": "rqi",
     "present serviceability index": "psi",
 }
-OF_TIME = re.compile(r"\b(age|years?|yrs?|date|dt|month|day|time|since)\b|year|date\b")
+OF_TIME = re.compile(r"\b(age|years?|yrs?|date|dt|month|day|time|since)\b|year|date\b|lastinsp")
 NO_READING = re.compile(
     r"\b(limit|target|threshold|class|category|cat|code|flag|id|std|sd|stdev|change|delta|drop|diff"
     r"|previous|prev|prior|old|predicted|pred|projected|future|after|source|method|min|max|count)\b"
@@ -89,10 +89,12 @@ PLAIN = re.compile(
     r"\b(avg|ave|average|mean|current|curr?|latest|last|value|val|score|rating|index|depth|pct"
     r"|percent|m|km|in|mi|mm|per|mile|inches|\d+)\b"
 )
-RATING = re.compile(r"\b(overall|condition|cond|rating|rtg|score)\b")
-OF_THE_ROAD = re.compile(
-    r"\b(pavement|pave|pvmt|surface|surf|road|street|final|manual|visual|quality|of|to)\b"
+OF_THE_ROAD = (
+    "pavement|pave|pvmn?t|surface|surf|road|street|final|manual|visual|system|quality|index|indx"
+    r"|idx|avg|ave|average|mean|current|curr?|latest|last|value|val|pct|percent|of|to|\d"
 )
+GRADE = "overall|condition|cond|rating|rtg|score"
+RATING = re.compile(f"({OF_THE_ROAD})*({GRADE})({OF_THE_ROAD}|{GRADE})*")  # with no spaces
 
 
 def spelt_out(header: str) -> str:
@@ -111,17 +113,16 @@ def measure_name(header: str) -> str | None:
             if name != "rating" and re.search(_pattern(name), text):
                 scored = SCORE.search(text) or re.search("index|score|rating", text)
                 return None if scored and name in ("iri", *DISTRESS) else name
-        if RATING.search(text) and not remainder(text, "rating"):
+        if RATING.fullmatch(re.sub(" [a-z]$| ", "", text)):
             return "rating"
     return None
 
 
 def remainder(text: str, name: str) -> list[str]:
     """Return the words of a header that say more than which measure it is."""
-    text = re.sub(_pattern(name), r"\1 \3", text)
     if name == "rating":
-        text = OF_THE_ROAD.sub("", RATING.sub("", text))
-    return PLAIN.sub("", text).split()
+        return re.findall(" ([a-z])$", text)
+    return PLAIN.sub("", re.sub(_pattern(name), r"\1 \3", text)).split()
 
 
 def _pattern(name: str) -> str:
@@ -135,6 +136,7 @@ def scale_of(name: str, caption: str, values: Floats, iri_unit: str | None) -> S
         return None
     top, middle, text = np.quantile(known, 0.95), median(known), " ".join(headers.words(caption))
     graded = (known % 1 == 0).all() and top <= 10
+    ten = replace(TEN, worst=0) if ((known > 0) & (known < 1)).any() else TEN
     if name == "iri":
         likely = "in/mi" if middle > IRI_DIVIDE else "m/km"
         highways, streets = IRI[iri_unit or headers.stated_unit("iri", caption) or likely]
@@ -148,12 +150,12 @@ def scale_of(name: str, caption: str, values: Floats, iri_unit: str | None) -> S
         bare = not remainder(text, name) and not graded and middle < CRACKING.poor
         return CRACKING if (stated or bare) and top <= 100 else None
     if name in RIDE:  # some agencies' wider scales of these names run the other way
-        return FIVE if top <= 5 else TEN if name == "rci" and top <= 10 else None
+        return FIVE if top <= 5 else ten if name == "rci" and top <= 10 else None
     if name == "paser":
-        return TEN if top <= 10 else None
+        return ten if top <= 10 else None
     if top <= 5:  # grades of 1 to 5 run either way
         return {"sr": between(4 if top <= 4 else 5, 0), "pqi": FIVE}.get(name)
-    return TEN if top <= 10 else HUNDRED if top <= 100 else None
+    return ten if top <= 10 else HUNDRED if top <= 100 else None
 
 
 def between(best: float, worst: float) -> Scale:

@@ -55,7 +55,8 @@ def _guess_length(guess: Guess) -> None:
     elif not has_lines(guess.table):
         cause = (
             f"{guess.table.name}: no column is headed length, or start and end (they are"
-            f" {listing(filter(None, guess.table.header), 20)}). Name the one that holds it"
+            f" {listing(filter(None, guess.table.header), 20)}). Give the roads' lines with"
+            " --geometry, or name the column that holds the length"
         )
         cause = ". ".join([*(note for note in guess.table.notes if "the map" in note), cause])
         raise NeedsSetting(cause, "columns.length", "HEADER")

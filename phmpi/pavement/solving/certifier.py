@@ -152,8 +152,8 @@ class Pricer:
         study = self.instance.study
         if self.rounds == 2:
             return is_tiny(study) or (best.plan is None and is_small(study))
-        wide = self.rounds == USUAL_ROUNDS and (best.gap or 0.0) > WIDE
-        return wide and not is_tiny(study) and is_small(study)
+        unmet = self.gap is not None and (best.gap or 0.0) > max(self.gap, WIDE)
+        return unmet and self.rounds == USUAL_ROUNDS and not is_tiny(study) and is_small(study)
 
     def _reprice(self, this: Round) -> tuple[Floats, float]:
         """Return better prices for the rows, and their bound."""

@@ -188,11 +188,12 @@ def test_the_printed_command_plans_busy_roads_first(init, run):
 
 
 def test_a_first_round_plans_roads_of_which_only_one_fits_a_year(init, run):
-    roads = [f"busy{i},0.2,8,150000,2.6" for i in range(10)] + ["quiet,0.2,2,400,2.4"]
-    roads += [f"quiet{i},0.2,2,400,2.4" for i in range(9)]
+    roads = [f"busy{i},0.2,8,150000,2.6" for i in range(10)]
+    roads += [f"quiet{i},0.2,2,400,2.4" for i in range(10)]
     init(" / ".join(["Section,Length (km),Lanes,AADT,IRI", *roads]))
     assert run(*SOLVE, "--max-iterations", "1")[0] == 0
-    assert sum(row["node"] == "b2" and row["section"][:4] == "busy" for row in policy()) == 1
+    first = sorted((row["node"], row["section"][:4]) for row in policy() if row["year"] == "1")
+    assert first == [("b1", "busy"), ("b1", "busy"), ("b2", "busy")]
 
 
 def test_short_pieces_are_treated_in_runs_and_never_two_years_running(init, run):

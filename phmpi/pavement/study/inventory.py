@@ -90,7 +90,7 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         wait=wait[usable],
         length_km=length_km,
         area_m2=area[usable],
-        vehicle_km=DAYS * daily * length_km if daily is not None and study.has_user_costs else None,
+        vehicle_km=DAYS * daily * length_km if daily is not None and study.format > 1 else None,
         geometry=shapes if any(shapes) else None,
         skipped=tuple(SkippedRow(table.rows[i].line, why) for i, why in sorted(rows.bad.items())),
     )

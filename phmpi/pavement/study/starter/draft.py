@@ -173,13 +173,17 @@ def _project_lengths(
 
 
 def _budgets(study: Study) -> list[int]:
-    """Let the lower budget pay for upkeep and the backlog, or at least for the largest job."""
+    """Let the lower budget pay for upkeep and the backlog, and the higher one for more.
+
+    Both the lower one and the rise have room for the largest job. Otherwise small jobs would go
+    first merely because they fit.
+    """
     start, area = today(study), study.network.area_m2
     renewal = lawful_costs(study, 0, [(start, 1.0)])[OVERLAY:].min(axis=0)
     renewal = np.where(np.isfinite(renewal), renewal, area * study.unit_cost[:, 0, OVERLAY])
     backlog = renewal[rating(study, start) == POOR].sum()
     low = _round_up(max(UPKEEP * area.sum() + backlog / study.horizon, renewal.max()))
-    return [_round_up(ROOM * low), low]
+    return [_round_up(max(ROOM * low, low + renewal.max())), low]
 
 
 def _round_up(amount: float) -> int:

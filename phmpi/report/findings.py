@@ -37,9 +37,7 @@ def analysis_tables(study: Study, analysis: Record) -> dict[str, Table]:
         "Baselines": _baselines(words, analysis),
         "Uncertainty": _measures(words, analysis),
         "Shares": Table(
-            f"Share of {Wording(study).noun}s by treatment",
-            ["", *study.treatments],
-            by_year + totals,
+            f"Share of {words.noun}s by treatment", ["", *study.treatments], by_year + totals
         ),
     }
 

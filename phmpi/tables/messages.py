@@ -38,6 +38,11 @@ def toml_key(key: str) -> str:
     return key if key.isascii() and key.isidentifier() else toml_value(key)
 
 
+def printable(text: str) -> str:
+    """Put a space for each character that would end or spoil a TOML comment."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def quoted(text: str) -> str:
     """Show a user's text on one short line."""
     return toml_value(text if len(text) <= 60 else text[:57] + "...")

@@ -15,7 +15,7 @@ from phmpi.errors import InputError
 from phmpi.pavement.fitting.fit import Fit
 from phmpi.pavement.study.fields import Keys
 from phmpi.pavement.study.studyfile import parse_keys
-from phmpi.tables.messages import toml_value
+from phmpi.tables.messages import printable, toml_value
 from phmpi.tables.text import decode, read_bytes
 
 MARK = "# fit: "  # starts the comments that the next fit replaces
@@ -36,8 +36,8 @@ def rewritten(fit: Fit, out: Path, remarks: Sequence[str]) -> str:
         _put_deterioration(document, fit)
     except TOMLKitError as error:
         raise InputError(f"{fit.path}: cannot be written again in this layout: {error}") from None
-    printable = ("".join(c if c.isprintable() else " " for c in each) for each in remarks)
-    head = [f"{MARK}{line}\n" for each in printable for line in textwrap.wrap(each, WIDTH - 7)]
+    lines = (line for each in remarks for line in textwrap.wrap(printable(each), WIDTH - 7))
+    head = [f"{MARK}{line}\n" for line in lines]
     text = "".join([*head, "\n", tomlkit.dumps(document)])
     parse_keys(out, text)
     return text.replace("\n", "\r\n") if b"\r\n" in data else text

@@ -54,6 +54,8 @@ def first_year_needs(study: Study) -> list[Need]:
 
 def too_smooth(study: Study) -> Ints:
     """Return the sections that would end the first year past `best_allowed` if left alone."""
+    if all(index.best_allowed is None for index in study.indices):
+        return np.empty(0, np.intp)
     start, nothing = today(study), np.zeros(study.sections, np.int8)
     end = advance(study, start, nothing, study.years[0].rate.min())
     broken = breaches(study, 0, start, nothing, end)

@@ -20,6 +20,7 @@ K = TypeVar("K", bound=Keys)
 
 MOST_SHOWN = 5
 Tables = dict[str, type[Keys]]  # the keys of each table, by its name
+INVENTORIES = (".csv", ".tsv", ".xlsx", ".geojson", ".json", ".shp", ".gpkg", ".zip")
 SHARED: Tables = {
     "network": schema.NetworkKeys,
     "columns": schema.Columns,
@@ -84,16 +85,7 @@ WORDING = {
 def read_keys(path: Path) -> tuple[schema.StudyKeys, list[str]]:
     """Return a study file's keys, and notes on what was assumed in reading it."""
     data = read_bytes(path)
-    if path.suffix.lower() in (
-        ".csv",
-        ".tsv",
-        ".xlsx",
-        ".geojson",
-        ".json",
-        ".shp",
-        ".gpkg",
-        ".zip",
-    ):
+    if path.suffix.lower() in INVENTORIES:
         raise InputError(
             f"{path}: this is an inventory, not a study file. `phmpi init` writes a study for it"
         )

@@ -31,7 +31,7 @@ from phmpi.pavement.study.starter.scales import measure_name
 from phmpi.pavement.study.studyfile import parse_keys, validate
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.formats import open_table
-from phmpi.tables.messages import NeedsSetting, toml_key, toml_value
+from phmpi.tables.messages import NeedsSetting, printable, toml_key, toml_value
 from phmpi.tables.shapes import has_lines
 from phmpi.tables.table import fold, squeeze
 
@@ -200,8 +200,7 @@ def _text(fields: dict[str, Any]) -> str:
 
 
 def _comment(text: str) -> str:
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.fill(printable, 100, initial_indent="# ", subsequent_indent="#   ")
+    return textwrap.fill(printable(text), 100, initial_indent="# ", subsequent_indent="#   ")
 
 
 def _window(measure: Measure, best: float | None, worst: float | None) -> str:

@@ -36,6 +36,8 @@ def execute(args: argparse.Namespace, team: Team) -> int:
         followup.publish(results, ANALYSIS, record, team)
     for table in findings.analysis_tables(study, record).values():
         followup.show(log, table)
-    log.say("", *textwrap.wrap(findings.uncertainty(study, record), 98))
+    verdicts = findings.nesting(study, record), findings.uncertainty(study, record)
+    for text in filter(None, (*findings.gains(study, record), *verdicts)):
+        log.say("", *textwrap.wrap(text, 98))
     log.say("", f"Wrote {folder / ANALYSIS} and {folder / 'report.html'}")
     return codes.DONE

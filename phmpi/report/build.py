@@ -4,11 +4,12 @@ from pathlib import Path
 
 from phmpi.errors import InputError
 from phmpi.pavement.records.results import read_results
+from phmpi.report import lists
+from phmpi.report.columns import write_csv
 from phmpi.report.geometry import write_geojson
 from phmpi.report.page.render import write_page
 from phmpi.report.review import review
 from phmpi.report.workbook import write_workbook
-from phmpi.report.worklist import write_work_list
 
 
 def build(folder: Path) -> None:
@@ -23,7 +24,8 @@ def build(folder: Path) -> None:
         return
     plan = review(results, policy)
     write_page(results, plan)
-    write_work_list(study, plan.work, folder)
+    write_csv(folder / lists.WORK_LIST, lists.by_node(study, plan))
+    write_csv(folder / lists.PROGRAMME, programme := lists.programme(study, plan))
     if any(study.network.geometry or ()):
-        write_geojson(study, plan.work, plan.final, folder)
-    write_workbook(results, plan)
+        write_geojson(study, plan, folder)
+    write_workbook(results, plan, programme)

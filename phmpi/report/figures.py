@@ -1,34 +1,41 @@
-"""The workbook's sheets of numbers: by year, by rule and by outcome."""
+"""Tables of figures by year: condition, the backlog, spending, rules and outcomes."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import numpy as np
 
-from phmpi.pavement.analysis.profile import Profile
+from phmpi.arrays import Floats
 from phmpi.pavement.model.rules import every_rule
 from phmpi.pavement.model.study import Measure, Study
 from phmpi.pavement.records.results import Results
 from phmpi.report import rules
+from phmpi.report.columns import (
+    DECIMAL,
+    PLAIN,
+    SHARE,
+    WHOLE,
+    Cell,
+    Coded,
+    Column,
+    Sheet,
+    Shown,
+    transposed,
+)
+from phmpi.report.review import Review
 from phmpi.report.standing import Standing
-from phmpi.report.wording import Wording, capital
+from phmpi.report.wording import Table, Wording, capital, figure
 
-FORMATS = PLAIN, WHOLE, DECIMAL, SHARE = "General", "#,##0", "#,##0.00", "0.0%"
-
-Cell = tuple[str | float | None, str]  # with its number format
-
-
-@dataclass(frozen=True)
-class Figures:
-    title: str
-    header: list[str]
-    rows: list[list[Cell]]
+BACKLOG = (
+    "The backlog is what is still poor after a year's work. Clearing it is costed at that year's "
+    "prices, with the cheapest treatment that suits each {} and lifts it out of poor."
+)
 
 
-def by_year(study: Study, profile: Profile) -> Figures:
-    words = Wording(study)
-    columns = [("Year", _cells(PLAIN, "Today", *map(words.year_number, range(study.horizon))))]
+def by_year(study: Study, plan: Review) -> Sheet:
+    words, profile, backlog = Wording(study), plan.profile, plan.backlog
+    columns = [Column("Year", ["Today", *map(words.year_number, range(study.horizon))])]
 
-    def add(title: str, kind: str, values: Iterable[float | None]) -> None:
-        columns.append((title, _cells(kind, *values)))
+    def add(title: str, style: str, values: Floats) -> None:
+        today = np.full(study.horizon + 1 - len(values), np.nan)
+        columns.append(Column(title, np.concatenate([today, values]), style))
 
     for j, (index, mean) in enumerate(zip(study.indices, profile.mean, strict=True)):
         ends = {"Expected": mean.expected, "Lowest": mean.least, "Highest": mean.most}
@@ -37,16 +44,83 @@ def by_year(study: Study, profile: Profile) -> Figures:
     if words.rated:
         for word, shares in zip(("Good", "Fair", "Poor"), profile.condition.T, strict=True):
             add(f"{word}, share of {words.share_basis}", SHARE, shares)
-    add("Expected spending", WHOLE, [None, *profile.spent.expected])
-    add("Expected budget", WHOLE, [None, *profile.budget.expected])
+    add("Expected spending", WHOLE, profile.spent.expected)
+    add("Expected budget", WHOLE, profile.budget.expected)
     for name, shares in zip(study.treatments, profile.treatment_share.T, strict=True):
-        add(f"Share of sections: {name}", SHARE, [None, *shares])
-    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
-    title = "Condition at the end of each year, and work"
-    return Figures(title, [heading for heading, _ in columns], rows)
+        add(f"Share of {words.noun}s: {name}", SHARE, shares)
+    if words.rated:
+        add(f"Backlog, {words.noun}s", WHOLE, backlog.sections)
+        add(f"Backlog ({words.length_unit})", DECIMAL, backlog.length_km * words.length_scale)
+        add("Cost to clear the backlog", WHOLE, backlog.cost)
+        add(f"Backlog that no treatment clears, {words.noun}s", WHOLE, backlog.uncosted)
+    return Sheet("By year", "Condition at the end of each year, and work", columns)
 
 
-def by_rule(results: Results, standings: list[dict[int, Standing]]) -> Figures:
+def backlog(study: Study, plan: Review) -> Table:
+    words, found = Wording(study), plan.backlog
+    years = ["Today", *(str(words.year_number(t)) for t in range(study.horizon))]
+    header = ["End of year", f"{capital(words.noun)}s", "Length", "Cost to clear"]
+    rows = [
+        [year, f"{number:,.0f}", words.length(km), words.money(cost, 3), f"{uncosted:,.0f}"]
+        for year, number, km, cost, uncosted in zip(years, *vars(found).values(), strict=True)
+    ]
+    header += ["No treatment clears"] * bool(found.uncosted.max() >= 0.5)
+    return Table("Backlog of poor roads", header, [row[: len(header)] for row in rows])
+
+
+def spending(study: Study, plan: Review) -> dict[str, dict[str, Floats]]:
+    """Return expected spending [year] by kind of work, by treatment and by district."""
+    paid, kinds = plan.profile.treatment_spending.T, np.array(study.kinds)
+    work = np.array([k > 0 or own.any() for k, own in enumerate(paid)])
+    found = {}
+    if any(study.kinds):
+        named = dict.fromkeys(kinds[work].tolist())
+        found["Kind of work"] = {name or "other": paid[kinds == name].sum(axis=0) for name in named}
+    found["Treatment"] = {study.treatments[k]: paid[k] for k in np.flatnonzero(work)}
+    if (district := plan.places.district) and isinstance(cells := district.cells, Coded):
+        own = [np.bincount(cells.codes, year, len(cells.texts)) for year in plan.forecast.spent]
+        found[f"By {district.heading}"] = dict(zip(cells.texts, np.transpose(own), strict=True))
+    return found
+
+
+def spending_tables(study: Study, plan: Review) -> list[Table]:
+    words, total = Wording(study), plan.profile.spent.expected
+    size, unit = words.money_unit(float(total.max()))
+    places = len(figure(total.max() / size, 3).partition(".")[2])
+    years = [str(words.year_number(t)) for t in range(study.horizon)]
+
+    def row(name: str, amounts: Floats) -> list[str]:
+        return [name, *(f"{each / size:,.{places}f}" for each in (*amounts, amounts.sum()))]
+
+    return [
+        Table(
+            f"Spending by {_basis(name)}" + f" ({unit})" * bool(unit),
+            ["", *years, "All years"],
+            [*(row(*each) for each in parts.items()), row("Total", total)],
+        )
+        for name, parts in spending(study, plan).items()
+    ]
+
+
+def _basis(name: str) -> str:
+    return name.removeprefix("By ") if name.startswith("By ") else name.lower()
+
+
+def spending_sheet(study: Study, plan: Review) -> Sheet:
+    words, parts = Wording(study), spending(study, plan)
+    parts = {"All": {"all work": plan.profile.spent.expected}} | parts
+    bases, names, amounts = zip(
+        *((_basis(basis), *each) for basis, own in parts.items() for each in own.items()),
+        strict=True,
+    )
+    table = np.array(amounts)
+    years = [Column(capital(words.year(t)), own, WHOLE) for t, own in enumerate(table.T)]
+    columns = [Column("Name", names), Column("Split by", bases), *years]
+    columns.append(Column("All years", table.sum(axis=1), WHOLE))
+    return Sheet("Spending", "Expected spending", columns, filtered=True)
+
+
+def by_rule(results: Results, standings: list[dict[int, Standing]]) -> Sheet:
     study, rows = results.study, []
     words, savings = Wording(study), rules.savings(study, results.summary)
     for rule, years, saved in zip(every_rule(study), standings, savings, strict=True):
@@ -55,13 +129,13 @@ def by_rule(results: Results, standings: list[dict[int, Standing]]) -> Figures:
         measured = DECIMAL if is_mean else WHOLE if rule.measure == Measure.SPENDING else SHARE
         levelled = SHARE if rule.of_budget else measured
         for t, each in years.items():
-            row = _cells(PLAIN, capital(rule.name), words.year_number(t))
-            row += _cells(PLAIN, rules.measure(words, rule), rules.bound(rule))
+            row: list[Cell] = [capital(rule.name), words.year_number(t)]
+            row += [rules.measure(words, rule), rules.bound(rule)]
             row += _cells(levelled, each.level * scale, each.expected * scale, each.worst * scale)
             row += _cells(SHARE, each.chance)
             row += _cells(measured, each.expected_miss * scale, each.worst_miss * scale)
             if saving := saved.get(t):
-                row += _cells(PLAIN, capital(rules.easing(words, rule)[1]))
+                row.append(capital(rules.easing(words, rule)[1]))
                 row += _cells(WHOLE if words.in_money else DECIMAL, saving.objective)
                 row += _cells(WHOLE, saving.money)
             rows.append(row)
@@ -70,23 +144,26 @@ def by_rule(results: Results, standings: list[dict[int, Standing]]) -> Figures:
     if any(savings):
         header += ["If eased by", f"{words.objective_name} saved (marginal estimate)"]
         header += ["Worth in that year's budget"] * (not words.in_money)
-    return Figures("The budget, funds and targets, by year", header, rows)
+    return Sheet("Rules", "The budget, funds and targets, by year", transposed(header, rows))
 
 
-def outcomes(study: Study) -> Figures:
+def outcomes(study: Study) -> Sheet:
     words = Wording(study)
     rows = [
         [
-            *_cells(PLAIN, words.year_number(t), name or "(does not branch)"),
-            *((year.budget[o], WHOLE), (year.rate[o], PLAIN), (year.probability[o], SHARE)),
+            *(words.year_number(t), name or "(does not branch)"),
+            *_cells(WHOLE, year.budget[o]),
+            *_cells(PLAIN, year.rate[o]),
+            *_cells(SHARE, year.probability[o]),
         ]
         for t, year in enumerate(study.years)
         for o, name in enumerate(year.outcome_names)
     ]
     title = "A node lists each year's outcome so far, joined by /: b is budget, d deterioration"
     wear = "Deterioration rate" if study.format == 1 else "Pace of wear"
-    return Figures(title, ["Year", "Outcome", "Budget", wear, "Probability"], rows)
+    header = ["Year", "Outcome", "Budget", wear, "Probability"]
+    return Sheet("Outcomes", title, transposed(header, rows))
 
 
-def _cells(kind: str, *values: str | float | None) -> list[Cell]:
-    return [(value, kind) for value in values]
+def _cells(style: str, *values: float | None) -> list[Cell]:
+    return [Shown("", value, style) for value in values]

@@ -1,11 +1,22 @@
 """What `analyze` and `sweep` found, in the sentences and tables that every output shares."""
 
 import math
+import re
 
 from phmpi.pavement.analysis.rulebook import rulebook
 from phmpi.pavement.model.study import Measure, Study
 from phmpi.pavement.records.results import Record, Results
-from phmpi.report.wording import BASELINES, EXACT, Table, Wording, capital, percent
+from phmpi.report.columns import DECIMAL, SHARE, WHOLE, Column, Shown
+from phmpi.report.wording import (
+    BASELINES,
+    EXACT,
+    Table,
+    Wording,
+    capital,
+    gap_percent,
+    joined,
+    percent,
+)
 
 MEASURES = {
     "rp": ("This model (RP)", "Plans for every scenario, learning year by year"),
@@ -18,6 +29,7 @@ MEASURES = {
     "unnested": ("Without nesting", "If a higher first budget could drop a lower one's jobs"),
     "nesting_cost": ("Cost of nesting", "RP less that"),
 }
+PRACTICES = {"worst_first": "worst-first ranking", "benefit_cost": "benefit/cost ranking"}
 GOALS = {"hold": "to hold today's mean", "target": "to reach the target mean"}
 
 
@@ -29,10 +41,10 @@ def tables(results: Results) -> dict[str, Table]:
 
 def analysis_tables(study: Study, analysis: Record) -> dict[str, Table]:
     words, shares = Wording(study), analysis["treatment_shares"]["stochastic"]
-    by_year = [[capital(words.year(t)), *map(percent, row)] for t, row in enumerate(shares)]
+    by_year = [[capital(words.year(t)), *map(_share, row)] for t, row in enumerate(shares)]
     overall = analysis["overall_treatment_shares"]
     labels = {"stochastic": "This plan, all years", "deterministic": "Expected-value plan"}
-    totals = [[labels[key], *map(percent, overall[key])] for key in labels if overall[key]]
+    totals = [[labels[key], *map(_share, overall[key])] for key in labels if overall[key]]
     return {
         "Baselines": _baselines(words, analysis),
         "Uncertainty": _measures(words, analysis),
@@ -46,27 +58,31 @@ def _baselines(words: Wording, analysis: Record) -> Table:
     study, ours = words.study, analysis["plan_objective"]
     book, targets = rulebook(study), any(r.measure != Measure.SPENDING for r in study.rules)
 
-    def listed(chances: Record) -> str:
-        named = (f"{book[key].words} (chance {percent(p)})" for key, p in chances.items())
-        return "; ".join(named) or "none"
-
     def row(name: str, more: str, plan: Record) -> list[str]:
         means = _means(words, {name: mean[-1] for name, mean in plan["mean"].items()})
         broken = {key: p for key, p in plan["broken_rules"].items() if not book[key].is_target}
-        missed = [listed(plan["missed_targets"])] if targets else []
-        return [name, words.objective(plan["objective"]), more, *means, listed(broken), *missed]
+        missed = [_listed(study, plan.get("missed_targets", {}))] if targets else []
+        return [
+            name,
+            _objective(words, plan["objective"]),
+            more,
+            *means,
+            _listed(study, broken),
+            *missed,
+        ]
 
     rows = [row("This plan", "", analysis["plan"])]
     for key, name in BASELINES.items():
         each = analysis["baselines"][key]
-        rows.append(row(name, f"{each['objective'] / ours - 1:+.1%}" if ours > EXACT else "", each))
+        more = each["objective"] / ours - 1 if ours > EXACT else None
+        rows.append(row(name, "" if more is None else Shown(f"{more:+.1%}", more, SHARE), each))
     header = ["Approach", words.objective_name, "Against this plan", *_final(study)]
     prose = ["Rules broken", *["Targets missed"] * targets]
     return Table("The plan against common practice", header + prose, rows, len(prose))
 
 
 def _measures(words: Wording, analysis: Record) -> Table:
-    rows = []
+    rows, ends = [], []
     for key, (name, meaning) in MEASURES.items():
         if key not in analysis or (key == "eev_repaired" and analysis["eev"] is not None):
             continue
@@ -80,10 +96,53 @@ def _measures(words: Wording, analysis: Record) -> Table:
             low, high = interval
             exact = high - low <= EXACT * max(1.0, high)
             within = "exact" if exact else f"{words.objective(low)} to {words.objective(high)}"
-            rows.append([name, words.objective(value), within])
+            rows.append([name, _objective(words, value), within])
         rows[-1].append(meaning)
+        ends.append(interval or (None, None))
     header = ["Measure", words.objective_name, "Proven range", "Meaning"]
-    return Table("What planning for uncertainty is worth", header, rows, 1)
+    names = ("Proven least", "Proven most")
+    numbers = [Column(name, [pair[n] for pair in ends], DECIMAL) for n, name in enumerate(names)]
+    return Table("What planning for uncertainty is worth", header, rows, 1, numbers)
+
+
+def gains(study: Study, analysis: Record) -> list[str]:
+    """Say in money how the plan compares with each way of ranking work."""
+    words, found, ours = Wording(study), [], analysis["plan_objective"]
+    for key, name in PRACTICES.items():
+        theirs, equal = analysis["baselines"][key], analysis.get("equal_budget", {}).get(key)
+        more = theirs["objective"] - ours
+        if words.in_money:
+            side = "less" if more >= 0 else "more"
+            text = f"The plan costs {words.money(abs(more), 3)} {side} than {name}, in all"
+        elif equal and equal["saved"] > 0:
+            text = (
+                f"Planning this way gets the result of {name} on {words.money(equal['saved'], 2)} "
+                f"a year less, or {percent(1 - equal['scale'])} of the budget"
+            )
+        elif abs(more) <= 0.005 * ours + EXACT:
+            text = f"The plan does about as well as {name}"
+        else:
+            text = f"The plan does {'better' if more > 0 else 'worse'} than {name}"
+        faults = theirs["broken_rules"] | theirs.get("missed_targets", {})
+        kept = analysis["plan"].get("missed_targets", {})
+        named = [rulebook(study)[rule].words for rule in faults if rule not in kept]
+        found.append(text + f". That ranking does not keep to {joined(named)}" * bool(named) + ".")
+    return found
+
+
+def nesting(study: Study, analysis: Record) -> str:
+    """Say what it costs to have one list for the first year, if the study asks for one."""
+    if (cost := analysis.get("nesting_cost")) is None:
+        return ""
+    words, most = Wording(study), analysis["intervals"]["nesting_cost"][1]
+    text = "Having one list for this year, to which a higher budget only adds, "
+    if most <= EXACT or analysis["rp"] <= EXACT:
+        return text + "costs nothing."
+    found, proven = (gap_percent(each / analysis["rp"]) for each in (cost, most))
+    size = f"{words.objective(cost, 3)} ({found})" if cost > EXACT else "nothing that was found"
+    return (
+        text + f"adds {size} to the {words.objective_name.lower()}, and provably at most {proven}."
+    )
 
 
 def uncertainty(study: Study, analysis: Record) -> str:
@@ -111,17 +170,22 @@ def uncertainty(study: Study, analysis: Record) -> str:
 
 def sweep_table(study: Study, sweep: Record) -> Table:
     words, rows = Wording(study), []
+    soft = any(rule.penalty is not None for rule in study.rules)
     header = ["Budget level", "Yearly budget", *_final(study), *["Poor"] * words.rated]
-    header += [words.objective_name, "Proven gap"]
+    header += [words.objective_name, "Proven gap", *["Targets missed"] * soft]
     for level in sweep["levels"]:
-        row = [percent(level["scale"]), words.money(level["mean_budget"])]
+        budget = level["mean_budget"]
+        row: list[str] = [_share(level["scale"]), Shown(words.money(budget), budget, WHOLE)]
         if (objective := level["objective"]) is None:
             row.append("infeasible" if level["status"] == "infeasible" else "no plan found")
         else:
-            row += _means(words, level["mean"]) + [percent(level["poor_share"])] * words.rated
-            row += [words.objective(objective), words.gap(objective, level["bound"])]
+            gap = words.gap(objective, level["bound"])
+            gap = Shown(gap, float(gap[:-1]) / 100, "0.00%") if gap.endswith("%") else gap
+            row += _means(words, level["mean"]) + [_share(level["poor_share"])] * words.rated
+            row += [_objective(words, objective), gap]
+            row += [_listed(study, level["missed_targets"])] if soft else []
         rows.append(row + [""] * (len(header) - len(row)))
-    return Table("Condition against budget level", header, rows)
+    return Table("Condition against budget level", header, rows, soft)
 
 
 def least_budgets(study: Study, sweep: Record) -> list[str]:
@@ -163,4 +227,23 @@ def _final(study: Study) -> list[str]:
 
 
 def _means(words: Wording, means: Record) -> list[str]:
-    return [words.value(j, means[index.name]) for j, index in enumerate(words.study.indices)]
+    found: list[str] = []
+    for j, index in enumerate(words.study.indices):
+        mean, unit = means[index.name], re.sub(r"[^\w/% ]", "", index.unit)
+        style = DECIMAL + f' "{unit}"' * bool(unit)
+        found.append(Shown(words.value(j, mean), mean and mean * index.shown, style))
+    return found
+
+
+def _share(share: float) -> str:
+    return Shown(percent(share), share, SHARE)
+
+
+def _objective(words: Wording, value: float) -> str:
+    return Shown(words.objective(value), value, WHOLE if words.in_money else DECIMAL)
+
+
+def _listed(study: Study, chances: Record) -> str:
+    book = rulebook(study)
+    named = (f"{book[key].words} (chance {percent(p)})" for key, p in chances.items())
+    return "; ".join(named) or "none"

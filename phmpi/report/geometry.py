@@ -9,22 +9,23 @@ from typing import Any
 import numpy as np
 
 from phmpi.arrays import Floats, Ints
-from phmpi.pavement.model.replay import Condition, rating, today
+from phmpi.pavement.model.replay import rating, today
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.files import replacing
+from phmpi.report.review import Review
 from phmpi.report.wording import Wording
-from phmpi.report.worklist import WorkList
 
 GEOJSON = "plan.geojson"
 FORMAT = 2
 CONDITIONS = ("good", "fair", "poor")
 GRID = 60_000  # steps across the map, which fit in 16 bits
 MOST_POINTS = 250_000
+KM_PER_DEGREE = 111.2
 
 
-def write_geojson(study: Study, work: WorkList, final: Condition, folder: Path) -> None:
-    """Write one feature per section, with its condition and this year's work."""
-    words, network = Wording(study), study.network
+def write_geojson(study: Study, plan: Review, folder: Path) -> None:
+    """Write one feature per section, with its labels, its condition and its work."""
+    words, network, work, final = Wording(study), study.network, plan.work, plan.final
     keys = [index.name + "_index" * (index.name == "condition") for index in study.indices]
     columns: dict[str, Sequence[Any]] = {
         "section": network.ids,
@@ -38,6 +39,17 @@ def write_geojson(study: Study, work: WorkList, final: Condition, folder: Path) 
     columns["common"] = work.common.tolist()
     for node, chosen in zip(work.nodes, work.chosen, strict=True):
         columns[f"year1_{node}"] = [study.treatments[k] for k in chosen]
+    jobs = plan.forecast.jobs
+    likely = {
+        "likely_year": (jobs.year + words.year_number(0)).tolist(),
+        "likely_treatment": [study.treatments[k] for k in jobs.treatment],
+        "likely_probability": jobs.chance.round(4).tolist(),
+    }
+    first = dict(zip(jobs.section[::-1].tolist(), range(len(jobs.section))[::-1], strict=True))
+    for key, own in likely.items():
+        columns[key] = [own[first[i]] if i in first else None for i in range(study.sections)]
+    named = plan.places.columns(np.arange(0), list(columns))
+    columns |= {c.heading: label.cells for c, label in zip(named, network.labels, strict=True)}
     features = [
         {"type": "Feature", "geometry": shape, "properties": dict(zip(columns, row, strict=True))}
         for shape, *row in zip(network.geometry or (), *columns.values(), strict=True)
@@ -49,8 +61,8 @@ def write_geojson(study: Study, work: WorkList, final: Condition, folder: Path) 
         draft.write_text(json.dumps(collection, separators=(",", ":")) + "\n", encoding="utf-8")
 
 
-def map_lines(study: Study) -> tuple[Ints, Ints] | None:
-    """Return (section, number of points) per line, and all the points on a square grid."""
+def map_lines(study: Study) -> tuple[Ints, Ints, float] | None:
+    """Return (section, number of points) per line, the points on a square grid, and its km."""
     shapes = enumerate(study.network.geometry or ())
     lines = [(i, line) for i, shape in shapes for line in _lines(shape)]
     if not lines:
@@ -58,8 +70,13 @@ def map_lines(study: Study) -> tuple[Ints, Ints] | None:
     points = np.concatenate([line for _, line in lines])
     if (np.abs(points) <= (360, 90)).all():  # degrees: east-west distances shrink with latitude
         points[:, 0] *= math.cos(math.radians(points[:, 1].mean()))
+        km = KM_PER_DEGREE
+    else:  # the unit is not known, but the sections' lengths are
+        drawn = sum(np.hypot(*np.diff(line, axis=0).T).sum() for _, line in lines)
+        km = study.network.length_km[list({i for i, _ in lines})].sum() / drawn if drawn else 0.0
     points -= points.min(axis=0)
-    points = np.rint(points * (GRID / (points.max() or 1.0))).astype(np.int64)
+    step = (points.max() or 1.0) / GRID
+    points = np.rint(points / step).astype(np.int64)
     sizes = np.array([len(line) for _, line in lines])
     ends = np.zeros(len(points), bool)
     ends[sizes.cumsum() - 1] = ends[sizes.cumsum() - sizes] = True
@@ -69,7 +86,7 @@ def map_lines(study: Study) -> tuple[Ints, Ints] | None:
         if kept.sum() <= MOST_POINTS:
             break
     counts = np.add.reduceat(kept.astype(np.int64), sizes.cumsum() - sizes)
-    return np.column_stack([[i for i, _ in lines], counts]), points[kept]
+    return np.column_stack([[i for i, _ in lines], counts]), points[kept], float(km * step)
 
 
 def _lines(shape: Any) -> Iterator[Floats]:

@@ -173,6 +173,14 @@ def table(
     return Table(capital(rule.name), header, rows)
 
 
+def demand(words: Wording, rule: Rule) -> str:
+    """Say what a rule asks, and when."""
+    years = np.flatnonzero(~np.isnan(rule.level)).tolist()
+    levels = " and then ".join(dict.fromkeys(_level(words, rule, rule.level[t]) for t in years))
+    when = "every year" if len(years) == len(rule.level) else f"in {words.years(years)}"
+    return f"{bound(rule).lower()} {levels}{' of the budget' * rule.of_budget} {when}"
+
+
 def bound(rule: Rule) -> str:
     return "At least" if rule.at_least else "At most"
 

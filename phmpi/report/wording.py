@@ -10,6 +10,7 @@ from phmpi.arrays import Floats
 from phmpi.pavement.model.outcomes import Year
 from phmpi.pavement.model.study import Index, Study
 from phmpi.problem import Yardstick, relative_gap
+from phmpi.report.columns import Column
 from phmpi.run.results import rounded_up
 
 EXACT = 1e-9
@@ -30,6 +31,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     prose: int = 0  # how many of the last columns hold words and not figures
+    unprinted: Sequence[Column] = ()  # more columns, for the workbook alone
 
 
 def count(number: int, noun: str) -> str:
@@ -75,6 +77,8 @@ class Wording:
         self.in_money = bool(study.money_weight.any())  # whether the objective is a cost
         self.objective_name = "Cost" if self.in_money else "Score"
         self.rated = any(np.isfinite([*index.good, *index.poor]).any() for index in study.indices)
+        self.noun = "section"  # what gets one treatment
+        self.format = study.format  # of the workbook and the GeoJSON
         self.last_year = self.year(study.horizon - 1)
         self.share_basis = "length" if study.format == 1 else "area"  # of good, fair and poor
         self.length_unit, self.length_scale = shown.length_unit, PER_KM[shown.length_unit]
@@ -114,6 +118,13 @@ class Wording:
         """Return "year 3" or, where the calendar is known, "2032"."""
         return ("" if self.study.display.first_year else "year ") + str(self.year_number(t))
 
+    def years(self, years: Sequence[int]) -> str:
+        """Return "years 1 and 4 to 10", or the same in calendar years."""
+        runs = np.split(np.array(years), np.flatnonzero(np.diff(years) != 1) + 1)
+        ends = (dict.fromkeys(str(self.year_number(run[n])) for n in (0, -1)) for run in runs)
+        word = "" if self.study.display.first_year else "years " if years[1:] else "year "
+        return word + joined([" to ".join(each) for each in ends])
+
     def objective(self, value: float, digits: int = 5) -> str:
         return self.money(value, digits) if self.in_money else figure(value, digits)
 
@@ -130,9 +141,6 @@ class Wording:
 
     def length(self, km: float) -> str:
         return f"{figure(km * self.length_scale, 3)} {self.length_unit}"
-
-    def section_length(self, km: float) -> str:
-        return f"{km * self.length_scale:,.{self.length_places}f}"
 
     def money(self, amount: float, digits: int = 4) -> str:
         amount = float(f"{amount:.{digits}g}") if digits < 4 else amount  # an estimate
@@ -153,13 +161,13 @@ class Wording:
         if len(set(seen.budget)) == 1:
             parts.append(f"budget {self.money(seen.budget[0])}")
         if "d" in name and len(set(year.rate)) > 1:
-            parts.append(self._deterioration(seen.rate[0]))
+            parts.append(self.deterioration(seen.rate[0]))
         return capital(", ".join(parts)) or "Before the budget is known"
 
     def outcome(self, year: Year, outcome: int) -> str:
         """Say what a year brought."""
         budget = f"budget {self.money(year.budget[outcome])}"
-        return capital(f"{budget}, {self._deterioration(year.rate[outcome])}")
+        return capital(f"{budget}, {self.deterioration(year.rate[outcome])}")
 
     @property
     def averaging(self) -> str:
@@ -173,7 +181,7 @@ class Wording:
                 return f"weighted by {basis}"
         return "weighted by the study's section weights"
 
-    def _deterioration(self, rate: float) -> str:
+    def deterioration(self, rate: float) -> str:
         if self.study.format == 1:
             return f"deterioration {100 * rate:.3g}%"
         return f"wear {rate:.3g} × average"

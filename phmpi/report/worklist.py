@@ -1,72 +1,90 @@
-"""This year's work, for each outcome that the first decision can see."""
+"""This year's work as one list: the core programme, and then what each higher budget adds."""
 
-import csv
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from phmpi.arrays import Bools, Floats, Ints
+from phmpi.pavement.analysis.appraisal import Appraisal, Why
 from phmpi.pavement.model.outcomes import scenario_tree
-from phmpi.pavement.model.replay import Condition, rating, spending, today
-from phmpi.pavement.model.study import Policy, Study
-from phmpi.pavement.records.files import replacing
-from phmpi.report.wording import Wording
-from phmpi.run.cells import as_text
+from phmpi.pavement.model.study import Study
+from phmpi.report.wording import Table, Wording, joined, percent
 
-WORK_LIST = "work_list.csv"
+CORE = "Core"
 
 
 @dataclass(frozen=True, eq=False)
 class WorkList:
-    """Year 1 of a policy."""
+    """Year 1 of a policy. A *job* is a section with a treatment, at one node or at several."""
 
     nodes: tuple[str, ...]
     chosen: Ints  # [node, section]
-    cost: Floats  # [node, section]
-    common: Bools  # [section]: gets the same treatment at every node
-    order: Ints  # the sections with any work: the common work first, then the worst first
+    section: Ints  # [job], by part and then by benefit per cost
+    treatment: Ints  # [job]
+    at: Bools  # [job, node]
+    part: Ints  # [job]
+    why: Ints  # [job], a `Why`
+    parts: tuple[str, ...]  # the first is the core, which is done at every node
+    nested: bool  # whether each part is what one more step of the budget adds
+
+    @property
+    def common(self) -> Bools:
+        """[section]: whether it gets the same treatment at every node."""
+        return (self.chosen == self.chosen[0]).all(axis=0) & (self.chosen[0] > 0)
 
 
-def work_list(study: Study, policy: Policy) -> WorkList:
-    chosen = policy[0]
-    common = (chosen == chosen[0]).all(axis=0) & (chosen[0] > 0)
-    start = today(study)
-    order = np.lexsort((-badness(study, start), ~common))
+def work_list(study: Study, chosen: Ints, appraisal: Appraisal) -> WorkList:
+    year, words, kinds = study.years[0], Wording(study), len(study.treatments)
+    node, treated = np.nonzero(chosen)
+    section, treatment = np.divmod(np.unique(treated * kinds + chosen[node, treated]), kinds)
+    at = chosen[:, section].T == treatment[:, None]
+    steps = np.unique(year.view_budget)
+    names = {
+        (year.view_budget >= step).tobytes(): f"Added at {words.money(step)}" if n else CORE
+        for n, step in enumerate(steps)
+    }
+    marks = [row.tobytes() for row in at]
+    nested = set(marks) <= set(names)
+    sets = {mark: np.frombuffer(mark, bool) for mark in dict.fromkeys([*names, *marks])}
+    if not nested:  # the likeliest first, which is the core
+        sets = {m: own for m, own in sets.items() if m in marks or own.all()}
+        sets = dict(sorted(sets.items(), key=lambda pair: -(pair[1] @ year.view_probability)))
+    parts = tuple(names.get(mark) or _outcomes(own) for mark, own in sets.items())
+    number = {mark: n for n, mark in enumerate(sets)}
+    part = np.array([number[mark] for mark in marks], np.int64)
+    # The firmest grounds at any of its nodes.
+    why = np.where(at, appraisal.job[:, section].T - 1, -1).astype(np.uint8).min(axis=1) + 1
+    order = np.lexsort((-appraisal.per_cost[treatment, section], why == Why.CHOSEN, part))
     nodes = scenario_tree(study.years[:1]).node_names[0]
-    treated = order[chosen[:, order].any(axis=0)]
-    return WorkList(nodes, chosen, spending(study, 0, start, chosen), common, treated)
+    own = section[order], treatment[order], at[order], part[order], why[order]
+    return WorkList(nodes, chosen, *own, parts, nested)
 
 
-def badness(study: Study, now: Condition) -> Floats:
-    """Return what orders sections: their rating, then how far along its scale each index is."""
-    best, worst = np.transpose([(index.best, index.worst) for index in study.indices])
-    worn = (now.value - best) / (worst - best)
-    return rating(study, now) + np.nansum(worn, axis=-1) / (2 * len(best))
+def _outcomes(nodes: Bools) -> str:
+    numbers = [str(node + 1) for node in np.flatnonzero(nodes)]
+    return f"Only in outcome{'s' * (len(numbers) > 1)} {joined(numbers)}"
 
 
-def write_work_list(study: Study, work: WorkList, folder: Path) -> None:
-    """Write work_list.csv, with a byte-order mark so that spreadsheets read any alphabet."""
-    words, network = Wording(study), study.network
-    units = [f"length ({words.length_unit})", *map(as_text, words.headings("{} today"))]
-    values = words.shown(network.value)
-    with (
-        replacing(folder / WORK_LIST) as draft,
-        draft.open("w", encoding="utf-8-sig", newline="") as file,
-    ):
-        writer = csv.writer(file)
-        writer.writerow(["year", "node", "section", "treatment", "common", *units, "cost"])
-        for node, chosen, cost in zip(work.nodes, work.chosen, work.cost, strict=True):
-            writer.writerows(
-                (
-                    words.year_number(0),
-                    node,
-                    as_text(network.ids[i]),
-                    as_text(study.treatments[chosen[i]]),
-                    "yes" if work.common[i] else "no",
-                    f"{network.length_km[i] * words.length_scale:.6g}",
-                    *("" if np.isnan(value) else f"{value:.6g}" for value in values[i]),
-                    f"{cost[i]:.2f}",
-                )
-                for i in work.order[chosen[work.order] > 0]
-            )
+def overview(study: Study, work: WorkList, cost: Floats) -> Table:
+    """Sum up the core, and what each budget or outcome adds. `cost` is [treatment, section]."""
+    words, year, core = Wording(study), study.years[0], work.part == 0
+    own, kinds = cost[work.treatment, work.section], np.unique(work.treatment).tolist()
+
+    def row(name: str, chance: float, jobs: Bools, with_others: Bools) -> list[str]:
+        counts = np.bincount(work.treatment[jobs], minlength=len(study.treatments))
+        length = words.length(study.network.length_km[work.section[jobs]].sum())
+        money = (words.money(own[each].sum()) for each in (jobs, with_others))
+        figures = percent(chance), f"{jobs.sum():,}", length, *money
+        return [name, *figures, *(f"{counts[k]:,}" for k in kinds)]
+
+    rows = [row("Core programme", 1, core, core)]
+    if work.nested:
+        for n, step in enumerate(np.unique(year.view_budget)[1:], 1):
+            chance = year.view_probability[year.view_budget >= step].sum()
+            rows.append(row(work.parts[n], chance, work.part == n, work.part <= n))
+    else:
+        for view, at in enumerate(work.at.T):
+            name = f"Outcome {view + 1} adds ({words.view(year, view).removeprefix('Budget ')})"
+            rows.append(row(name, year.view_probability[view], at & ~core, at))
+    header = ["", "Chance", "Jobs", "Length", "Cost", "Year's total"]
+    return Table("", header + [study.treatments[k] for k in kinds], rows)

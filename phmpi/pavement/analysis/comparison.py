@@ -7,6 +7,7 @@ from typing import Any
 from phmpi.pavement.analysis import baselines
 from phmpi.pavement.analysis.audit import Audit, audit, plan_record
 from phmpi.pavement.analysis.profile import mean_record, profile, with_iri
+from phmpi.pavement.analysis.savings import equal_budgets
 from phmpi.pavement.analysis.solver import EXACT, Solver
 from phmpi.pavement.analysis.value import (
     Estimate,
@@ -40,6 +41,11 @@ def compare(
     say("Following today's practice")
     rules = list(RULES.values())
     practice = team.map(lambda i: baseline(study, rules[i], team.raise_if_stopped), len(rules))
+    savings = {}
+    if not study.money_weight.any():
+        say("Finding the budget on which a plan does as well as that")
+        scores = {key: p["objective"] for key, p in zip(RULES, practice, strict=True) if RULES[key]}
+        savings = equal_budgets(study, ours.objective, scores, solver)
     say("Planning for average years")
     mean_study = average_study(study)
     average = solver.solve(mean_study)
@@ -97,6 +103,7 @@ def compare(
         },
         "mean": {key: mean_record(study, p) for key, p in plans.items()},
         "baselines": dict(zip(RULES, practice, strict=True)),
+        "equal_budget": savings,
     }
     return with_iri(study, record)
 

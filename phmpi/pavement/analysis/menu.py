@@ -63,7 +63,7 @@ def menu_at(study: Study, t: int, view: int, start: Condition, kept: Ints | None
     year, shape = study.years[t].given(view), (len(study.treatments), study.sections)
     every = np.broadcast_to(np.arange(shape[0])[:, None], shape)
     cost, in_money = replay.spending(study, t, start, every), bool(study.money_weight.any())
-    ranked = _by_condition(study)
+    ranked = by_condition(study)
     plain = replace(
         ranked,
         weight=np.ones(study.sections),
@@ -81,9 +81,9 @@ def menu_at(study: Study, t: int, view: int, start: Condition, kept: Ints | None
         for (kind, _), broken in replay.breaches(study, t, start, every, end).items():
             (within if kind in replay.LIMITS else permitted)[np.broadcast_to(broken, shape)] = False
         miss += chance * replay.condition_loss(plain, t, end.value)
-        outlook += chance * _left_alone(ranked, t, end)
+        outlook += chance * left_alone(ranked, t, end)
         if saves:
-            total += chance * _left_alone(study, t, end)
+            total += chance * left_alone(study, t, end)
     rows, seen = _rows(study, t, in_money), study.years[t].view == view
     tightest = [limits(study, rule, t)[seen].min(keepdims=True) for rule in rows]
     # Half the slack, since the replay adds the same parts in another order.
@@ -105,7 +105,7 @@ def menu_at(study: Study, t: int, view: int, start: Condition, kept: Ints | None
     )
 
 
-def _by_condition(study: Study) -> Study:
+def by_condition(study: Study) -> Study:
     """Return the study whose objective ranks work: its own, or condition in place of cost."""
     if not study.money_weight.any():
         return study
@@ -118,7 +118,7 @@ def _by_condition(study: Study) -> Study:
     )
 
 
-def _left_alone(study: Study, t: int, end: Condition) -> Floats:
+def left_alone(study: Study, t: int, end: Condition) -> Floats:
     """Return the loss of year t and the later ones, at their mean paces and with no more work."""
     total, unworn = np.zeros(end.family.shape), 0.0
     fined = any(index.penalty is not None for index in study.indices)

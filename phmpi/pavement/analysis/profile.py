@@ -1,12 +1,13 @@
 """What a policy does to the network and the money, year by year."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from phmpi.arrays import Floats
-from phmpi.pavement.model.replay import Condition, rating, score, today, walk
+from phmpi.arrays import Floats, Ints
+from phmpi.pavement.model.replay import Condition, Passage, rating, score, today, walk
 from phmpi.pavement.model.study import Policy, Study
 
 
@@ -33,7 +34,6 @@ class Profile:
     budget: Spread
     treatment_share: Floats  # [year, treatment], expected share of the sections
     treatment_spending: Floats  # [year, treatment], expected
-    final: Floats  # [section, index], expected
 
 
 def mean_weights(study: Study) -> Floats:
@@ -50,38 +50,36 @@ def share_weights(study: Study) -> Floats:
 
 def known_mean(weights: Floats, values: Floats) -> Floats:
     """Return the weighted mean along the first axis, leaving out NaN."""
-    return _ratio(weights @ np.nan_to_num(values), weights @ ~np.isnan(values))
+    known = ~np.isnan(values)
+    return _ratio(weights @ np.where(known, values, 0), weights @ known)
 
 
-def profile(study: Study, policy: Policy) -> Profile:
-    """Follow a policy through every history."""
+def profile(
+    study: Study, policy: Policy, watch: Callable[[Passage, Ints], None] = lambda *_: None
+) -> Profile:
+    """Follow a policy through every history. `watch` gets each year, and its final ratings."""
     weights, sizes, kinds = mean_weights(study), share_weights(study), len(study.treatments)
     condition = np.zeros((study.horizon + 1, 3))
     share, paid = np.zeros((2, study.horizon, kinds))
-    final, has = np.zeros((2, *study.network.value.shape))
     means: list[list[list[float]]] = [[] for _ in condition]
     money: list[list[list[float]]] = [[] for _ in study.years]
 
-    def note(place: int, chance: float, now: Condition) -> None:
+    def note(place: int, chance: float, now: Condition) -> Ints:
         means[place].append([chance, *known_mean(weights, now.value)])
-        condition[place] += chance * np.bincount(rating(study, now), sizes, 3)
+        condition[place] += chance * np.bincount(grade := rating(study, now), sizes, 3)
+        return grade
 
     note(0, 1.0, today(study))
     objective = 0.0
     for step in walk(study, policy):
         t, chance = step.year, step.probability
         objective += chance * score(study, step)
-        note(t + 1, chance, step.end)
+        watch(step, note(t + 1, chance, step.end))
         money[t].append([chance, step.spent, step.budget])
         share[t] += chance * np.bincount(step.chosen, minlength=kinds) / study.sections
         paid[t] += chance * np.bincount(step.chosen, step.cost, kinds)
-        if t + 1 == study.horizon:
-            final += chance * np.nan_to_num(step.end.value)
-            has += chance * ~np.isnan(step.end.value)
     spent, budget = _spreads(money)
-    return Profile(
-        objective, _spreads(means), condition, spent, budget, share, paid, _ratio(final, has)
-    )
+    return Profile(objective, _spreads(means), condition, spent, budget, share, paid)
 
 
 def mean_record(study: Study, found: Profile | None, when: int | slice = slice(None)) -> Any:

@@ -25,6 +25,28 @@ MOST_FAMILIES = 250
 TIE = 1e-9  # a value this near a threshold is on it
 
 
+class Role(IntEnum):
+    """What a label says of a section."""
+
+    OTHER = 0
+    ROUTE = 1  # or a part of its name, such as a direction
+    START = 2  # positions along the route
+    END = 3
+    FROM = 4  # the same in words
+    TO = 5
+    DISTRICT = 6
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column of the inventory that is only shown."""
+
+    name: str
+    role: Role
+    cells: tuple[str, ...]  # [section]
+    unit: str = ""  # of a position, if it is known
+
+
 @dataclass(frozen=True)
 class SkippedRow:
     """A row of the inventory that was left out."""
@@ -43,6 +65,7 @@ class Network:
     wait: Ints  # [section]: years still to pass before any treatment
     length_km: Floats  # [section]
     area_m2: Floats  # [section]
+    labels: tuple[Label, ...] = ()
     vehicle_km: Floats | None = None  # [section], in a year
     geometry: tuple[dict[str, Any] | None, ...] | None = None  # [section], GeoJSON
     skipped: tuple[SkippedRow, ...] = ()
@@ -141,6 +164,7 @@ class Display:
     name: str = "study"
     currency: str = ""
     length_unit: str = "km"  # or "m", "mi"
+    placeholders: tuple[str, ...] = ()  # the starter's invented keys and tables, while unedited
     first_year: int | None = None  # the calendar year of the first
 
 

@@ -4,7 +4,7 @@ Only their fields and type hints are consulted, so a new field needs no code her
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, Field, asdict, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from enum import Enum
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -33,7 +33,7 @@ def flatten(whole: Any, defaults: bool = True, prefix: str = "") -> Iterator[tup
 
 def plain(value: Any) -> Any:
     """Return what JSON should hold for a value that it does not know."""
-    return value.item() if isinstance(value, np.generic) else asdict(value)
+    return value.item() if isinstance(value, np.generic) else vars(value)
 
 
 def assemble(kind: Any, flat: Mapping[str, Any], prefix: str = "") -> Any:
@@ -83,6 +83,8 @@ def _required(hint: Any) -> Any:
 def _typed(hint: Any, value: Any) -> Any:
     if isinstance(value, list) and get_origin(hint) is tuple:
         inner = _required(get_args(hint)[0])
+        if inner is str:
+            return tuple(value)
         return tuple(_typed(inner, item) for item in value)
     if isinstance(value, dict) and is_dataclass(hint):
         return assemble(hint, value)

@@ -17,9 +17,9 @@ from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.parts import assemble, compact, flatten, plain
 
 STUDY = "study.h5"
-VERSION = 2
+VERSION = 4
 COSMETIC = re.compile(  # these never change a plan
-    r"display|network/(geometry|skipped)|indices/\d+/(label|unit|shown)|rules/\d+/name"
+    r"display|network/(labels|geometry|skipped)|indices/\d+/(label|unit|shown)|rules/\d+/name"
 )
 BEYOND_THE_PAPER = ("rules", "nested_first_year", "tail_weight")
 

@@ -20,11 +20,13 @@ from phmpi.pavement.study.network_rules import RuleReader
 from phmpi.pavement.study.oddities import oddities
 from phmpi.pavement.study.paper_keys import PaperOverride
 from phmpi.pavement.study.parameters import resolve_parameters
+from phmpi.pavement.study.placeholders import unedited
 from phmpi.pavement.study.rules import gap_years, resolve_allowed
 from phmpi.pavement.study.schema import Factor, Override, StudyKeys
 from phmpi.pavement.study.studyfile import read_keys
 from phmpi.tables.limits import within_memory
 from phmpi.tables.messages import NeedsSetting, listing
+from phmpi.tables.text import decode, read_bytes
 
 MOST_CHOICES = 100_000_000  # sections × years × treatments: 0.8 GB of unit costs
 
@@ -39,6 +41,8 @@ def read_study(path: Path) -> tuple[Study, list[str]]:
             study = build_study(path, keys, inventory)
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
+    marked = unedited(decode(path, read_bytes(path))[0])
+    study = replace(study, display=replace(study.display, placeholders=marked))
     notes += [f"{path}: {note}" for note in oddities(keys, study.network)]
     if len(smooth := too_smooth(study)):
         notes.append(

@@ -9,6 +9,7 @@ from phmpi.arrays import Bools, Floats
 from phmpi.errors import InputError
 from phmpi.pavement.model.study import Network, SkippedRow
 from phmpi.pavement.study import doubts, headers, survey
+from phmpi.pavement.study.labels import read_labels
 from phmpi.pavement.study.measures import Rows
 from phmpi.pavement.study.schema import MEASURES, NetworkKeys, StudyKeys
 from phmpi.tables.formats import open_table
@@ -76,6 +77,7 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         wait=wait[usable],
         length_km=length_km,
         area_m2=area[usable],
+        labels=read_labels(table.keep(usable), keys, columns.get("id")),
         vehicle_km=DAYS * daily * length_km if daily is not None and study.has_user_costs else None,
         geometry=shapes if any(shapes) else None,
         skipped=tuple(SkippedRow(table.rows[i].line, why) for i, why in sorted(rows.bad.items())),

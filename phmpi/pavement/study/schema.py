@@ -75,6 +75,8 @@ class NetworkKeys(TableFile):
     lane_width_m: Metres = 3.65
     bad_rows: Literal["error", "skip"] = "error"
     where: Where = {}
+    district: Name | None = None
+    labels: OneOrMore[Name] = []
     missing: dict[str, Codes] = {}  # by measure or index
 
 

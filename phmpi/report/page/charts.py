@@ -38,7 +38,7 @@ def of_plan(study: Study, profile: Profile) -> dict[str, Figure]:
         figures["condition"] = _shares(bars, words.share_basis)
     return figures | {
         "spending": _spending(words, years[1:], profile),
-        "treatments": _shares([*treatments[1:], treatments[0]], "sections"),
+        "treatments": _shares(treatments[1:], f"{words.noun}s", None),
     }
 
 
@@ -66,7 +66,7 @@ def _target(words: Wording, j: int, x: Sequence[Any]) -> list[Figure]:
 def of_run(study: Study, history: Sequence[Mapping[str, float | None]]) -> dict[str, Figure]:
     rows = [*history[: -1 : 1 + len(history) // MOST_ITERATIONS], *history[-1:]]
     steps, mode = [row.get("iteration") for row in rows], "lines" + "+markers" * (len(rows) < 40)
-    if not rows:
+    if len(rows) < 2:
         return {}
     axis: Figure = {"title": {"text": "Iteration"}, "dtick": 1 if len(rows) < 9 else None}
     plan, bound = ([row.get(key) for row in rows] for key in ("objective", "bound"))
@@ -185,12 +185,12 @@ def _bar(name: str, x: Iterable[Any], y: Iterable[Any], colour: str) -> Figure:
     return {"type": "bar", "name": _plain(name), "x": _list(x), "y": _list(y), "marker": marker}
 
 
-def _shares(bars: list[Figure], whole: str) -> Figure:
+def _shares(bars: list[Figure], whole: str, top: float | None = 1) -> Figure:
     for bar in bars:
         bar["text"] = [f"{share:.0%}" if share >= 0.06 else "" for share in bar["y"]]
         bar |= {"textposition": "inside", "insidetextanchor": "middle", "textangle": 0}
         bar["hovertemplate"] = "%{y:.1%}"
-    axis = {"title": {"text": f"Share of {whole}"}, "tickformat": ".0%", "range": [0, 1]}
+    axis = {"title": {"text": f"Share of {whole}"}, "tickformat": ".0%", "range": [0, top]}
     figure = _figure(bars, axis)
     figure["layout"]["barmode"] = "stack"
     return figure

@@ -1,0 +1,153 @@
+"""Why each section gets work this year, or waits. Each is judged alone, at the mean pace of wear.
+
+A treatment's *benefit* is what it takes off the score for condition if the section then gets no
+more work. The plan weighs later work too, so these figures explain a choice and do not make it.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats, Ints
+from phmpi.pavement.analysis.baselines import LEAST_BENEFIT
+from phmpi.pavement.analysis.menu import by_condition, left_alone
+from phmpi.pavement.model.replay import (
+    LIMITS,
+    Condition,
+    advance,
+    breaches,
+    condition_loss,
+    row_parts,
+    spending,
+    today,
+)
+from phmpi.pavement.model.rules import limits, slack
+from phmpi.pavement.model.study import Measure, Study
+
+
+class Why(IntEnum):
+    """The first four are for a job, and the rest for a section that waits."""
+
+    CHOSEN = 0
+    COMMITTED = 1
+    FORCED = 2  # left alone, it would pass a hard limit this year
+    TARGET = 3  # without it, a hard target would be missed this year
+    RESTING = 4  # after its last treatment
+    PROMISED = 5  # for a later year
+    EXCLUDED = 6
+    UNSUITED = 7  # no treatment takes its family and condition
+    NO_GAIN = 8
+    TOO_DEAR = 9
+    FUND_SPENT = 10
+    NOT_NEEDED = 11  # where the objective is cost
+    OUTRANKED = 12
+    CAN_WAIT = 13
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    """Arrays are [treatment, section] unless marked, and all are for the first year."""
+
+    cost: Floats
+    after: Floats  # [..., index], at the end of the year
+    benefit: Floats
+    # If the job is put off a year: the benefit that is lost, and what is done then. That is the
+    # same treatment if it is still lawful, or else the one of most benefit per cost, or nothing.
+    deferral: Floats
+    instead: Ints
+    later_cost: Floats
+    job: Ints  # [node, section]: a `Why` for the node's treatment
+    option: Ints  # [section]: the lawful treatment of most benefit per cost, or 0
+    wait: Ints  # [section]: a `Why`, if it gets no work
+
+    @property
+    def per_cost(self) -> Floats:
+        return _per_cost(self.benefit, self.cost)
+
+
+def appraise(study: Study, chosen: Ints) -> Appraisal:
+    """Appraise the first year's work, `chosen` [node, section]."""
+    start, ranked, sections = today(study), by_condition(study), np.arange(study.sections)
+    every, end, lawful, cost = _choices(study, 0, start)
+    outlook = left_alone(ranked, 0, end)
+    benefit = outlook[0] - outlook
+    ratio = np.where(lawful & (benefit > LEAST_BENEFIT), _per_cost(benefit, cost), 0)
+    option = np.nan_to_num(ratio, nan=np.inf).argmax(axis=0)
+
+    deferral, instead, later_cost = benefit, 0 * every, 0 * cost
+    if study.horizon > 1:
+        _, then, possible, price = _choices(study, 1, end[0])
+        gain = outlook[0] - condition_loss(ranked, 0, end.value[0]) - left_alone(ranked, 1, then)
+        worth = np.where(possible & (gain > LEAST_BENEFIT), _per_cost(gain, price), 0)
+        instead = np.where(possible, every, np.nan_to_num(worth, nan=np.inf).argmax(axis=0))
+        deferral, later_cost = benefit - gain[instead, sections], price[instead, sections]
+
+    richest = chosen[study.years[0].view_budget.argmax()]
+    done = _per_cost(benefit, cost)[richest, sections][richest > 0]
+    typical = np.median(done[~np.isnan(done)]) if not np.isnan(done).all() else 0.0
+    reasons = {
+        Why.RESTING: start.wait > 0,
+        Why.PROMISED: ~study.allowed[:, 1:, 0].all(axis=1),
+        Why.EXCLUDED: ~(study.allowed[:, 0] & (study.max_uses > 0))[:, 1:].any(axis=1),
+        Why.UNSUITED: ~lawful[1:].any(axis=0),
+        Why.NO_GAIN: option == 0,
+        Why.TOO_DEAR: cost[option, sections] > study.years[0].view_budget.max(),
+        Why.NOT_NEEDED: np.full(study.sections, study.money_weight.any()),
+        Why.FUND_SPENT: _past_a_cap(study, richest, option, cost),
+        Why.OUTRANKED: ratio[option, sections] < typical,
+    }
+    return Appraisal(
+        cost=cost,
+        after=end.value,
+        benefit=benefit,
+        deferral=np.maximum(deferral, 0),
+        instead=instead,
+        later_cost=later_cost,
+        job=np.stack([_grounds(study, view, own) for view, own in enumerate(chosen)]),
+        option=option,
+        wait=np.select(list(reasons.values()), list(reasons), Why.CAN_WAIT),
+    )
+
+
+def _choices(study: Study, t: int, start: Condition) -> tuple[Ints, Condition, Bools, Floats]:
+    """Return every treatment for every section, with its end, whether it is lawful and its cost."""
+    year, shape = study.years[t], (len(study.treatments), study.sections)
+    every = np.broadcast_to(np.arange(shape[0])[:, None], shape)
+    end, lawful = advance(study, start, every, year.probability @ year.rate), np.ones(shape, bool)
+    for broken in breaches(study, t, start, every, end).values():
+        lawful &= ~broken
+    return every, end, lawful, spending(study, t, start, every)
+
+
+def _per_cost(benefit: Floats, cost: Floats) -> Floats:
+    return benefit / np.where(cost > 0, cost, np.nan)
+
+
+def _grounds(study: Study, view: int, chosen: Ints) -> Ints:
+    """Return on what grounds each section has its treatment at one first-year node."""
+    year, start, nothing = study.years[0], today(study), np.zeros_like(chosen)
+    forced, needed = np.zeros((2, study.sections), bool)
+    hard = [r for r in study.rules if r.measure != Measure.SPENDING and r.penalty is None]
+    for o in np.flatnonzero(year.view == view):
+        alone = advance(study, start, nothing, year.rate[o])
+        for (kind, _), broken in breaches(study, 0, start, nothing, alone).items():
+            forced |= broken & (kind in LIMITS)
+        for rule in (rule for rule in hard if not np.isnan(rule.level[0])):
+            ends = advance(study, start, chosen, year.rate[o]), alone
+            done, undone = (row_parts(study, rule, 0, chosen, np.zeros(1), end) for end in ends)
+            limit = limits(study, rule, 0)[o]
+            needed |= done.sum() + undone - done > limit + slack(study, rule, limit)
+    grounds = [~study.allowed[:, 0, 0], forced, needed]
+    return np.select(grounds, [Why.COMMITTED, Why.FORCED, Why.TARGET], Why.CHOSEN)
+
+
+def _past_a_cap(study: Study, richest: Ints, option: Ints, cost: Floats) -> Bools:
+    """Return where a section's option does not fit a fund's cap, even on the highest budget."""
+    sections, past = np.arange(study.sections), np.zeros(study.sections, bool)
+    for rule in (r for r in study.rules if r.measure == Measure.SPENDING and not r.at_least):
+        spent, more = (
+            cost[k, sections] * rule.treatments[k] * rule.sections for k in (richest, option)
+        )
+        past |= (more > 0) & (spent.sum() + more > limits(study, rule, 0).max())
+    return past

@@ -1,0 +1,72 @@
+"""The sections that each year leaves poor, and what it would cost to clear them at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phmpi.arrays import Floats, Ints
+from phmpi.pavement.model.replay import POOR, Condition, advance, rating, spending
+from phmpi.pavement.model.study import TIE, Study
+from phmpi.pavement.model.subset import of_sections
+
+BATCH = 20_000  # poor sections, of any histories, that are costed together
+
+
+@dataclass(frozen=True, eq=False)
+class Backlog:
+    """Expectations for [today and the end of each year]."""
+
+    sections: Floats
+    length_km: Floats
+    cost: Floats  # at that year's prices
+    uncosted: Floats  # sections that no treatment of the study lifts out of poor
+
+
+class BacklogTally:
+    def __init__(self, study: Study) -> None:
+        self.study, self._totals = study, np.zeros((study.horizon + 1, 4))
+        self._ever_allowed = study.allowed.any(axis=1)  # [section, treatment]
+        self._held: list[list[tuple[Ints, Floats, Floats, Ints]]] = [[] for _ in self._totals]
+        self._count = [0] * len(self._totals)
+
+    def note(self, place: int, chance: float, now: Condition, grade: Ints) -> None:
+        """Count a history's condition today (place 0) or at the end of year `place`."""
+        poor = np.flatnonzero(grade == POOR)
+        if len(poor):
+            case = poor, np.full(len(poor), chance), now.value[poor], now.family[poor]
+            self._held[place].append(case)
+            self._count[place] += len(poor)
+        if self._count[place] >= BATCH:
+            self._settle(place)
+
+    def backlog(self) -> Backlog:
+        for place in np.flatnonzero(self._count):
+            self._settle(int(place))
+        return Backlog(*self._totals.T)
+
+    def _settle(self, place: int) -> None:
+        section, chance, value, family = map(np.concatenate, zip(*self._held[place], strict=True))
+        self._held[place], self._count[place] = [], 0
+        cost = self._cheapest_cure(max(place - 1, 0), section, value, family)
+        cured, length = np.isfinite(cost), self.study.network.length_km[section]
+        parts = (np.ones(len(cost)), length, np.where(cured, cost, 0), ~cured)
+        self._totals[place] += [chance @ part for part in parts]
+
+    def _cheapest_cure(self, year: int, section: Ints, value: Floats, family: Ints) -> Floats:
+        """Return the cost of the cheapest treatment that suits each case and ends its being poor.
+
+        Waits and limits on uses are set aside, since they put a need off and do not remove it.
+        """
+        study, least = self.study, np.full(len(section), np.inf)
+        for k in range(1, len(study.treatments)):
+            suits = study.suits[k, family] & self._ever_allowed[section, k]
+            for j, index in enumerate(study.indices):
+                low, high = index.eligible[k]
+                suits &= ~((value[:, j] < low - TIE) | (value[:, j] > high + TIE))
+            if len(cases := np.flatnonzero(suits)):
+                own, zeros = of_sections(study, section[cases]), np.zeros(len(cases), np.int8)
+                now = Condition(value[cases], family[cases], zeros[:, None], zeros)
+                cures = rating(own, advance(own, now, zeros + k, 0.0)) != POOR
+                cost = np.where(cures, spending(own, year, now, zeros + k), np.inf)
+                least[cases] = np.minimum(least[cases], cost)
+        return least

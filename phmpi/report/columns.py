@@ -1,0 +1,87 @@
+"""Tables of numbers and text, which the workbook and the CSV files share."""
+
+import csv
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from phmpi.arrays import Array, Ints
+from phmpi.pavement.records.files import replacing
+from phmpi.run.cells import as_text
+
+PLAIN, WHOLE, DECIMAL, SHARE = "General", "#,##0", "#,##0.00", "0.0%"  # a spreadsheet's formats
+TEXT, PROSE = "text", "prose"  # a name, which stays text when it is edited; words that wrap
+
+
+class Shown(str):
+    """A figure in words, which a spreadsheet holds as the number."""
+
+    value: float
+    style: str
+
+    def __new__(cls, text: str, value: float | None = None, style: str = PLAIN) -> "Shown":
+        shown = super().__new__(cls, text)
+        shown.value, shown.style = math.nan if value is None else value, style
+        return shown
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """Cells that each hold one of some texts."""
+
+    texts: Sequence[str]
+    codes: Ints
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def listed(self) -> list[str]:
+        return [self.texts[code] for code in self.codes.tolist()]
+
+
+Cell = str | float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    heading: str
+    cells: Array | Coded | Sequence[Cell]  # NaN, None and "" are blank
+    style: str = PLAIN
+    note: str = ""  # above the heading
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    name: str
+    title: str
+    columns: Sequence[Column] = field(default_factory=list)
+    filtered: bool = False
+    hidden: bool = False
+
+
+def transposed(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> list[Column]:
+    """Return the columns of some rows, which may stop short of the header."""
+    return [
+        Column(heading, [row[n] if n < len(row) else None for row in rows], PROSE)
+        for n, heading in enumerate(header)
+    ]
+
+
+def write_csv(path: Path, columns: Sequence[Column]) -> None:
+    """Write UTF-8 with a byte-order mark, so that spreadsheets read any alphabet."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(as_text(column.heading) for column in columns)
+        writer.writerows(zip(*map(_written, columns), strict=True))
+
+
+def _written(column: Column) -> list[str]:
+    cells, digits = column.cells, ".2f" if column.style == WHOLE else ".6g"
+    if isinstance(cells, np.ndarray):
+        return ["" if math.isnan(each) else format(each, digits) for each in cells.tolist()]
+    texts = cells.listed() if isinstance(cells, Coded) else [str(each or "") for each in cells]
+    guarded = {text: as_text(text) for text in set(texts)}
+    return [guarded[text] for text in texts]

@@ -95,7 +95,7 @@ def spending_tables(study: Study, plan: Review) -> list[Table]:
     return [
         Table(
             f"Spending by {_basis(name)}" + f" ({unit})" * bool(unit),
-            ["", *years, "All years"],
+            ["Year", *years, "All"],
             [*(row(*each) for each in parts.items()), row("Total", total)],
         )
         for name, parts in spending(study, plan).items()

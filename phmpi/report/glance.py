@@ -52,7 +52,7 @@ def money(study: Study, plan: Review) -> str:
         f"{capital(words.year(0))} has {count(int(core.sum()), 'job')} for {words.money(cost, 3)}"
     )
     if not core.all():
-        text += f" in any case, and up to {words.money(spent.most[0], 3)} of work in all"
+        text += f" on any budget, and up to {words.money(spent.most[0], 3)} in all"
     total = words.money(spent.expected.sum(), 3)
     return f"{text}. The plan expects to spend {total} over {count(study.horizon, 'year')}."
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from phmpi.arrays import Floats, Ints
 from phmpi.pavement.model.replay import POOR, Condition, advance, rating, spending
-from phmpi.pavement.model.study import TIE, Study
+from phmpi.pavement.model.study import TIE, Effect, Study
 from phmpi.pavement.model.subset import of_sections
 
 BATCH = 20_000  # poor sections, of any histories, that are costed together
@@ -47,26 +47,35 @@ class BacklogTally:
     def _settle(self, place: int) -> None:
         section, chance, value, family = map(np.concatenate, zip(*self._held[place], strict=True))
         self._held[place], self._count[place] = [], 0
+        keys = np.vstack([np.nan_to_num(value.T), section * len(self.study.families) + family])
+        order = np.lexsort(keys)  # most cases come again in many histories
+        fresh = np.flatnonzero(np.diff(keys[:, order], prepend=-1).any(axis=0))
+        chance = np.add.reduceat(chance[order], fresh)
+        section, value, family = (each[order[fresh]] for each in (section, value, family))
         cost = self._cheapest_cure(max(place - 1, 0), section, value, family)
         cured, length = np.isfinite(cost), self.study.network.length_km[section]
         parts = (np.ones(len(cost)), length, np.where(cured, cost, 0), ~cured)
         self._totals[place] += [chance @ part for part in parts]
 
     def _cheapest_cure(self, year: int, section: Ints, value: Floats, family: Ints) -> Floats:
-        """Return the cost of the cheapest treatment that suits each case and ends its being poor.
+        """Return the cost of the cheapest treatment that ends each case's being poor.
 
-        Waits and limits on uses are set aside, since they put a need off and do not remove it.
+        One that suits the case comes first. Waits and limits on uses are set aside, since they put
+        a need off and do not remove it.
         """
-        study, least = self.study, np.full(len(section), np.inf)
+        study, zeros = of_sections(self.study, section), np.zeros(len(section), np.int8)
+        now = Condition(value, family, zeros[:, None], zeros)
+        suited, any_other = np.full((2, len(section)), np.inf)
         for k in range(1, len(study.treatments)):
+            cures = rating(study, advance(study, now, zeros + k, 0.0)) != POOR
+            cost = np.where(cures, spending(study, year, now, zeros + k), np.inf)
             suits = study.suits[k, family] & self._ever_allowed[section, k]
+            within = suits.copy()
             for j, index in enumerate(study.indices):
                 low, high = index.eligible[k]
-                suits &= ~((value[:, j] < low - TIE) | (value[:, j] > high + TIE))
-            if len(cases := np.flatnonzero(suits)):
-                own, zeros = of_sections(study, section[cases]), np.zeros(len(cases), np.int8)
-                now = Condition(value[cases], family[cases], zeros[:, None], zeros)
-                cures = rating(own, advance(own, now, zeros + k, 0.0)) != POOR
-                cost = np.where(cures, spending(own, year, now, zeros + k), np.inf)
-                least[cases] = np.minimum(least[cases], cost)
-        return least
+                within &= ~((value[:, j] < low - TIE) | (value[:, j] > high + TIE))
+            suited = np.minimum(suited, np.where(within, cost, np.inf))
+            # Past every window, only a treatment that resets the condition is any guide.
+            resets = any(index.effect[k] == Effect.RESET for index in study.indices)
+            any_other = np.minimum(any_other, np.where(suits & resets, cost, np.inf))
+        return np.where(np.isfinite(suited), suited, any_other)

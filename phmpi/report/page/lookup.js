@@ -6,8 +6,10 @@ const jobsOf = (jobs, i) => upTo(jobs.section.shape[0]).filter((job) => jobs.sec
 
 function find() {
   const search = byId("find").value.trim();
-  const exact = (i) => folded(plan.ids[i]) === folded(search);
-  const found = search ? upTo(plan.ids.length).filter(matcher(search)).sort((a, b) => exact(b) - exact(a)) : [];
+  const wanted = folded(search);
+  const rank = (i) => 2 * (folded(plan.ids[i]) === wanted) + ` ${folded(titleOf(i)).replace(",", "")} `.includes(` ${wanted} `);
+  const ranked = search ? upTo(plan.ids.length).filter(matcher(search)).map((i) => [rank(i), i]) : [];
+  const found = ranked.sort(([a], [b]) => b - a).map(([, i]) => i);
   const choice = (i) => element("button", { type: "button", onclick: () => lookUp(i) }, titleOf(i), element("small", {}, subtitleOf(i)));
   const rest = found.length > MOST_FOUND ? [`and ${number(found.length - MOST_FOUND)} more; add a word to narrow them.`] : [];
   const none = search && !found.length ? [`No ${plan.noun} matches.`] : [];
@@ -19,8 +21,8 @@ function find() {
 // Says what a treatment costs and gains, and what a year's delay does to that.
 function theCase(cases, n) {
   const [k, instead, lost, benefit] = ["treatment", "instead", "deferral", "benefit"].map((key) => cases[key](n));
-  const share = benefit > 0 ? ` (${number((100 * lost) / benefit)}% of it)` : "";
-  const loss = lost > 0.005 * Math.abs(benefit) ? `loses about ${rough(lost)} of the benefit${share}` : "loses next to none of the benefit";
+  const share = `${number((100 * lost) / benefit)}%`;
+  const loss = benefit > 0 && lost > 0.005 * benefit ? `loses about ${share} of that benefit` : "loses next to none of the benefit";
   const then = instead
     ? `${instead === k ? "it" : `it no longer fits, and ${plan.treatments[instead]}`} would then cost ${money(cases.later(n))}`
     : "no treatment could then take its place";

@@ -12,11 +12,11 @@ from phmpi.arrays import Floats, Ints
 from phmpi.pavement.model.replay import rating, today
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.files import replacing
+from phmpi.report import headline
 from phmpi.report.review import Review
 from phmpi.report.wording import Wording
 
 GEOJSON = "plan.geojson"
-FORMAT = 2
 CONDITIONS = ("good", "fair", "poor")
 GRID = 60_000  # steps across the map, which fit in 16 bits
 MOST_POINTS = 250_000
@@ -28,7 +28,8 @@ def write_geojson(study: Study, plan: Review, folder: Path) -> None:
     words, network, work, final = Wording(study), study.network, plan.work, plan.final
     keys = [index.name + "_index" * (index.name == "condition") for index in study.indices]
     columns: dict[str, Sequence[Any]] = {
-        "section": network.ids,
+        words.noun: network.ids,
+        **({"sections": plan.places.members} if network.pieces else {}),
         "length": (network.length_km * words.length_scale).round(6).tolist(),
     }
     for when, now in (("today", today(study)), ("final", final)):
@@ -49,13 +50,14 @@ def write_geojson(study: Study, plan: Review, folder: Path) -> None:
     for key, own in likely.items():
         columns[key] = [own[first[i]] if i in first else None for i in range(study.sections)]
     named = plan.places.columns(np.arange(0), list(columns))
-    columns |= {c.heading: label.cells for c, label in zip(named, network.labels, strict=True)}
+    columns |= {c.heading: label.cells for c, label in zip(named, network.labels, strict=False)}
     features = [
         {"type": "Feature", "geometry": shape, "properties": dict(zip(columns, row, strict=True))}
         for shape, *row in zip(network.geometry or (), *columns.values(), strict=True)
     ]
     units = {f"{key}_unit": index.unit for key, index in zip(keys, study.indices, strict=True)}
-    about = {"format": min(study.format, FORMAT), **units, "length_unit": words.length_unit}
+    about = {"format": words.format, **units, "length_unit": words.length_unit}
+    about |= {"note": headline.projects(study)} if network.pieces else {}
     collection = {"type": "FeatureCollection", "phmpi": about, "features": features}
     with replacing(folder / GEOJSON) as draft:
         draft.write_text(json.dumps(collection, separators=(",", ":")) + "\n", encoding="utf-8")

@@ -27,7 +27,7 @@ def this_year(study: Study, plan: Review) -> list[Column]:
         *_case(study, plan, np.arange(len(section))),
         Column("Year", np.full(len(section), words.year_number(0))),
     ]
-    return located(study, plan, section, [_capital(each) for each in figures])
+    return located(study, plan, section, [capitalised(each) for each in figures])
 
 
 def by_node(study: Study, plan: Review) -> list[Column]:
@@ -46,7 +46,7 @@ def by_node(study: Study, plan: Review) -> list[Column]:
     ]
     last = [Column("part", Coded(work.parts, work.part[job])), *_case(study, plan, job)]
     taken = [column.heading for column in first + last]
-    return first + plan.places.columns(section, taken) + last
+    return first + last + plan.places.columns(section, taken)
 
 
 def programme(study: Study, plan: Review) -> list[Column]:
@@ -74,7 +74,7 @@ def programme(study: Study, plan: Review) -> list[Column]:
         Column("Best option now", Coded(names, option), TEXT),
         *(case[key] for key in ("ratio", "deferral")),
     ]
-    return located(study, plan, section, [_capital(each) for each in figures])
+    return located(study, plan, section, [capitalised(each) for each in figures])
 
 
 def located(study: Study, plan: Review, section: Ints, figures: list[Column]) -> list[Column]:
@@ -105,5 +105,5 @@ def _condition(words: Wording, pattern: str, values: Floats) -> list[Column]:
     return [Column(heading, own, DECIMAL) for heading, own in pairs]
 
 
-def _capital(column: Column) -> Column:
+def capitalised(column: Column) -> Column:
     return replace(column, heading=capital(column.heading))

@@ -18,6 +18,8 @@ NO_DISTRICT = "(none)"
 class Places:
     def __init__(self, study: Study) -> None:
         self.labels, self.sections = study.network.labels, study.sections
+        # A project's sections, as one text.
+        self.members = list(map("; ".join, study.network.members())) if study.network.pieces else []
 
     def columns(self, sections: Ints, taken: Iterable[str]) -> list[Column]:
         """Return each label of some sections, under a heading that is not among those `taken`."""
@@ -28,11 +30,15 @@ class Places:
                 name += " (inventory)"
             used.add(name.casefold())
             columns.append(Column(name, Coded(label.cells, sections), TEXT))
+        if self.members:
+            columns.append(Column("Sections, planned on their mean", Coded(self.members, sections), TEXT))
         return columns
 
     @cached_property
     def names(self) -> list[str]:
-        """Each section's route and positions, as far as they are known."""
+        """Each section's route and positions, as far as they are known. A project's id says that."""
+        if self.members:
+            return [""] * self.sections
         routes = self._of(Role.ROUTE)
         word = ROAD.match(routes[0].name) if routes else None
         roads = [_road(word[0].title() if word else "", parts) for parts in self._rows(routes)]

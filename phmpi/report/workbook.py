@@ -11,12 +11,13 @@ from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.results import Results
 from phmpi.report import assumptions, figures, findings, glance, headline, lists, reasons, rules
 from phmpi.report.columns import TEXT, WHOLE, Cell, Coded, Column, Sheet, transposed
+from phmpi.report.projects import project_columns
 from phmpi.report.review import Review
 from phmpi.report.wording import Table, Wording, capital
 from phmpi.report.xlsx import workbook
 
 WORKBOOK = "plan.xlsx"
-FORMAT = 2
+FORMAT = 3
 FORMAT_LABEL = "phmpi workbook format"
 MOST_CELLS = 400_000  # of later years' work; beyond that a workbook is slow to open
 MOST_COLUMNS = 16_000
@@ -35,6 +36,7 @@ def write_workbook(results: Results, plan: Review, programme: list[Column]) -> N
         _summary(results, plan, years),
         Sheet("This year", f"Work in {words.year(0)}", lists.this_year(study, plan), True),
         Sheet("Programme", likely, programme, filtered=True),
+        *_projects(study),
         figures.spending_sheet(study, plan),
         figures.by_year(study, plan),
         *([figures.by_rule(results, plan.standings)] if rules.are_shown(results) else []),
@@ -45,6 +47,12 @@ def write_workbook(results: Results, plan: Review, programme: list[Column]) -> N
     ]
     with replacing(results.folder / WORKBOOK) as draft:
         draft.write_bytes(workbook(sheets))
+
+
+def _projects(study: Study) -> Iterator[Sheet]:
+    if pieces := study.network.pieces:
+        columns = list(map(lists.capitalised, project_columns(study, pieces)))
+        yield Sheet("Projects", "The sections of each project", columns, filtered=True)
 
 
 def _of_table(name: str, table: Table) -> Sheet:
@@ -66,6 +74,7 @@ def _summary(results: Results, plan: Review, years: int) -> Sheet:
         ("Study", study.display.name),
         ("Placeholders", glance.placeholders(study)),
         ("Scope", headline.scope(study)),
+        ("Projects", headline.projects(study)),
         ("Money", glance.money(study, plan)),
         ("Outlook", headline.outlook(study, plan.profile)),
         *((each.name, each.words) for each in glance.changes(study, plan)),
@@ -106,7 +115,7 @@ def _policy(study: Study, plan: Review, years: int) -> Iterator[Sheet]:
         else:
             costs = plan.appraisal.cost[choices[:, section], section]
             grid = [
-                *(replace(c, heading=capital(c.heading)) for c in lists.facts(study, section)),
+                *map(lists.capitalised, lists.facts(study, section)),
                 Column("Common to all", Coded(("no", "yes"), 1 * work.common[section])),
                 *(replace(c, note=words.view(study.years[0], v)) for v, c in enumerate(grid)),
                 *(

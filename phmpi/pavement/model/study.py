@@ -6,6 +6,7 @@ broadcast views.
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,8 +57,23 @@ class SkippedRow:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Pieces:
+    """The inventory's own sections where they are joined: by project, and then along the road."""
+
+    ids: tuple[str, ...]
+    project: Ints  # [piece], rising
+    places: tuple[str, ...]  # [piece]: its route and positions, as far as they are known
+    length_km: Floats  # [piece]
+    area_m2: Floats  # [piece]
+    value: Floats  # [piece, index]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
-    """The usable sections of an inventory, as they are today."""
+    """The usable sections of an inventory, as they are today.
+
+    Where there are `pieces`, each "section" of the model is a project.
+    """
 
     ids: tuple[str, ...]
     value: Floats  # [section, index]; NaN where the section's family lacks the index
@@ -69,6 +85,24 @@ class Network:
     vehicle_km: Floats | None = None  # [section], in a year
     geometry: tuple[dict[str, Any] | None, ...] | None = None  # [section], GeoJSON
     skipped: tuple[SkippedRow, ...] = ()
+    pieces: Pieces | None = None
+
+    @property
+    def listed(self) -> "Pieces | Network":
+        """The sections as the inventory lists them."""
+        return self.pieces or self
+
+    @property
+    def planned_as(self) -> Ints | slice:
+        """What turns an array over the model's sections into one over those that are `listed`."""
+        return slice(None) if self.pieces is None else self.pieces.project
+
+    def members(self) -> list[tuple[str, ...]]:
+        """Return the inventory's ids for each section of the model."""
+        if self.pieces is None:
+            return [(name,) for name in self.ids]
+        marks = np.searchsorted(self.pieces.project, np.arange(len(self.ids) + 1))
+        return [self.pieces.ids[first:last] for first, last in pairwise(marks)]
 
 
 @dataclass(frozen=True)
@@ -166,6 +200,14 @@ class Display:
     length_unit: str = "km"  # or "m", "mi"
     placeholders: tuple[str, ...] = ()  # the starter's invented keys and tables, while unedited
     first_year: int | None = None  # the calendar year of the first
+    row_word: str = "line"  # what a skipped row's number counts
+
+    @property
+    def affixes(self) -> tuple[str, str]:
+        """What stands before and after an amount of money: a symbol leads, and a word follows."""
+        mark = self.currency
+        leads = len(mark) <= 3 and not mark[-1:].isalpha() and not mark.endswith(".")
+        return (mark, "") if leads else ("", f" {mark}")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

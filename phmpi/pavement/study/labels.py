@@ -2,7 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from phmpi.pavement.model.study import Label, Role
 from phmpi.pavement.study import headers
@@ -10,6 +12,7 @@ from phmpi.pavement.study.schema import NetworkKeys
 from phmpi.tables.numerals import is_blank, parse_either
 from phmpi.tables.table import Table, squeeze
 
+MOST_LISTED = 4  # of the values that a project's sections have
 ROAD = "(route|rte|road|rd|highway|hwy|street|st|str|onstreet|branch|corridor)"
 CROSSING = "(street|st|road|rd|desc|description|location|loc|name|limit)?"
 AREA = "(maint|maintenance|council|engineering)?{}(id|no|num|number|name|code?)?"
@@ -39,6 +42,27 @@ def read_labels(table: Table, keys: NetworkKeys, id_column: int | None) -> tuple
     return tuple(labels.values())
 
 
+def of_projects(labels: Sequence[Label], projects: Sequence[Sequence[int]]) -> tuple[Label, ...]:
+    """Return the labels of some runs of sections."""
+    ends = [label.cells for label in labels if label.role in (Role.START, Role.END)]
+    crossings = [label.cells for label in labels if label.role in (Role.FROM, Role.TO)]
+
+    def cell(label: Label, run: Sequence[int]) -> str:
+        last = label.role in (Role.END, Role.TO)
+        if label.role in (Role.START, Role.END):
+            marks = {parse_either(cells[i]): cells[i] for cells in ends for i in run}
+            if known := sorted(mark for mark in marks if not math.isnan(mark)):
+                return marks[known[-last]]
+        if label.role in (Role.FROM, Role.TO):  # those that two sections share lie within
+            named = Counter(cells[i] for i in run for cells in crossings)
+            outer = [name for name, times in named.items() if times == 1]
+            return outer[-last] if len(outer) == 2 else label.cells[run[-last]]
+        own = list(dict.fromkeys(filter(None, (label.cells[i] for i in run))))
+        return "; ".join(own if len(own) <= MOST_LISTED else (own[0], "…", own[-1]))
+
+    return tuple(replace(each, cells=tuple(cell(each, run) for run in projects)) for each in labels)
+
+
 def _columns(table: Table, keys: NetworkKeys) -> Iterator[tuple[int | None, Role]]:
     plain = [squeeze(header) for header in table.header]
 
@@ -51,7 +75,8 @@ def _columns(table: Table, keys: NetworkKeys) -> Iterator[tuple[int | None, Role
         return 2 * sum(math.isnan(parse_either(cell)) for cell in cells) > len(cells)
 
     district = keys.district and table.require(keys.district, "network.district")
-    if (route := headed(*ROUTE)) is not None and route != district:
+    yield from ((table.require(name, "network.route"), Role.ROUTE) for name in keys.route)
+    if not keys.route and (route := headed(*ROUTE)) is not None and route != district:
         yield route, Role.ROUTE
         yield from ((headed(part, words=True), Role.ROUTE) for part in ROUTE_PARTS)
     crossings = headed(*FROM, words=True), headed(*TO, words=True)

@@ -31,6 +31,7 @@ def page_data(study: Study, plan: Review) -> dict[str, Any]:
         "ids": network.ids,
         "names": plan.places.names,
         "details": plan.places.details,
+        "members": plan.places.members,
         "districts": district.texts if district else [],
         "noun": words.noun,
         "treatments": study.treatments,

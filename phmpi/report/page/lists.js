@@ -51,7 +51,7 @@ const searchable = [];
 // Returns a test of whether a section's id and labels hold every word of a search.
 function matcher(search) {
   const words = folded(search).split(/[\s,]+/).filter(Boolean);
-  const textOf = (i) => (searchable[i] ??= folded(`${titleOf(i)} ${subtitleOf(i)}`));
+  const textOf = (i) => (searchable[i] ??= folded(`${titleOf(i)} ${subtitleOf(i)} ${plan.members[i] ?? ""}`));
   return (i) => words.every((word) => textOf(i).includes(word));
 }
 

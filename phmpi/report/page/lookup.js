@@ -7,7 +7,7 @@ const jobsOf = (jobs, i) => upTo(jobs.section.shape[0]).filter((job) => jobs.sec
 function find() {
   const search = byId("find").value.trim();
   const wanted = folded(search);
-  const rank = (i) => 2 * (folded(plan.ids[i]) === wanted) + ` ${folded(titleOf(i)).replace(",", "")} `.includes(` ${wanted} `);
+  const rank = (i) => 2 * [plan.ids[i], ...(plan.members[i]?.split("; ") ?? [])].map(folded).includes(wanted) + ` ${folded(titleOf(i)).replace(",", "")} `.includes(` ${wanted} `);
   const ranked = search ? upTo(plan.ids.length).filter(matcher(search)).map((i) => [rank(i), i]) : [];
   const found = ranked.sort(([a], [b]) => b - a).map(([, i]) => i);
   const choice = (i) => element("button", { type: "button", onclick: () => lookUp(i) }, titleOf(i), element("small", {}, subtitleOf(i)));
@@ -60,6 +60,7 @@ function lookUp(i) {
     element("h3", {}, titleOf(i)),
     element("p", { className: "note" }, subtitleOf(i)),
     said("Today:", `${today}${grade}. It is ${lengthOf(i)} ${plan.units.length_unit} long.`),
+    ...(plan.members.length ? [said("Sections, planned on their mean:", plan.members[i])] : []),
     ...now,
     said("Likely work:", coming.length ? `${coming.join("; then ")}.` : `none. The chance of any in the plan's years is ${sections.ever(i)}%.`),
     element("div", { className: "wide" }, forecastTable(i)),

@@ -87,6 +87,11 @@ def test_what_would_be_misread_is_refused_with_the_remedy(refusal, table, keys, 
     assert expected in refusal(table, network=WIDTH | keys)
 
 
+def test_a_score_that_format_1_reads_as_iri_gets_a_note(load, caplog):
+    load("SR_MRM,length_km\n3.5,1\n", network=WIDTH | {"columns": {"iri": "SR_MRM"}})
+    assert "higher is better" in caplog.text
+
+
 def test_long_sections_pass_if_the_header_says_kilometres(load):
     assert load("iri,length_km\n2,80\n", network=WIDTH).network.length_km == 80
 
@@ -100,7 +105,8 @@ def test_a_code_for_unknown_can_be_named_or_denied(load):
 @pytest.mark.parametrize("place", ["section", "Begin MP", "Segment ID"])
 def test_stacked_surveys_need_a_filter(load, refusal, place):
     table = f"{place},Survey Year,iri,length_km\n1,2021,2,1\n2,2021,2,1\n1,2023,3,1\n2,2023,3,1\n"
-    assert 'where."Survey Year" = 2023' in refusal(table, network=WIDTH | SKIP)
+    remedy = 'surveyed = "Survey Year"' if place == "section" else 'where."Survey Year" = 2023'
+    assert remedy in refusal(table, network=WIDTH | SKIP)
     study = load(table, network=WIDTH | {"where": {"Survey Year": 2023}})
     assert study.network.iri.tolist() == [3, 3]
 

@@ -1,0 +1,225 @@
+"""Choose the measures of condition to plan on, or ask."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.errors import InputError
+from phmpi.pavement.study import doubts, headers
+from phmpi.pavement.study.condition_keys import IndexKeys
+from phmpi.pavement.study.measures import readings
+from phmpi.pavement.study.starter import scales
+from phmpi.pavement.study.starter.candidates import HOW, question, ranges
+from phmpi.pavement.study.starter.guess import Guess, header_year, median
+from phmpi.pavement.study.starter.scales import Scale, measure_name, spelt_out
+from phmpi.tables.messages import NeedsSetting, quoted
+from phmpi.tables.table import fold, squeeze
+
+LEFT, RIGHT = (
+    {"left", "l", "lwp", "lt", "iwp", "inner"},
+    {"right", "r", "rwp", "rt", "owp", "outer"},
+)
+MOST_LOST = 0.005  # of the rows, for want of a further measure
+ENDS = re.compile(r"(.+)=\s*(-?\d{1,9}(?:\.\d{1,6})?)\s*:\s*(-?\d{1,9}(?:\.\d{1,6})?)\s*")
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    column: str
+    scale: Scale
+    mean_with: list[str] = field(default_factory=list)
+    earlier: list[str] = field(default_factory=list)
+
+    def values(self, guess: Guess) -> Floats:
+        """Return each row's reading, or NaN where it is off the scale."""
+        others = {key: names for key in ("mean_with", "earlier") if (names := getattr(self, key))}
+        keys = IndexKeys(column=self.column, best=self.scale.best, worst=self.scale.worst, **others)
+        values = readings(guess.table, keys, [-1] + [0] * (self.name == "iri"))[0]
+        return np.where(self.scale.holds(values), values, np.nan)
+
+
+def choose_measures(guess: Guess, asked: Sequence[str]) -> list[Measure]:
+    """Return the measures to plan on. The first sets the treatments' windows."""
+    column, unit = guess.columns.pop("iri", None), guess.units.pop("iri", None)
+    chosen = [_asked_for(guess, each, unit) for each in asked]
+    if column or (not chosen and (column := _value_column(guess))):
+        chosen.insert(0, _iri(guess, guess.table.header[guess.table.require(column, "IRI")], unit))
+    chosen = chosen or _recognised(guess, unit)
+    names = [measure.name for measure in chosen]
+    for n, measure in enumerate(chosen):
+        _account_for(guess, measure, unit)
+        if measure.name in names[:n]:
+            chosen[n] = replace(measure, name=f"{measure.name}_{n + 1}")
+    return chosen
+
+
+def _recognised(guess: Guess, unit: str | None) -> list[Measure]:
+    by_name = defaultdict(list)
+    for header in guess.named():
+        if (name := measure_name(header)) and guess.is_numeric(header):
+            by_name[name].append(header)
+        elif name and any(re.match(r"[1-9]|0[.,]0*[1-9]", text) for text in guess.texts(header)):
+            guess.reasons.append(
+                f"{quoted(header)} is not read, as its cells are not plain numbers."
+            )
+    each = (_from_columns(guess, name, by_name[name], unit) for name in scales.NAMES)
+    found = {measure.name: measure for measure in each if measure}
+    if by_name["iri"] and "iri" not in found:
+        cause = f"{guess.table.name}: the IRI may be in any of {ranges(guess, by_name['iri'])}"
+        raise NeedsSetting(cause, "columns.iri", by_name["iri"][0])
+
+    def first(*kinds: Sequence[str]) -> list[Measure]:
+        return [own[0] for kind in kinds if (own := [found[n] for n in kind if n in found])]
+
+    leading = first(scales.OVERALL, ["iri"]) or first(scales.OTHER_OVERALL, scales.RIDE)
+    if not leading:
+        raise question(guess)
+    fullest = max((measure.values(guess) for measure in leading), key=lambda v: sum(v == v))
+    chosen = [
+        measure
+        for measure in leading + first(*([name] for name in scales.DISTRESS))
+        if np.isnan(measure.values(guess))[~np.isnan(fullest)].sum() <= MOST_LOST * len(fullest)
+    ]
+    read = {measure.name for measure in chosen}
+    if others := [h for name, own in by_name.items() if name not in read for h in own]:
+        guess.reasons.append(
+            f"Not planned on: {ranges(guess, others)}. To choose, give --index for each measure."
+        )
+    return chosen
+
+
+def _from_columns(guess: Guess, name: str, found: list[str], unit: str | None) -> Measure | None:
+    """Take a measure's plainest or newest column, or both its wheel paths, if that is clear."""
+
+    def rank(header: str) -> tuple[bool, int, int]:
+        rest, year = set(scales.remainder(spelt_out(header), name)), header_year(header)
+        plain = 0 if rest & (LEFT | RIGHT) else 1 if rest else 2
+        return plain == 2 and not year, year * (year <= date.today().year), plain
+
+    def sided(side: set[str]) -> list[str]:
+        return [h for h in top if side & set(scales.remainder(spelt_out(h), name))]
+
+    top = [header for header in found if rank(header) == max(map(rank, found))]
+    if len(top) == 2 and len(sided(LEFT)) == len(sided(RIGHT)) == 1:
+        top = sided(LEFT) + sided(RIGHT)
+    elif len({tuple(guess.texts(header)) for header in top}) == 1:
+        top = top[:1]
+    else:
+        return None
+    scale = scales.scale_of(name, guess.caption(top[0]), guess.numbers(top[0]), unit)
+    if scale is None:
+        return None
+    stem = re.sub(r"\d", "", squeeze(top[0]))
+    older = [h for h in found if re.sub(r"\d", "", squeeze(h)) == stem]
+    older = [h for h in older if 0 < header_year(h) < header_year(top[0])]
+    return Measure(name, top[0], scale, top[1:], sorted(older, key=header_year, reverse=True))
+
+
+def _asked_for(guess: Guess, text: str, unit: str | None) -> Measure:
+    """Read an --index: a header, perhaps with the ends of its scale."""
+    table, ends = guess.table, ENDS.fullmatch(text)
+    header = table.header[table.require(ends[1] if ends else text, "--index")]
+    name, values = measure_name(header), guess.numbers(header)
+    if np.isnan(values).all():
+        raise InputError(f"--index: {quoted(header)} of {table.name} holds no numbers")
+    scale = scales.scale_of(name, guess.caption(header), values, unit) if name else None
+    if ends:
+        best, worst = float(ends[2]), float(ends[3])
+        if best == worst:
+            raise InputError(f"--index {text}: the best and the worst value cannot be equal")
+        if scale is None or (scale.best, scale.worst) != (best, worst):
+            scale = scales.between(best, worst)
+            name = None if name == "iri" else name  # its levels and its unit are not IRI's
+    if scale is None:
+        cause = f"{table.name}: the scale of {ranges(guess, [header])} is not known. Name it {HOW}"
+        raise NeedsSetting(cause, "index", f"{header}=BEST:WORST")
+    return Measure(name or "rating", header, scale)
+
+
+def _iri(guess: Guess, header: str, unit: str | None) -> Measure:
+    """Take the column that is said to hold IRI, unless it plainly holds something else."""
+    values, text, name = guess.numbers(header), spelt_out(header), measure_name(header)
+    place, known = f"{guess.table.name}: {ranges(guess, [header])}", values[values > 0]
+    if name in (*scales.OVERALL, *scales.OTHER_OVERALL, *scales.RIDE):
+        cause = f"{place} is not IRI: by its header it is a condition index, where higher is better"
+        raise NeedsSetting(
+            f"{cause}. Plan on it as that, in place of --iri-column", "index", header
+        )
+    if scales.OF_TIME.search(text) and not (name or headers.other_measure(header)):
+        cause = f"{place} is not IRI: by its header it is an age or a date"
+        others = [h for h in guess.named() if measure_name(h) == "iri" and guess.is_numeric(h)]
+        raise NeedsSetting(cause, "columns.iri", others[0]) if others else InputError(cause)
+    scale = scales.scale_of("iri", guess.caption(header), values, unit)
+    if scale is None:
+        raise InputError(f"{guess.table.name}: {quoted(header)} holds no numbers")
+    scored = len(known) >= 5 and known.max() <= 100
+    scored = scored and (scale.unit == "in/mi" or bool((known % 1 == 0).all()))
+    vouched = name or _item_column(guess) or headers.stated_unit("iri", guess.caption(header))
+    if scored and not (vouched or unit or headers.other_measure(header)):
+        cause = (
+            f"{place} looks like a score, and not like IRI. If it is IRI, give --iri-unit. If not,"
+            f" name it {HOW}, in place of --iri-column"
+        )
+        raise NeedsSetting(cause, "index", f"{header}=BEST:WORST")
+    return Measure("iri", header, scale)
+
+
+def _account_for(guess: Guess, measure: Measure, unit: str | None) -> None:
+    """Check a measure's values, and say what is assumed of them."""
+    header, scale, values = measure.column, measure.scale, guess.numbers(measure.column)
+    if measure.name == "iri":
+        doubts.check_iri_column(guess.table, guess.table.require(header, ""), values, scale.unit)
+        if not (unit or headers.stated_unit("iri", guess.caption(header))):
+            why = f"the median is {median(values):.4g}"
+            guess.reasons.append(
+                f"The unit of {quoted(header)} is guessed as {scale.unit}, since {why}."
+            )
+            guess.iri_unit_is_guessed = True
+    _list_codes(guess, measure)
+    codes = guess.keys.get("missing", {}).get(measure.name, [])
+    if measure.earlier and (stale := (np.isnan(values) | np.isin(values, codes)).sum()):
+        guess.reasons.append(
+            f"{stale:,} of the rows lack {quoted(header)}, and take an earlier survey if any."
+        )
+
+
+def _list_codes(guess: Guess, measure: Measure) -> None:
+    """List a -1 as unknown, and a 0 too if it is an IRI or stands far from the other readings."""
+    columns, scale = (measure.column, *measure.mean_with, *measure.earlier), measure.scale
+    values, given = np.concatenate(list(map(guess.numbers, columns))), guess.keys.get("missing", {})
+    zeros, near = (values == 0).sum(), ((values > 0) & (values < scale.limit)).sum()
+    codes = [-1] * int(-1 in values and min(scale.best, scale.worst) >= 0)
+    if measure.name == "iri" or (scale.worst == 0 and measure.name not in given):
+        codes += [0] * int(zeros > (0 if measure.name == "iri" else max(near, 1)))
+    if codes:
+        listed = np.unique([*codes, *np.atleast_1d(given.get(measure.name, []))]).tolist()
+        guess.keys["missing"] = given | {measure.name: listed}
+        guess.reasons.append(
+            f"A {' or '.join(map(str, codes))} in {quoted(measure.column)} is taken to mean that"
+            " the section was not surveyed."
+        )
+
+
+def _item_column(guess: Guess) -> str | None:
+    """Return the column that says which measure each row holds, as in an HPMS file."""
+    return next((h for h in guess.named() if "iri" in map(fold, set(guess.texts(h)))), None)
+
+
+def _value_column(guess: Guess) -> str | None:
+    """In such a table, keep the rows of IRI, and return the column of their values."""
+    values = [h for h in guess.named() if "value" in headers.words(h)]
+    values = [h for h in values if not scales.OF_TIME.search(spelt_out(h)) and guess.is_numeric(h)]
+    if len(values) != 1 or (item := _item_column(guess)) is None:
+        return None
+    kept = guess.table.holds(guess.table.require(item, ""), "IRI")
+    if not kept.all():
+        guess.keys["where"] = guess.keys.get("where", {}) | {item: "IRI"}
+        guess.table = guess.table.keep(kept)
+    guess.reasons.append(f"{quoted(values[0])} is read as IRI, since {quoted(item)} says so.")
+    return values[0]

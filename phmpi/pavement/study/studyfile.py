@@ -27,6 +27,7 @@ SHARED: Tables = {
     "geometry": schema.GeometryFile,
     "budget": schema.BudgetKeys,
     "deterioration": schema.DeteriorationKeys,
+    "scatter": schema.ScatterKeys,
     "joint": schema.JointKeys,
     "commitments": schema.Entry,
     "exclusions": schema.Entry,

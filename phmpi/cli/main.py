@@ -31,6 +31,8 @@ COMMANDS = {
     "evaluate": "replay a plan in every scenario",
     "analyze": "compare the plan with simpler ones, and value the uncertainty",
     "sweep": "show condition against budget level",
+    "compare": "set two runs side by side, with the jobs that moved",
+    "roll": "write next year's study, from a new survey and the work that was done",
     "report": "rebuild the report and the workbook in a result folder",
 }
 LONG_COMMANDS = ("solve", "analyze", "sweep")  # a signal stops these in good order

@@ -18,6 +18,10 @@ def positive(text: str) -> float:
     return _number(text, lambda x: x > 0, "a number above 0")
 
 
+def amount(text: str) -> float:
+    return _number(text, lambda x: 0 <= x <= 1e30, "an amount, such as 1200000 or 1.2e6")
+
+
 def count(text: str) -> int:
     return int(_number(text, lambda x: x >= 0 and x.is_integer(), "a whole number, 0 or more"))
 

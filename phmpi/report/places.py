@@ -31,12 +31,14 @@ class Places:
             used.add(name.casefold())
             columns.append(Column(name, Coded(label.cells, sections), TEXT))
         if self.members:
-            columns.append(Column("Sections, planned on their mean", Coded(self.members, sections), TEXT))
+            columns.append(
+                Column("Sections, planned on their mean", Coded(self.members, sections), TEXT)
+            )
         return columns
 
     @cached_property
     def names(self) -> list[str]:
-        """Each section's route and positions, as far as they are known. A project's id says that."""
+        """Each section's route and positions, as far as they are known. A project's id does."""
         if self.members:
             return [""] * self.sections
         routes = self._of(Role.ROUTE)

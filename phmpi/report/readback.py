@@ -1,14 +1,12 @@
 """Read a plan to evaluate: any of our own files, or an agency's programme as it was saved."""
 
-import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from openpyxl.utils.escape import unescape
 
 from phmpi.errors import InputError
 from phmpi.pavement.model.outcomes import scenario_tree
@@ -16,13 +14,11 @@ from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.records.policy import read_policy
 from phmpi.pavement.records.results import read_results
 from phmpi.pavement.records.store import digest
-from phmpi.pavement.study.listing import Layout, Listing, Names, year_number
-from phmpi.pavement.study.schema import TableFile
+from phmpi.pavement.study.finder import Finder
+from phmpi.pavement.study.listing import Layout, Listing, open_listed, year_number
 from phmpi.report import workbook
-from phmpi.run.cells import from_text
-from phmpi.tables.formats import open_table
-from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
-from phmpi.tables.table import Table, fold, squeeze
+from phmpi.tables.messages import listing, quoted
+from phmpi.tables.table import Table
 
 FIRST_CALENDAR_YEAR = 1900
 
@@ -48,7 +44,7 @@ def read_plan(
     layout = Layout(
         ["year", "section", "treatment"], ["node"], names, "project" * bool(study.network.pieces)
     )
-    table = _open(path, sheet, layout.wanted)
+    table = open_listed(path, sheet, layout.wanted)
     notes = [note.partition(";")[0] for note in table.notes]  # less advice on a study's keys
     found = layout.read(replace(table, notes=notes))
     plan.add(found.table, _list_entries(found, plan, first_year, notes))
@@ -66,41 +62,6 @@ def _from_folder(study: Study, folder: Path) -> Policy:
     return results.policy
 
 
-class _Names:
-    """Finds names as written, or as a spreadsheet or a typist may have changed them."""
-
-    FORMS: Sequence[Callable[[str], str]] = (
-        str,
-        fold,
-        lambda text: re.sub(r"^0+(?=\d+$)", "", text),
-        squeeze,
-    )
-
-    def __init__(self, kind: str, names: Sequence[str], forms: int) -> None:
-        self.kind, self.names = kind, names
-        self._found: list[dict[str, int | None]] = [{} for _ in range(forms)]
-        for form, found in zip(self.FORMS, self._found, strict=False):
-            for i, name in enumerate(map(form, names)):
-                found[name] = None if name in found else i
-
-    def find(self, cell: str, exact_first: bool = False) -> int | None:
-        texts = (cell, unescape(cell)) if exact_first else ()
-        for form, found in zip(self.FORMS, self._found, strict=False):
-            for text in (*texts, from_text(cell), cell):
-                if (i := found.get(form(text))) is not None:
-                    return i
-        return None
-
-    def as_names(self) -> Names:
-        return Names(self.names, lambda cell: bool(cell) and self.find(cell) is not None)
-
-    def lacks(self, cell: str) -> str:
-        hint = suggestion(cell, self.names[:20_000], 0.8)
-        if not hint and self.kind == "treatment":
-            hint = f" Its treatments are {listing(self.names)}"
-        return f"the study has no {self.kind} {quoted(cell)}.{hint}"
-
-
 class _Plan:
     """A policy as it is filled in. -1 marks what no row has named yet."""
 
@@ -109,10 +70,10 @@ class _Plan:
         network, self._named = study.network, defaultdict[tuple[int, str, int], set[int]](set)
         self._project = [] if network.pieces is None else network.pieces.project.tolist()
         listed = network.pieces.ids if network.pieces else ()
-        self.sections = _Names(
+        self.sections = Finder(
             "section or project" if listed else "section", network.ids + listed, 3
         )
-        self.treatments = _Names("treatment", study.treatments, 4)
+        self.treatments = Finder("treatment", study.treatments, 4)
         self._nodes = [{name: n for n, name in enumerate(names)} for names in self.node_names]
         self._chosen = [np.full((len(n), study.sections), -1, np.int8) for n in self._nodes]
 
@@ -160,17 +121,9 @@ class _Plan:
         return tuple(np.maximum(chosen, 0) for chosen in self._chosen)
 
 
-def _open(path: Path, sheet: str | None, wanted: Callable[[str], bool]) -> Table:
-    try:
-        return open_table(Path(), TableFile(file=str(path), sheet=sheet), wanted)
-    except NeedsSetting as doubt:
-        remedy = "Name one with --sheet" if doubt.key == "sheet" else "Save it as UTF-8 CSV"
-        raise InputError(f"{doubt.cause}. {remedy}") from None
-
-
 def _is_our_workbook(path: Path) -> bool:
     try:
-        summary = _open(path, "Summary", ("Item", "Value").__contains__)
+        summary = open_listed(path, "Summary", ("Item", "Value").__contains__)
     except InputError:
         return False
     for label, version, *_ in (row.cells for row in summary.rows if len(row.cells) > 1):
@@ -183,7 +136,7 @@ def _is_our_workbook(path: Path) -> bool:
 
 def _year_sheet(path: Path, year: int, nodes: Sequence[str]) -> Table:
     try:
-        return _open(path, f"Year {year}", {"Section", "Project", *nodes}.__contains__)
+        return open_listed(path, f"Year {year}", {"Section", "Project", *nodes}.__contains__)
     except InputError as error:
         raise InputError(
             f"{error}. A large plan's later years are not in its workbook: evaluate policy.csv"

@@ -19,7 +19,7 @@ WAITS = {
     Why.FUND_SPENT: "Its best option does not fit under the cap of its fund",
     Why.NOT_NEEDED: "The plan found it cheaper to keep the rules and targets without it this year",
     Why.OUTRANKED: "Its best option gives less benefit per cost than most of this year's jobs",
-    Why.CAN_WAIT: "Its best option is good value, but the plan gains more from other work this year",
+    Why.CAN_WAIT: "Its best option is good value, but the plan gains more from other work now",
 }
 BENEFIT = (
     "A job's benefit is the condition that it gains over the plan's years if no more work follows, "

@@ -37,7 +37,7 @@ def work_list(study: Study, chosen: Ints, appraisal: Appraisal) -> WorkList:
     year, words, kinds = study.years[0], Wording(study), len(study.treatments)
     node, treated = np.nonzero(chosen)
     section, treatment = np.divmod(np.unique(treated * kinds + chosen[node, treated]), kinds)
-    at = chosen[:, section].T == treatment[:, None]
+    at = treatment[:, None] == chosen[:, section].T
     steps = np.unique(year.view_budget)
     names = {
         (year.view_budget >= step).tobytes(): f"Added at {words.money(step)}" if n else CORE

@@ -107,7 +107,8 @@ class _Book:
         columns, last = sheet.columns, _letters(len(sheet.columns) - 1)
         count = TOP + max(len(column.cells) for column in columns)
         numbers = np.array([f'{n}"' for n in range(1, count + 1)], object)
-        rows, cells = [np.arange(count)], ['<row r="' + numbers + ">"]
+        rows: list[Ints] = [np.arange(count)]
+        cells = ['<row r="' + numbers + ">"]
         for n, column in enumerate(columns):
             top = (sheet.title * (n == 0), "title"), (column.note, "note")
             above = [self._cell(*each) for each in (*top, (column.heading, "heading"))]
@@ -149,7 +150,7 @@ class _Book:
 
     def _cell(self, cell: Cell, style: str) -> str:
         if isinstance(cell, Shown):
-            cell, style = cell.value, cell.style
+            style, cell = cell.style, cell.value
         if isinstance(cell, str):
             number = self._texts.setdefault(cell, len(self._texts))
             return f' s="{self._style(style)}" t="s"><v>{number}</v></c>' if cell else ""

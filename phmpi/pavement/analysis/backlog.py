@@ -25,7 +25,7 @@ class Backlog:
 class BacklogTally:
     def __init__(self, study: Study) -> None:
         self.study, self._totals = study, np.zeros((study.horizon + 1, 4))
-        self._ever_allowed = study.allowed.any(axis=1)  # [section, treatment]
+        self._ever_allowed = np.asarray(study.allowed.any(axis=1))  # [section, treatment]
         self._held: list[list[tuple[Ints, Floats, Floats, Ints]]] = [[] for _ in self._totals]
         self._count = [0] * len(self._totals)
 
@@ -65,7 +65,7 @@ class BacklogTally:
         """
         study, zeros = of_sections(self.study, section), np.zeros(len(section), np.int8)
         now = Condition(value, family, zeros[:, None], zeros)
-        suited, any_other = np.full((2, len(section)), np.inf)
+        suited = any_other = np.full(len(section), np.inf)
         for k in range(1, len(study.treatments)):
             cures = rating(study, advance(study, now, zeros + k, 0.0)) != POOR
             cost = np.where(cures, spending(study, year, now, zeros + k), np.inf)

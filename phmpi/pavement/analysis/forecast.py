@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phmpi.arrays import Floats, Ints
+from phmpi.arrays import Array, Floats, Ints
 from phmpi.pavement.model.replay import GOOD, POOR, Passage
 from phmpi.pavement.model.study import Study
 
@@ -49,6 +49,7 @@ class Forecaster:
         self._good, self._poor = np.zeros((2, *shape[:2]))
         # A job's key counts through: section, how many it has had, year, treatment.
         self._key = (study.sections, study.horizon, study.horizon, len(study.treatments))
+        self._jobs: list[tuple[Ints, Floats, Floats]]
         self._jobs = [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))]  # key, chance, outlay
         self._held = 0
 
@@ -108,7 +109,7 @@ class Forecaster:
         return keys, chance, outlay
 
 
-def _likeliest(group: Ints, chance: Floats) -> Ints:
+def _likeliest(group: Ints, chance: Array) -> Ints:
     """Return the place of each group's greatest chance, or the first of those that tie."""
     order = np.lexsort((-chance.round(12), group))
     return order[np.diff(group[order], prepend=-1) > 0]

@@ -100,9 +100,19 @@ def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:
         ),
     )
     study = replace(study, rules=RuleReader(path, keys, inventory, study).rules(discounting))
+    if keys.format == 1 and study.network.wait.any():
+        study = _waits_as_exclusions(study)
     if keys.projects is None:
         return study
     return join_projects(path, keys.projects, keys.network, inventory, study)
+
+
+def _waits_as_exclusions(study: Study) -> Study:
+    """Return the same problem in the terms of format 1, whose public study holds no waits."""
+    wait = study.network.wait
+    free = np.arange(study.horizon) >= wait[:, None]
+    allowed = study.allowed & (free[..., None] | (np.arange(len(study.treatments)) == 0))
+    return replace(study, allowed=allowed, network=replace(study.network, wait=0 * wait))
 
 
 def _year_weights(keys: StudyKeys, discounting: Floats) -> tuple[Floats, Floats]:
@@ -130,7 +140,9 @@ def _family_rules(keys: StudyKeys) -> tuple[Bools, Ints]:
 def _years(keys: StudyKeys) -> tuple[Year, ...]:
     budgets = np.stack([np.broadcast_to(b, keys.years) for b in keys.budget.values], axis=1)
     rates = np.array(keys.deterioration.values, np.float64)
-    return make_years(budgets, rates, _joint(keys), keys.branching, keys.observe)
+    joint, known = _joint(keys), np.array(keys.budget.known)[:, None]
+    first = make_years(known, rates, joint.sum(axis=0)[None], keys.branching, keys.observe)
+    return first + make_years(budgets, rates, joint, keys.branching, keys.observe)[len(first) :]
 
 
 def _mean_pace(keys: StudyKeys) -> float:

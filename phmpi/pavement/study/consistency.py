@@ -22,6 +22,8 @@ def faults(keys: StudyKeys) -> Iterator[str]:
     yield from _network(keys)
     for b, amounts in enumerate(keys.budget.values, 1):
         yield from _yearly(f"budget.values[{b}]", len(amounts), keys.years)
+    if len(keys.budget.known) > keys.years:
+        yield f"budget.known: it has {len(keys.budget.known)} budgets, for {keys.years} years"
     yield from _joint(keys)
     yield from _tree_size(keys)
     yield from _treatments(keys)

@@ -17,6 +17,7 @@ from phmpi.pavement.study.listing import Layout, Listing, Names, year_number
 from phmpi.pavement.study.names import plan_years, unknown
 from phmpi.pavement.study.schema import Entry, StudyKeys, TableFile
 from phmpi.pavement.study.studyfile import validate
+from phmpi.run.cells import from_text
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, quoted, suggestion
 from phmpi.tables.table import as_text, fold, trim
@@ -55,12 +56,13 @@ class Selector:
                 yield self._resolve(item, place)
                 continue
             try:
-                for entry, line in self._read(item, model):
+                for entry, line in self.read(item, model):
                     yield self._resolve(entry, line)
             except NeedsSetting as doubt:
                 raise InputError(f"{doubt.cause}. In {key}[{number}], set {doubt.key}") from None
 
-    def _read(self, source: TableFile, model: type[E]) -> Iterator[tuple[E, str]]:
+    def read(self, source: TableFile, model: type[E]) -> Iterator[tuple[E, str]]:
+        """Yield a table's entries, each with its place."""
         unread = ["section", "where"] + ["index"] * (len(self.keys.indices) == 1)
         roles = [name for name in model.model_fields if name not in unread]
         layout = Layout(["section"], roles, self._names(), self.keys.network.columns.id or "")
@@ -104,6 +106,7 @@ class Selector:
 
     def _section(self, name: str, place: str) -> int:
         name = trim(name)
+        name = name if name in self.section_number else from_text(name)
         if name in self.section_number:
             return self.section_number[name]
         if name in self.inventory.left_out:

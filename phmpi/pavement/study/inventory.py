@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from phmpi.arrays import Bools, Floats
+from phmpi.arrays import Bools, Floats, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.model.study import Network, SkippedRow
 from phmpi.pavement.study import doubts, headers, places, survey
+from phmpi.pavement.study.done import legacy
 from phmpi.pavement.study.labels import read_labels
 from phmpi.pavement.study.measures import Rows
 from phmpi.pavement.study.schema import MEASURES, NetworkKeys, StudyKeys
@@ -32,6 +33,7 @@ class Inventory:
     traffic: Floats | None  # [section]
     iri_unit: str
     left_out: dict[str, str]  # why an id is not in the network
+    used: Ints  # [section or 1, treatment], before the plan
 
 
 def read_inventory(path: Path, study: StudyKeys) -> Inventory:
@@ -61,7 +63,8 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     doubts.check_stacking(table, columns, keys)
 
     rows = Rows(table, columns, keys, study.indices)
-    family = survey.families(path, rows, study)
+    past = legacy(path, study, ids, table.notes)
+    family = np.where(past.family < 0, survey.families(path, rows, study), past.family)
     value = survey.condition(path, rows, study, family)
     measures = {role: j for role, j in columns.items() if role in MEASURES or study.format == 1}
     if "length" in columns:  # positions then only say where a section lies, in any unit
@@ -70,7 +73,7 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     length_m = rows.length_m()
     area = rows.area_m2(length_m, zero_is_blank=study.format > 1)
     traffic = rows.traffic() if "traffic" in columns else None
-    wait = survey.waits(rows, study)
+    wait = np.maximum(survey.waits(rows, study), past.wait)
     rows.reject_repeats(ids)
     survey.require_families(path, rows, study, family)
     usable = rows.usable()
@@ -97,7 +100,8 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         skipped=tuple(SkippedRow(table.rows[i].line, why) for i, why in sorted(rows.bad.items())),
     )
     left_out |= {ids[i]: f"{table.place(i)} is skipped: {why}" for i, why in rows.bad.items()}
-    return Inventory(network, table, usable, daily, keys.units.iri, left_out)
+    used = past.used[usable] if study.done else past.used
+    return Inventory(network, table, usable, daily, keys.units.iri, left_out, used)
 
 
 def select_rows(table: Table, keys: NetworkKeys) -> Bools:

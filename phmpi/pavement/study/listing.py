@@ -7,13 +7,16 @@ column that is left out means "all", so no column may go unread in silence.
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from phmpi.arrays import Bools
 from phmpi.errors import InputError
 from phmpi.pavement.study import headers
-from phmpi.tables.messages import listing, quoted, suggestion
+from phmpi.pavement.study.schema import TableFile
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import NeedsSetting, listing, quoted, suggestion
 from phmpi.tables.numerals import parse_either
 from phmpi.tables.table import Row, Table, fold, squeeze
 from phmpi.tables.totals import REMARK, is_total, note_passed_over, totals_and_remarks
@@ -183,6 +186,15 @@ class Layout:
                 f"{table.name}: not read: {listing(unread, len(unread))}"
                 + (f". No column gives the {missing}" if missing else "")
             )
+
+
+def open_listed(path: Path, sheet: str | None, wanted: Callable[[str], bool]) -> Table:
+    """Open a list of work that the command line names."""
+    try:
+        return open_table(Path(), TableFile(file=str(path), sheet=sheet), wanted)
+    except NeedsSetting as doubt:
+        remedy = "Name one with --sheet" if doubt.key == "sheet" else "Save it as UTF-8 CSV"
+        raise InputError(f"{doubt.cause}. {remedy}") from None
 
 
 def year_number(text: str) -> int | None:

@@ -69,7 +69,7 @@ def resolve_parameters(
     costs, uses = [], []
     for key, treatment in treatments.items():
         costs.append(_stack([read(cost, f"{key}.cost") for cost in treatment.cost]))
-        uses.append(read(treatment.max_uses, f"{key}.max_uses", blank=keys.years))
+        uses.append(read(treatment.max_uses, f"{key}.max_uses", blank=MOST["max_uses"]))
     arrays: Arrays = {
         ("cost", ""): _stack([np.broadcast_to(cost, (len(cost), keys.years)) for cost in costs]),
         ("max_uses", ""): _stack(uses),
@@ -91,10 +91,11 @@ def resolve_parameters(
     def spread(array: Array) -> Array:
         return np.broadcast_to(array, (sections, *array.shape[1:]))
 
-    growth = (1 + keys.inflation) ** np.arange(keys.years)
+    growth = (1 + keys.inflation) ** (keys.cost_age + np.arange(keys.years))
+    uses_left = np.clip(arrays["max_uses", ""] - inventory.used, 0, keys.years)
     return Parameters(
         unit_cost=spread(arrays["cost", ""] * growth[:, None]),
-        max_uses=spread(np.minimum(arrays["max_uses", ""], keys.years).astype(np.int64)),
+        max_uses=spread(uses_left.astype(np.int64)),
         wear=spread(arrays["multiplier", ""]).copy(),
         amount={name: spread(arrays["improvement", name]) for name in keys.indices},
         target={name: spread(arrays["target", name]).copy() for name in keys.indices},

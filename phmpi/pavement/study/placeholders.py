@@ -45,5 +45,10 @@ def _marks(text: str) -> Iterator[tuple[int, str, str]]:
         else:
             below = next((each for each in lines[number:] if each.partition("#")[0].strip()), "")
             name = (header[1] if (header := HEADER.match(below)) else table) or "the first keys"
-            figures = repr(keys.get(name))
+            own = keys.get(name)  # a known budget says nothing of the later ones
+            figures = repr(
+                [each for each in own.items() if each[0] != "known"]
+                if isinstance(own, dict)
+                else own
+            )
         yield number, name, f"{zlib.crc32(figures.encode()) & 0xFFFF:04x}"

@@ -134,6 +134,7 @@ class Factor(Keys):
 
 class BudgetKeys(Factor):
     values: OneOrMore[OneOrMore[Amount]]  # [outcome][year], or one for all years
+    known: OneOrMore[Amount] = []  # [year]: the first budgets, where they are already settled
 
 
 class ScatterKeys(Keys):
@@ -221,12 +222,14 @@ class SharedKeys(Keys):
     discount: Rate = 0.0
     weight: Literal["none", "length", "area", "traffic"] = "none"
     inflation: Fraction = 0.0
+    cost_age: Annotated[int, Field(ge=0, le=100)] = 0  # years of inflation before year 1
     gap_years: Positive = 1
     network: NetworkKeys
     budget: BudgetKeys
     joint: JointKeys | None = None
     commitments: Entries[Entry] = []
     exclusions: Entries[Entry] = []
+    done: TableFile | None = None
 
     @property
     def branching(self) -> int:

@@ -31,6 +31,7 @@ SHARED: Tables = {
     "joint": schema.JointKeys,
     "commitments": schema.Entry,
     "exclusions": schema.Entry,
+    "done": schema.TableFile,
     "<column>": FromColumn,
     "<file>": schema.TableFile,
 }

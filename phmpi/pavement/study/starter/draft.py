@@ -20,6 +20,7 @@ from phmpi.pavement.study import headers
 from phmpi.pavement.study.build import build_study
 from phmpi.pavement.study.first_year import lawful_costs
 from phmpi.pavement.study.inventory import make_inventory, select_rows
+from phmpi.pavement.study.placeholders import stamped
 from phmpi.pavement.study.schema import NetworkKeys
 from phmpi.pavement.study.starter import sizes
 from phmpi.pavement.study.starter.condition import Measure, choose_measures
@@ -185,7 +186,7 @@ def _text(fields: dict[str, Any]) -> str:
     jinja = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
     jinja.filters |= {"toml": toml_value, "key": toml_key, "comment": _comment, "window": _window}
     template = files(__package__).joinpath("starter.toml.jinja").read_text(encoding="utf-8")
-    return jinja.from_string(template).render(fields)
+    return stamped(jinja.from_string(template).render(fields))
 
 
 def _comment(text: str) -> str:

@@ -1,0 +1,36 @@
+"""`phmpi compare`: set two runs side by side, with the jobs that moved."""
+
+import argparse
+
+from phmpi.cli import codes, values
+from phmpi.errors import InputError
+from phmpi.parallel.team import Team
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("first", type=values.path, metavar="A", help="the result folder of a study")
+    add("second", type=values.path, metavar="B", help="another, with the same section ids")
+    add("--out", type=values.path, metavar="CSV", help="a new file for every job that moved")
+
+
+def execute(args: argparse.Namespace, team: Team) -> int:
+    text = team.on_root(lambda: _compare(args))
+    if team.is_root:
+        print(text)
+    return codes.DONE
+
+
+def _compare(args: argparse.Namespace) -> str:
+    from phmpi.report.columns import transposed, write_csv
+    from phmpi.report.comparing import HEADER, Run, moves, summary
+
+    if args.out and args.out.exists():
+        raise InputError(f"{args.out} exists already; name a new file with --out")
+    first, second = Run(args.first), Run(args.second)
+    moved = moves(first, second)
+    lines = summary(first, second, moved)
+    if args.out:
+        write_csv(args.out, transposed(HEADER, moved))
+        lines += ["", f"Wrote {args.out}"]
+    return "\n".join(lines)

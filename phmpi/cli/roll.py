@@ -1,0 +1,76 @@
+"""`phmpi roll`: write next year's study, from a new survey and the work that was done."""
+
+import argparse
+import os
+import shlex
+from contextlib import suppress
+from pathlib import Path
+
+from phmpi.cli import codes, values
+from phmpi.errors import InputError
+from phmpi.parallel.team import Team
+from phmpi.pavement.records.files import replacing
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("study", type=values.path, metavar="STUDY", help="this year's study file")
+    add("survey", type=values.path, metavar="SURVEY", help="the new inventory, with the same ids")
+    add(
+        "work", type=values.path, metavar="DONE", help="a table of the sections and treatments done"
+    )
+    add("--out", type=values.path, required=True, metavar="NEXT", help="the study file to write")
+    add("--budget", type=values.amount, metavar="AMOUNT", help="the new year's budget, if known")
+    add("--sheet", metavar="NAME", help="the sheet of DONE that lists the work")
+
+
+def execute(args: argparse.Namespace, team: Team) -> int:
+    text = team.on_root(lambda: _roll(args))
+    if team.is_root:
+        print(text)
+    return codes.DONE
+
+
+def _roll(args: argparse.Namespace) -> str:
+    from phmpi.pavement.rolling.roll import check_ids, doubts, rolled
+    from phmpi.pavement.rolling.work import read_work
+    from phmpi.pavement.study import load_study, locate
+    from phmpi.pavement.study.build import read_study
+    from phmpi.report.wording import Wording, count
+    from phmpi.tables.text import read_bytes
+
+    out: Path = args.out
+    before = read_study(args.study)[0]
+    read_bytes(args.survey)
+    if out.is_dir():
+        raise InputError(f"{out} is a folder; name a new file with --out")
+    work = read_work(before, args.work, args.sheet)
+    files = rolled(locate(args.study), args.survey, work, args.budget, out)
+    for path in filter(os.path.lexists, reversed(files)):
+        raise InputError(f"{path} exists already; choose another name with --out")
+    with suppress(OSError):  # the writing says what is wrong
+        out.parent.mkdir(parents=True, exist_ok=True)
+    for path, text in files.items():
+        with replacing(path) as draft:
+            draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+    try:
+        after = load_study(out)
+    except InputError as error:
+        raise InputError(
+            f"{out} is written, but needs an edit to fit the survey: {error}"
+        ) from None
+    try:
+        check_ids(before, after, args.survey)
+    except InputError:
+        for path in files:
+            path.unlink()
+        raise
+    words = Wording(after)
+    budgets = " or ".join(map(words.money, sorted(set(after.years[0].budget))))
+    return "\n".join([
+        f"Work on {count(len(work), 'section')} is carried over, with its waits and uses.",
+        f"The plan now starts in {words.year(0)}, with a budget of {budgets}.",
+        *(f"Note: {text}" for text in doubts(before, after, work)),
+        f"Wrote {', '.join(map(str, reversed(files)))}. Next, run",
+        f"    phmpi solve {shlex.quote(str(out))} --method prices",
+    ])  # fmt: skip

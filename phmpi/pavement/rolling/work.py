@@ -1,0 +1,51 @@
+"""Read the list of the work that a study's first year really had."""
+
+from pathlib import Path
+
+from phmpi.errors import InputError
+from phmpi.pavement.model.study import Study
+from phmpi.pavement.study.done import Job
+from phmpi.pavement.study.finder import Finder
+from phmpi.pavement.study.listing import Layout, open_listed, year_number
+from phmpi.tables.messages import listing, quoted
+
+ROLES = ("year", "section", "treatment")
+
+
+def read_work(study: Study, path: Path, sheet: str | None) -> list[Job]:
+    """Return a job of the year just past for each section. A project stands for all of its own."""
+    network = study.network
+    members = network.members() + [(name,) for name in network.listed.ids] * bool(network.pieces)
+    sections = Finder("section", network.ids + (network.pieces.ids if network.pieces else ()), 3)
+    treatments = Finder("treatment", study.treatments, 4)
+    names = {"section": sections.as_names(), "treatment": treatments.as_names()}
+    layout = Layout(ROLES[1:], ["year", "node"], names, "project" * bool(network.pieces))
+    found = layout.read(open_listed(path, sheet, layout.wanted))
+    if len(nodes := sorted(set(found.texts("node")) - {""})) > 1:
+        raise InputError(
+            f"{found.table.name} lists the plans for several outcomes, {listing(nodes, 4)}. "
+            "Keep only the rows of the work that was done"
+        )
+    done: dict[str, int] = {}
+    first, exact = study.display.first_year, found.table.sheet is not None
+    for row, (year, section, name) in enumerate(zip(*map(found.texts, ROLES), strict=True)):
+        place = found.table.place(row)
+        if fault := found.table.rows[row].fault:
+            raise InputError(f"{place}: {fault}")
+        if not name:
+            continue
+        number = year_number(year)
+        if year and number not in (1, first) and (first or (number or 0) < 1900):
+            raise InputError(
+                f"{place}: {quoted(year)} is not the study's first year, {first or 1}. "
+                "List only the work that was done in that year"
+            )
+        i, k = sections.find(section, exact), treatments.find(name, exact)
+        if i is None or k is None:
+            cause = sections.lacks(section) if i is None else treatments.lacks(name)
+            raise InputError(f"{place}: {cause}")
+        for each in members[i]:
+            if done.setdefault(each, k) != k:
+                other = quoted(study.treatments[done[each]])
+                raise InputError(f"{place}: section {quoted(each)} already has {other}")
+    return [Job(-1, section, k) for section, k in done.items() if k]

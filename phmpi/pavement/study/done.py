@@ -1,0 +1,88 @@
+"""`done`: the work of earlier years, which sets waits, spends uses and changes families."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phmpi.arrays import Ints
+from phmpi.errors import InputError
+from phmpi.pavement.study.finder import Finder
+from phmpi.pavement.study.listing import Layout, year_number
+from phmpi.pavement.study.names import number_of
+from phmpi.pavement.study.schema import StudyKeys
+from phmpi.run.cells import from_text
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import NeedsSetting, listing, quoted
+
+HEADER = ("year", "section", "treatment")
+
+
+@dataclass(frozen=True, order=True)
+class Job:
+    year: int  # −1 is the year before the plan
+    section: str
+    treatment: int
+
+
+@dataclass(frozen=True, eq=False)
+class Legacy:
+    """What earlier work leaves each row of an inventory with."""
+
+    family: Ints  # [row]; −1 where no treatment changed it
+    wait: Ints  # [row]
+    used: Ints  # [row, treatment]
+
+
+def year_one(keys: StudyKeys) -> int:
+    return keys.first_year or 1
+
+
+def read_done(path: Path, keys: StudyKeys, ids: Sequence[str]) -> list[Job]:
+    """Return the study's earlier jobs, oldest first. Those of unknown sections are kept."""
+    try:
+        return sorted(set(_jobs(path, keys, ids)))
+    except NeedsSetting as doubt:
+        raise InputError(f"{doubt.cause}. In done, set {doubt.key}") from None
+
+
+def _jobs(path: Path, keys: StudyKeys, ids: Sequence[str]) -> Iterator[Job]:
+    if keys.done is None:
+        return
+    sections = Finder("section", ids, 3)
+    treatments = Finder("treatment", [each.name for each in keys.treatments], 4)
+    layout = Layout(
+        HEADER, [], {"section": sections.as_names(), "treatment": treatments.as_names()}
+    )
+    found = layout.read(open_table(path.parent, keys.done, layout.wanted))
+    for row, (year, section, name) in enumerate(zip(*map(found.texts, HEADER), strict=True)):
+        place, number = found.table.place(row), year_number(year.removeprefix("-"))
+        if number is None or (t := number * (-1) ** year.startswith("-") - year_one(keys)) >= 0:
+            example = year_one(keys) - 1
+            raise InputError(
+                f"{place}: {quoted(year)} is no year before the plan, such as {example}"
+            )
+        if (k := treatments.find(name)) is None:
+            raise InputError(f"{place}: {treatments.lacks(name)}")
+        if k:
+            yield Job(t, from_text(section) if (i := sections.find(section)) is None else ids[i], k)
+
+
+def legacy(path: Path, keys: StudyKeys, ids: Sequence[str], notes: list[str]) -> Legacy:
+    family, wait = np.full(len(ids), -1), np.zeros(len(ids), np.int64)
+    used = np.zeros((len(ids) if keys.done else 1, len(keys.treatments)), np.int64)
+    jobs, families = read_done(path, keys, ids), [each.name for each in keys.families]
+    rows = {name: i for i, name in reversed(list(enumerate(ids)))} if jobs else {}
+    for job in (job for job in jobs if job.section in rows):
+        i, treatment = rows[job.section], keys.treatments[job.treatment]
+        used[i, job.treatment] += 1
+        wait[i] = np.clip(job.year + (treatment.gap_years or keys.gap_years), wait[i], keys.years)
+        if treatment.becomes:
+            family[i] = number_of("family", treatment.becomes, families, str(path))
+    if lost := sorted({job.section for job in jobs} - rows.keys()):
+        notes.append(
+            f"{path}: done: the inventory lacks {len(lost):,} of its sections, whose work is "
+            f"passed over: {listing(lost, 5)}"
+        )
+    return Legacy(family, wait, used)

@@ -3,7 +3,16 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.report.folders import AWKWARD, CITY, awkward_study, solve_into
+from phmpi.pavement.study import load_study
+from tests.report.folders import (
+    AWKWARD,
+    CITY,
+    awkward_study,
+    report_into,
+    solve_into,
+    town_policy,
+    town_study,
+)
 
 
 def solved(home, text):
@@ -24,6 +33,15 @@ def awkward(tmp_path_factory):
 def city(tmp_path_factory):
     """The same roads in format 2, with no IRI and a target that the money cannot meet."""
     return solved(tmp_path_factory.mktemp("city"), CITY)
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    """Five labelled blocks, with a plan that is simple enough to check by hand."""
+    folder = tmp_path_factory.mktemp("town")
+    study = load_study(path := town_study(folder))
+    report_into(folder, study, town_policy())
+    return SimpleNamespace(path=path, folder=folder, study=study)
 
 
 @pytest.fixture(params=["awkward", "city"])

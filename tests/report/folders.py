@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.replay import replay
 from phmpi.pavement.records.policy import write_policy
@@ -158,6 +160,87 @@ def awkward_study(folder, text=AWKWARD):
     (folder / "roads.geojson").write_text(json.dumps(collection))
     (folder / "roads.toml").write_text(text, encoding="utf-8")
     return folder / "roads.toml"
+
+
+ODD_STREET = "=1+1 <img src=x>"
+TOWN = """
+format = 2
+currency = "$"
+first_year = 2031
+years = 3
+branch_years = 2
+observe = ["budget"]
+nested_first_year = true
+objective = "excess"
+objective_years = "all"
+done = { file = "done.csv" }
+
+[network]
+file = "town.csv"
+default_width_m = 10
+columns = { geometry = "wkt" }
+labels = "Cost"
+
+[indices.pci]
+column = "pci"
+best = 100
+worst = 0
+good = 70
+poor = 50
+
+[[families]]
+name = "street"
+curves.pci = [100, 95]
+
+[budget]  # PLACEHOLDER
+values = [90_000, 30_000]
+probabilities = [0.75, 0.25]
+
+[[treatments]]
+name = "do nothing"
+
+[[treatments]]
+name = "seal"
+kind = "preservation"
+cost = 4
+gap_years = 3
+eligible.pci = { min = 70 }
+effects.pci = { years = 2 }
+
+[[treatments]]
+name = "overlay"
+kind = "paving"
+cost = 20
+eligible.pci = { max = 69 }
+effects.pci = { reset = 95 }
+
+[[commitments]]
+section = "B"
+year = 2031
+treatment = "seal"
+"""
+
+
+def town_study(folder, text=TOWN):
+    """Write five blocks of 1,000 m² in a row, which lose 5 points a year."""
+    streets = ("Elm St", "Oak St", ODD_STREET, "Pine St", "Ash St")
+    rows = (
+        f"{'ABCDE'[i]},{street},{i + 1}{'st' if i == 0 else 'th'} Ave,"
+        f"{'2nd' if i == 0 else f'{i + 2}th'} Ave,{'West' if i < 2 else 'East'},007,0.1,{pci},"
+        f'"LINESTRING ({i / 1112} 0, {(i + 1) / 1112} 0)"\n'
+        for i, (street, pci) in enumerate(zip(streets, (40, 72, 60, 45, 90), strict=True))
+    )
+    header = "section,Street,From,To,Ward,Cost,length_km,pci,wkt\n"
+    (folder / "town.csv").write_text(header + "".join(rows))
+    (folder / "done.csv").write_text("year,section,treatment\n2030,E,seal\n")
+    (folder / "town.toml").write_text(text)
+    return folder / "town.toml"
+
+
+def town_policy():
+    """A and B are the core, and C is added. D follows in 2032 if that budget is high."""
+    first = np.array([[2, 1, 2, 0, 0], [2, 1, 0, 0, 0]], np.int8)
+    return first, np.array([[0, 0, 0, 2, 0], [0] * 5] * 2, np.int8), np.zeros((4, 5), np.int8)
 
 
 def report_into(folder, study, policy, **more):

@@ -27,7 +27,7 @@ def test_the_workbook_holds_names_as_text_and_no_formula(either):
     assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
 
 
-@pytest.mark.parametrize("name", ["policy.csv", "work_list.csv"])
+@pytest.mark.parametrize("name", ["policy.csv", "work_list.csv", "likely_programme.csv"])
 def test_no_csv_cell_starts_a_formula(either, name):
     with (either.folder / name).open(encoding="utf-8-sig", newline="") as file:
         cells = [cell for row in csv.reader(file) for cell in row]
@@ -91,7 +91,7 @@ def test_the_map_takes_every_kind_of_shape_and_passes_over_broken_ones(awkward):
         None,
     )
     study = replace(awkward.study, network=replace(awkward.study.network, geometry=shapes))
-    lines, points = map_lines(study)
+    lines, points, _ = map_lines(study)
     assert lines.tolist() == [[0, 1], [1, 1], [1, 1], [2, 4], [3, 1], [4, 2]]
     assert len(points) == 10 and points[0].tolist() == [GRID, 0]
 

@@ -67,7 +67,7 @@ def test_the_map_the_workbook_and_the_page_do_too(run):
     assert book["Year 1"][4][-1].value == "; ".join(SECTIONS[:5])
     page = (run.folder / "report.html").read_text("utf-8")
     assert "10 sections in 2 projects" in page and "mean condition of its sections" in page
-    assert "<small> =1+1 &lt;b&gt;; s1; s2; s3; s4</small>" in page
+    assert r"=1+1 \u003cb\u003e; s1; s2; s3; s4" in page
 
 
 def test_the_stored_study_keeps_its_sections(run):

@@ -7,7 +7,7 @@ from phmpi.pavement.analysis.levels import mean_budget, scaled
 from phmpi.pavement.analysis.solver import Solver
 from phmpi.pavement.model.study import Study
 
-SOLVES = 3  # for each practice
+SOLVES = 4  # for each practice
 FIRST_CUT = 0.1
 CLOSE = 0.01  # of the budget
 
@@ -47,5 +47,5 @@ def _next(tried: Mapping[float, float | None], goal: float) -> float | None:
         guess = (high + (low or 0.0)) / 2
     else:
         guess = high + (goal - enough[high]) * (other - high) / (score - enough[high])
-    guess = round(max(guess + CLOSE / 4, high / 2 if low is None else low + CLOSE / 2), 3)
+    guess = round(max(guess + CLOSE / 4, 0.75 * high if low is None else low + CLOSE / 2), 3)
     return guess if guess < high - CLOSE else None

@@ -1,0 +1,25 @@
+from types import SimpleNamespace
+
+import pytest
+
+from phmpi.pavement.analysis.levels import mean_budget
+from phmpi.pavement.analysis.savings import equal_budgets
+from phmpi.pavement.study import load_study
+
+
+@pytest.mark.parametrize(
+    ("goal", "least", "scale"), [(105, 0, 1 / 1.05), (125, 0, 0.8), (200, 0.75, 0.75)]
+)
+def test_the_budget_found_is_enough_and_near_the_least(data, goal, least, scale):
+    study = load_study(data / "small.toml")
+
+    def solve(other):
+        level = mean_budget(other) / mean_budget(study)
+        return SimpleNamespace(objective=100 / level if level >= least else None)
+
+    found = equal_budgets(study, 100, {"worse": goal, "better": 99}, SimpleNamespace(solve=solve))
+    assert found["better"] is None
+    assert scale <= found["worse"]["scale"] <= scale + 0.05
+    assert found["worse"]["saved"] == pytest.approx(
+        (1 - found["worse"]["scale"]) * mean_budget(study)
+    )

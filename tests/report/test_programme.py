@@ -1,0 +1,184 @@
+"""The lists, the backlog and the spending, against figures worked out by hand or path by path."""
+
+import csv
+import json
+import re
+import zipfile
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import openpyxl
+import pytest
+
+from phmpi.pavement.analysis.appraisal import Why, appraise
+from phmpi.pavement.model.outcomes import scenario_tree
+from phmpi.pavement.model.replay import replay
+from phmpi.pavement.records.results import Results
+from phmpi.pavement.study import load_study
+from phmpi.report import findings
+from phmpi.report.columns import Column, Sheet
+from phmpi.report.readback import read_plan
+from phmpi.report.review import review
+from phmpi.report.xlsx import workbook
+from tests.pavement.tiny.section import grade
+from tests.report.folders import ODD_STREET, TOWN, town_policy, town_study
+from tests.report.test_rules import SEEDS, histories, random_plan
+
+
+def sheet(town, name):
+    header, *rows = list(openpyxl.load_workbook(town.folder / "plan.xlsx")[name].values)[2:]
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def picked(rows, *names):
+    return [tuple(row[name] for name in names) for row in rows]
+
+
+def test_this_year_is_one_list_with_its_places_and_grounds(town):
+    rows = sheet(town, "This year")
+    assert picked(rows, "Street", "Part", "Grounds", "Probability", "PCI today", "PCI after") == [
+        ("Oak St", "Core", "committed", 1, 72, 77),
+        ("Elm St", "Core", "chosen", 1, 40, 95),
+        (ODD_STREET, "Added at $90,000", "chosen", 0.75, 60, 95),
+    ]
+    # Elm gains 60 points in each of three years; a year late, it gains 65 in each of two.
+    # Oak gains 10 in each; a year late it is past sealing, and an overlay gains 33 in each of two.
+    names = (
+        "Benefit per $1,000",
+        "Benefit lost if deferred",
+        "If deferred, then",
+        "Cost if deferred",
+    )
+    assert picked(rows, *names)[:2] == [(7.5, 0, "overlay", 20_000), (9, 50, "overlay", 20_000)]
+
+
+def test_the_programme_has_every_section_with_its_year_or_its_reason(town):
+    rows = {row["Section"]: row for row in sheet(town, "Programme")}
+    assert picked(rows.values(), "Section", "Year", "Treatment", "Probability")[2:] == [
+        ("C", 2031, "overlay", 0.75),
+        ("D", 2032, "overlay", 0.75),
+        ("E", None, None, None),
+    ]
+    assert "no work before 2033" in rows["E"]["Why it waits"]
+    assert (rows["D"]["Best option now"], rows["D"]["Benefit lost if deferred"]) == ("overlay", 45)
+    assert rows["A"]["Why it waits"] is None
+
+
+def test_spending_and_the_backlog_by_year(town):
+    assert picked(sheet(town, "Spending"), "Name", "2031", "2032") == [
+        ("all work", 39_000, 15_000),
+        *(("preservation", 4_000, 0), ("paving", 35_000, 15_000)),
+        *(("seal", 4_000, 0), ("overlay", 35_000, 15_000)),
+        *(("East", 15_000, 15_000), ("West", 24_000, 0)),
+    ]
+    # A and D today; then D; then D if it waits; then C too, if it was not added.
+    backlog = picked(sheet(town, "By year"), "Backlog, sections", "Cost to clear the backlog")
+    assert backlog == [(2, 40_000), (1, 20_000), (0.25, 5_000), (0.5, 10_000)]
+
+
+def test_labels_stay_text_in_every_file(town):
+    for name in ("This year", "Programme", "Year 1"):
+        assert (ODD_STREET, "East") in picked(rows := sheet(town, name), "Street", "Ward")
+        assert "007" in rows[0].values()
+    for name in ("work_list.csv", "likely_programme.csv"):
+        with (town.folder / name).open(encoding="utf-8-sig") as file:
+            assert (f"'{ODD_STREET}", "007") in picked(
+                csv.DictReader(file), "Street", "Cost (inventory)"
+            )
+    found = json.loads((town.folder / "plan.geojson").read_text())["features"][2]["properties"]
+    assert picked([found], "Street", "Cost", "likely_year") == [(ODD_STREET, "007", 2031)]
+    assert "<img src=x>" not in (town.folder / "report.html").read_text("utf-8")
+
+
+def test_the_work_list_keeps_its_first_columns(town):
+    header = (town.folder / "work_list.csv").read_text("utf-8-sig")
+    assert header.startswith("year,node,section,treatment,common,length (km),PCI today,cost,")
+
+
+@pytest.mark.parametrize(("name", "second"), [("This year", 0), ("Programme", 2)])
+def test_evaluate_reads_the_sheets_for_people(town, name, second):
+    policy, _ = read_plan(town.study, town.folder / "plan.xlsx", name)
+    assert policy[0].tolist() == [[2, 1, 2, 0, 0]] * 2 and policy[1][0, 3] == second
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "field", "section", "why"),
+    [
+        ("poor = 50", "poor = 50\nworst_allowed = 38", "job", 0, Why.FORCED),
+        ("[budget]", "[[targets]]\npoor_share = 0.2\n[budget]", "job", 0, Why.TARGET),
+        ("[budget]", '[[exclusions]]\nsection = "D"\n[budget]', "wait", 3, Why.EXCLUDED),
+        ("{ max = 69 }", "{ max = 44 }", "wait", 3, Why.UNSUITED),
+        ("90_000, 30_000", "19_000, 9_000", "wait", 3, Why.TOO_DEAR),
+        ("[budget]", "[[funds]]\nmax_amount = 50_000\n[budget]", "wait", 3, Why.FUND_SPENT),
+        ("reset = 95", "reset = 30", "wait", 3, Why.NO_GAIN),
+        ('"B"\nyear = 2031', '"D"\nyear = 2032', "wait", 3, Why.PROMISED),
+    ],
+)
+def test_each_reason_follows_from_its_rule(tmp_path, old, new, field, section, why):
+    study = load_study(town_study(tmp_path, TOWN.replace(old, new)))
+    assert (getattr(appraise(study, town_policy()[0]), field)[..., section] == why).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_forecast_of_a_random_plan_agrees_with_its_scenarios(seed):
+    study, policy = random_plan(seed)
+    plan = review(Results(None, study, {"objective": replay(study, policy)}), policy)
+    for t, year in enumerate(histories(study, policy)):
+        poor = sum(p * np.array([grade(study, m.state) == "poor" for m in ms]) for p, _, ms in year)
+        assert plan.forecast.poor[t] == pytest.approx(poor)
+        assert plan.backlog.length_km[t + 1] == pytest.approx(poor @ study.network.length_km)
+        spent = sum(p * np.array([m.spent for m in moves]) for p, _, moves in year)
+        assert plan.forecast.spent[t] == pytest.approx(spent)
+    tree, jobs = scenario_tree(study.years), plan.forecast.jobs
+    for i in range(study.sections):
+        first = defaultdict(float)
+        for p, nodes in zip(tree.probability, tree.node_of, strict=True):
+            done = [(t, policy[t][n, i]) for t, n in enumerate(nodes) if policy[t][n, i]]
+            first[done[0] if done else None] += p
+        ever, own = 1 - first.pop(None, 0), np.flatnonzero(jobs.section == i)
+        assert plan.forecast.ever[i] == pytest.approx(ever) and bool(len(own)) == (ever > 0.4999999)
+        for job in own[:1]:
+            assert first[jobs.year[job], jobs.treatment[job]] == pytest.approx(max(first.values()))
+            assert jobs.chance[job] == pytest.approx(max(first.values()))
+
+
+def test_the_sweep_names_missed_targets_and_holds_numbers(city, tmp_path):
+    target = city.study.rules[1].name
+    level = {"scale": 0.5, "mean_budget": 1.5e6, "objective": 200.0, "bound": 199.0}
+    level |= {"mean": {"rating": 6.5, "rut": None}, "poor_share": 0.25}
+    table = findings.sweep_table(city.study, {"levels": [level | {"missed_targets": {target: 1}}]})
+    assert table.rows[0][-1] == f"{target} (chance 100%)"
+    columns = [Column(name, [cell]) for name, cell in zip(table.header, table.rows[0], strict=True)]
+    (tmp_path / "a.xlsx").write_bytes(workbook([Sheet("Sweep", "", columns)]))
+    row = list(openpyxl.load_workbook(tmp_path / "a.xlsx")["Sweep"].values)[3]
+    assert row[:-1] == (0.5, 1.5e6, 6.5, None, 0.25, 200, 0.005)
+
+
+def test_a_workbook_takes_any_text_and_many_columns(tmp_path):
+    texts = [" a ", "<&>", "=1+1", "bell\x07", "line\nbreak", "\ud800", "x" * 40_000]
+    columns = [Column(str(n), np.array([n + 0.1, np.inf, np.nan])) for n in range(800)]
+    (tmp_path / "a.xlsx").write_bytes(workbook([Sheet("S", "", [Column("t", texts), *columns])]))
+    read = openpyxl.load_workbook(tmp_path / "a.xlsx")["S"]
+    assert [cell.value for cell in read["A"][3:]] == [
+        *(*texts[:3], "bell_x0007_", texts[4], "_xD800_", "x" * 32_767)
+    ]
+    assert [cell.value for cell in read["ADU"][2:5]] == ["799", 799.1, None]
+    assert not re.search(
+        b"<f>", zipfile.ZipFile(tmp_path / "a.xlsx").read("xl/worksheets/sheet1.xml")
+    )
+
+
+def test_a_gain_over_practice_is_said_in_money(town):
+    practice = {"objective": 120.0, "broken_rules": {}}
+    analysis = {"plan_objective": 100.0, "plan": {}}
+    analysis["baselines"] = {"worst_first": practice, "benefit_cost": practice | {"objective": 90}}
+    analysis["equal_budget"] = {
+        "worst_first": {"scale": 0.8, "saved": 15_000},
+        "benefit_cost": None,
+    }
+    first, second = findings.gains(town.study, analysis)
+    assert "on $15,000 a year less" in first and "does worse" in second
+    by_cost = replace(town.study, money_weight=np.ones(3))
+    first, second = findings.gains(by_cost, analysis)
+    assert "costs $20 less" in first and "costs $10 more" in second

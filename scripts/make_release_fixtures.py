@@ -18,7 +18,7 @@ import time
 from pathlib import Path
 
 COMMANDS = ("solve", "check", "init", "evaluate", "analyze", "sweep", "report")
-PAGES = ("python-api.md", "tutorial.md", "synthetic_roads.csv")
+PAGES = ("python-api.md", "tutorial.md", "city_2026.csv", "city_2027.csv", "done_2027.csv")
 UNKEPT = ("report.html", "checkpoint.previous.h5", ".lock")
 PHMPI = (sys.executable, "-m", "phmpi")
 # Tried in turn, until the extensive form has a plan and no proof. The last are for a slow machine.

@@ -33,7 +33,9 @@ class Run:
             raise InputError(f"{folder} holds no plan")
         self.study, self.plan = self.results.study, review(self.results, self.results.policy)
         self.words, network = Wording(self.study), self.study.network
-        places = network.pieces.places if network.pieces else self.plan.places.names
+        labels = zip(self.plan.places.names, self.plan.places.details, strict=True)
+        own = [" · ".join(filter(None, pair)) for pair in labels]
+        places = network.pieces.places if network.pieces else own
         self.places = dict(zip(network.listed.ids, places, strict=True))
 
     def figures(self) -> dict[str, str]:

@@ -92,13 +92,16 @@ def spending_tables(study: Study, plan: Review) -> list[Table]:
     def row(name: str, amounts: Floats) -> list[str]:
         return [name, *(f"{each / size:,.{places}f}" for each in (*amounts, amounts.sum()))]
 
+    found = spending(study, plan)
+    if len(found.get("Kind of work", ())) == len(found["Treatment"]):  # they would be alike
+        del found["Treatment"]
     return [
         Table(
             f"Spending by {_basis(name)}" + f" ({unit})" * bool(unit),
             ["Year", *years, "All"],
             [*(row(*each) for each in parts.items()), row("Total", total)],
         )
-        for name, parts in spending(study, plan).items()
+        for name, parts in found.items()
     ]
 
 

@@ -128,7 +128,7 @@ def gains(study: Study, analysis: Record) -> list[str]:
         faults = theirs["broken_rules"] | theirs.get("missed_targets", {})
         kept = analysis["plan"].get("missed_targets", {})
         named = [rulebook(study)[rule].words for rule in faults if rule not in kept]
-        found.append(text + f". That ranking does not keep to {joined(named)}" * bool(named) + ".")
+        found.append(text + f". That ranking can also fail on {joined(named)}" * bool(named) + ".")
     return found
 
 
@@ -137,13 +137,18 @@ def nesting(study: Study, analysis: Record) -> str:
     if (cost := analysis.get("nesting_cost")) is None:
         return ""
     words, most = Wording(study), analysis["intervals"]["nesting_cost"][1]
-    text = "Having one list for this year, to which a higher budget only adds, "
+    text = "Keeping one list for this year, whatever its budget, "
     if most <= EXACT or analysis["rp"] <= EXACT:
         return text + "costs nothing."
     found, proven = (gap_percent(each / analysis["rp"]) for each in (cost, most))
-    size = f"{words.objective(cost, 3)} ({found})" if cost > EXACT else "nothing that was found"
+    size = (
+        f"costs {words.objective(cost, 3)}, or {found}"
+        if cost > EXACT
+        else "has no cost that was found"
+    )
     return (
-        text + f"adds {size} to the {words.objective_name.lower()}, and provably at most {proven}."
+        text
+        + f"{size}. It is proven to add at most {proven} to the {words.objective_name.lower()}."
     )
 
 

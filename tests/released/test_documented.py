@@ -130,11 +130,13 @@ def test_json_keeps_its_fields(release, public, command, capsys):
 
 
 def test_the_tutorial_still_runs(release):
-    shutil.copy(release / "docs/synthetic_roads.csv", ".")
+    for table in (release / "docs").glob("*.csv"):
+        shutil.copy(table, ".")
     page = (release / "docs/tutorial.md").read_text(encoding="utf-8")
     for kind, text in re.findall(r"```(\w+)\n(.*?)```", page, re.S)[1:]:
         if kind != "sh":
-            Path({"toml": "roads.toml", "csv": "programme.csv"}[kind]).write_text(text)
+            name = {"toml": "roads.toml", "csv": "programme.csv", "text": "expected.txt"}[kind]
+            Path(name).write_text(text)
             continue
         for line in text.splitlines():
             loose = line.replace("--gap 0.02", "--gap 0.9")  # to be quick

@@ -43,14 +43,14 @@ def test_this_year_is_one_list_with_its_places_and_grounds(town):
         (ODD_STREET, "Added at $90,000", "chosen", 0.75, 60, 95),
     ]
     # Elm gains 60 points in each of three years; a year late, it gains 65 in each of two.
-    # Oak gains 10 in each; a year late it is past sealing, and an overlay gains 33 in each of two.
+    # Oak gains 10 in each; a year late it is past sealing, and needs an overlay.
     names = (
         "Benefit per $1,000",
         "Benefit lost if deferred",
         "If deferred, then",
         "Cost if deferred",
     )
-    assert picked(rows, *names)[:2] == [(7.5, 0, "overlay", 20_000), (9, 50, "overlay", 20_000)]
+    assert picked(rows, *names)[:2] == [(7.5, 30, "overlay", 20_000), (9, 50, "overlay", 20_000)]
 
 
 def test_the_programme_has_every_section_with_its_year_or_its_reason(town):

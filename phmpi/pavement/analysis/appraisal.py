@@ -52,8 +52,8 @@ class Appraisal:
     cost: Floats
     after: Floats  # [..., index], at the end of the year
     benefit: Floats
-    # If the job is put off a year: the benefit that is lost, and what is done then. That is the
-    # same treatment if it is still lawful, or else the one of most benefit per cost, or nothing.
+    # If the job is put off a year: the benefit that is lost, which is all of it if the treatment
+    # is then unlawful; and what is done then: the same, or else that of most benefit per cost.
     deferral: Floats
     instead: Ints
     later_cost: Floats
@@ -81,7 +81,7 @@ def appraise(study: Study, chosen: Ints) -> Appraisal:
         gain = outlook[0] - condition_loss(ranked, 0, end.value[0]) - left_alone(ranked, 1, then)
         worth = np.where(possible & (gain > LEAST_BENEFIT), _per_cost(gain, price), 0)
         instead = np.where(possible, every, np.nan_to_num(worth, nan=np.inf).argmax(axis=0))
-        deferral, later_cost = benefit - gain[instead, sections], price[instead, sections]
+        deferral, later_cost = benefit - gain * possible, price[instead, sections]
 
     richest = chosen[study.years[0].view_budget.argmax()]
     done = _per_cost(benefit, cost)[richest, sections][richest > 0]

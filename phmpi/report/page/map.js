@@ -41,7 +41,7 @@ function networkMap() {
       path.moveTo(screenX(first) + 0.01, screenY(first)); // so that a round end shows even a point
       for (let n = first; n < end; n += 2) path.lineTo(screenX(n), screenY(n));
     }
-    const thick = Math.min(5, Math.max(2, (100 * Math.sqrt(view.zoom)) / Math.sqrt(lines.length)));
+    const thick = Math.min(5, Math.max(2, (100 * Math.sqrt(view.zoom)) / Math.sqrt(plan.ids.length)));
     paths.forEach((path, k) => {
       Object.assign(pen, { strokeStyle: colours[k], lineWidth: k === faint ? thick / 2.5 : thick, lineCap: "round", lineJoin: "round" });
       pen.stroke(path);

@@ -4,6 +4,7 @@ import argparse
 import os
 import shlex
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from phmpi.cli import codes, values
@@ -32,10 +33,12 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _roll(args: argparse.Namespace) -> str:
-    from phmpi.pavement.rolling.roll import check_ids, doubts, rolled
+    from phmpi.pavement.rolling.matching import check_ids, doubts, renamed, renumbered
+    from phmpi.pavement.rolling.roll import rolled
     from phmpi.pavement.rolling.work import read_work
     from phmpi.pavement.study import load_study, locate
     from phmpi.pavement.study.build import read_study
+    from phmpi.pavement.study.studyfile import read_keys
     from phmpi.report.wording import Wording, count
     from phmpi.tables.text import read_bytes
 
@@ -45,7 +48,11 @@ def _roll(args: argparse.Namespace) -> str:
     if out.is_dir():
         raise InputError(f"{out} is a folder; name a new file with --out")
     work = read_work(before, args.work, args.sheet)
-    files = rolled(locate(args.study), args.survey, work, args.budget, out)
+    source = locate(args.study)
+    names = renumbered(source, read_keys(source)[0], args.survey)
+    files = rolled(source, args.survey, work, names, args.budget, out)
+    before = renamed(before, names)
+    work = [replace(job, section=names.get(job.section, job.section)) for job in work]
     for path in filter(os.path.lexists, reversed(files)):
         raise InputError(f"{path} exists already; choose another name with --out")
     with suppress(OSError):  # the writing says what is wrong

@@ -118,8 +118,8 @@ def gains(study: Study, analysis: Record) -> list[str]:
             text = f"The plan costs {words.money(abs(more), 3)} {side} than {name}, in all"
         elif equal and equal["saved"] > 0:
             text = (
-                f"Planning this way gets the result of {name} on {words.money(equal['saved'], 2)} "
-                f"a year less, or {percent(1 - equal['scale'])} of the budget"
+                f"Planning this way matches {name} on {words.money(equal['saved'], 2)} "
+                f"a year less ({percent(1 - equal['scale'])})"
             )
         elif abs(more) <= 0.005 * ours + EXACT:
             text = f"The plan does about as well as {name}"
@@ -128,7 +128,7 @@ def gains(study: Study, analysis: Record) -> list[str]:
         faults = theirs["broken_rules"] | theirs.get("missed_targets", {})
         kept = analysis["plan"].get("missed_targets", {})
         named = [rulebook(study)[rule].words for rule in faults if rule not in kept]
-        found.append(text + f". That ranking can also fail on {joined(named)}" * bool(named) + ".")
+        found.append(text + f". That ranking can also miss: {joined(named)}" * bool(named) + ".")
     return found
 
 

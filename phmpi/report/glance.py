@@ -23,7 +23,7 @@ class Change:
     today: str
     final: str
     rise: float  # positive if it gets better
-    note: str = ""
+    note: str = ""  # of something worse than the two figures show
 
     @property
     def trend(self) -> str:
@@ -61,7 +61,9 @@ def changes(study: Study, plan: Review) -> list[Change]:
     words, shares, found = Wording(study), plan.profile.condition, []
     if words.rated:
         good, poor, cost = shares[:, GOOD], shares[:, POOR], plan.backlog.cost
-        peak = f"Peaks at {percent(poor.max())} in {words.year(int(poor.argmax()) - 1)}."
+        peak = (
+            f"On the way it reaches {percent(poor.max())} in {words.year(int(poor.argmax()) - 1)}."
+        )
         left = round(plan.backlog.uncosted[-1])
         found = [
             Change("Good", percent(good[0]), percent(good[-1]), good[-1] - good[0]),

@@ -87,6 +87,17 @@ def test_a_known_budget_is_one_outcome_and_the_later_ones_stay_open():
     assert load_study("2033.toml").years[0].views == 2
 
 
+def test_rows_without_ids_are_matched_by_their_places():
+    header, *rows = Path("town.csv").read_text().splitlines(keepends=True)
+    Path("new.csv").write_text("".join([header, *rows[:0:-1]]))
+    text = TOWN.partition("[[commitments]]")[0].replace("{ geometry", '{ id = "", geometry')
+    Path("town.toml").write_text(text)
+    Path("done.csv").write_text("year,section,treatment\n2030,5,seal\n")
+    Path("work.csv").write_text("section,treatment\n1,seal\n2,seal\n")
+    assert roll() == 0
+    assert load_study("next/2032.toml").network.wait.tolist() == [1, 0, 0, 2]
+
+
 def test_a_study_of_format_1_rolls_twice(data):
     shutil.copy(data / "small.csv", ".")
     shutil.copy(data / "small.csv", "new.csv")

@@ -47,7 +47,7 @@ def test_the_tables_name_each_projects_sections(run):
     assert [(row["project"], row["section"]) for row in listed] == list(
         zip([WORN] * 5 + [SOUND] * 5, SECTIONS, strict=True)
     )
-    assert list(listed[1].values())[2:] == [f"{ODD} 0.1 to 0.2", "0.1", "41.0", "42.0"]
+    assert list(listed[1].values())[2:] == [f"{ODD} 0.1 to 0.2", "0.1", "41", "42"]
     assert f"\n'{ODD}" in (run.folder / "projects.csv").read_text("utf-8")
     first = [r for r in table(run.folder / "policy.csv") if (r["year"], r["node"]) == ("1", "b1")]
     assert [row["section"] for row in first] == SECTIONS[:5]

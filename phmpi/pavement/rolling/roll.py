@@ -6,11 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tomlkit.exceptions import TOMLKitError
 
 from phmpi.errors import InputError
-from phmpi.pavement.model.study import Network, Role, Study
 from phmpi.pavement.rolling import years
 from phmpi.pavement.study import done, editing
 from phmpi.pavement.study.done import Job
@@ -21,17 +19,23 @@ from phmpi.pavement.study.paper_keys import PaperOverride
 from phmpi.pavement.study.schema import Entry, Override, StudyKeys, TableFile
 from phmpi.pavement.study.studyfile import read_keys
 from phmpi.run.cells import as_text
-from phmpi.tables.messages import listing, quoted
 from phmpi.tables.text import decode, read_bytes
 
 OF_ONE_KIND_OF_FILE = ("sheet", "layer", "encoding", "decimal")
-SAME_LENGTH = 0.05  # the share by which a section's length may change between surveys
 
 
 def rolled(
-    path: Path, survey: Path, work: Sequence[Job], budget: float | None, out: Path
+    path: Path,
+    survey: Path,
+    work: Sequence[Job],
+    names: dict[str, str],
+    budget: float | None,
+    out: Path,
 ) -> dict[Path, str]:
-    """Return the text of each file to write. The study itself is the last."""
+    """Return the text of each file to write. The study itself is the last.
+
+    `names` has the new ids of any sections whose ids change.
+    """
     keys, data = read_keys(path)[0], read_bytes(path)
     inventory, files = read_inventory(path, keys), dict[Path, str]()
 
@@ -43,7 +47,10 @@ def rolled(
     earlier = done.read_done(path, keys, inventory.network.ids)
     jobs = [*(Job(job.year - 1, job.section, job.treatment) for job in earlier), *work]
     first = done.year_one(keys) + bool(keys.first_year)
-    rows = [(first + job.year, job.section, keys.treatments[job.treatment].name) for job in jobs]
+    rows = [
+        (first + job.year, names.get(job.section, job.section), keys.treatments[job.treatment].name)
+        for job in jobs
+    ]
     try:
         document = editing.opened(decode(path, data)[0], keys, path, out)
         for name, number, moved in _dated_tables(Selector(path, keys, inventory)):
@@ -94,54 +101,3 @@ def _csv(rows: Iterable[Sequence[object]]) -> str:
     cells = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text).writerows(cells)
     return "\ufeff" + text.getvalue()
-
-
-def check_ids(before: Study, after: Study, survey: Path) -> None:
-    """Refuse a survey whose ids stand for other roads, as row numbers do after a sort."""
-    old, new = _places(before.network), _places(after.network)
-    shared = [name for name in old if name in new]
-    moved = [
-        name
-        for name in shared
-        if old[name][0] != new[name][0] or not np.isclose(old[name][1], new[name][1], SAME_LENGTH)
-    ]
-    numbered = all(name.isdigit() for name in old)
-    if not shared or len(moved) > (0.1 if numbered else 0.5) * len(shared):
-        cause = "no section has the id that it had"
-        if shared:
-            cause = (
-                f"{len(moved):,} of {len(shared):,} ids, such as {quoted(moved[0])}, are now on "
-                "another route or of another length"
-            )
-        raise InputError(
-            f"{survey}: {cause}, so the work cannot be matched to it. Give both surveys a column "
-            "of lasting ids, and name it as network.columns.id"
-        )
-
-
-def _places(network: Network) -> dict[str, tuple[str, float]]:
-    routes = next((each.cells for each in network.labels if each.role == Role.ROUTE), None)
-    own = np.array(routes or [""] * len(network.ids))[network.planned_as]
-    pairs = zip(np.char.lower(own).tolist(), network.listed.length_km.tolist(), strict=True)
-    return dict(zip(network.listed.ids, pairs, strict=True))
-
-
-def doubts(before: Study, after: Study, work: Sequence[Job]) -> list[str]:
-    """Say where the work and the new survey do not bear each other out."""
-    old, new = before.network.listed, after.network.listed
-    was, now = (dict(zip(each.ids, each.value, strict=True)) for each in (old, new))
-    worse, treated = [index.worse for index in before.indices], {job.section for job in work}
-    stale = [n for n in treated if n in now and not (worse * (now[n] - was[n]) < 0).any()]
-    promised = (~before.allowed[:, 0, 0])[before.network.planned_as]
-    undone = [
-        name for name, due in zip(old.ids, promised, strict=True) if due and name not in treated
-    ]
-    found = {
-        "treated sections that are no better in the survey, which may predate the work": stale,
-        "commitments of the past year that were not done, and are dropped": undone,
-        "sections that the survey adds": list(now.keys() - was.keys()),
-        "sections that the survey lacks": list(was.keys() - now.keys()),
-    }
-    return [
-        f"{text}: {len(ids):,} ({listing(sorted(ids), 3)})" for text, ids in found.items() if ids
-    ]

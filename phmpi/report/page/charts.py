@@ -19,7 +19,7 @@ INK, BLUE, PALE, GREY, ORANGE = "#17324d", "#1f6fb2", "#cfe2f3", "#8a94a0", "#d9
 PLUM = "#a8326e"
 CONDITIONS = {"Good": "#2f8f72", "Fair": "#ecc457", "Poor": "#c0432f"}
 NO_WORK = "#d3d8de"
-WORK = ("#74b9e0", "#1f6fb2", "#f0a030", PLUM, "#2f8f72", "#6b4fa3", "#8c6239", "#17324d")
+WORK = ("#4a9fd8", "#e8921c", PLUM, "#1f4f8f", "#2f8f72", "#6b4fa3", "#8c6239", "#17324d")
 MOST_ITERATIONS = 2000  # drawn
 
 

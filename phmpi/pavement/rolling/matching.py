@@ -1,0 +1,107 @@
+"""Match the sections of one survey to those of the next, and say where they disagree."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from phmpi.errors import InputError
+from phmpi.pavement.model.study import Network, Role, Study
+from phmpi.pavement.study.done import Job
+from phmpi.pavement.study.inventory import read_inventory
+from phmpi.pavement.study.schema import StudyKeys, TableFile
+from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.table import fold
+
+SAME_LENGTH = 0.05  # the share by which a section's length may change between surveys
+PLACING = (Role.ROUTE, Role.START, Role.END, Role.FROM, Role.TO)
+
+
+def renumbered(path: Path, keys: StudyKeys, survey: Path) -> dict[str, str]:
+    """Where sections are known only by their rows, return the new row of each, by its place.
+
+    It is empty if that cannot be done, or would mislead entries that name sections.
+    """
+    entries = (*keys.commitments, *keys.exclusions, *keys.overrides)
+    if keys.network.columns.id or any(isinstance(e, TableFile) or e.section for e in entries):
+        return {}
+    network = keys.network.model_copy(update={"file": str(survey.resolve())})
+    try:
+        later = read_inventory(path, keys.model_copy(update={"network": network, "done": None}))
+    except (InputError, NeedsSetting):  # reading the rolled study says what is wrong
+        return {}
+    old, new = _by_place(read_inventory(path, keys).network), _by_place(later.network)
+    if 2 * len(old.keys() & new.keys()) <= len(old):
+        return {}
+    return {name: new.get(place, f"former row {name}") for place, name in old.items()}
+
+
+def _by_place(network: Network) -> dict[object, str]:
+    """Return each row number under its place, if no two sections share one."""
+    cells = [label.cells for label in network.labels if label.role in PLACING]
+    places = [tuple(map(fold, row)) for row in zip(*cells, strict=True)]
+    if not all(map(str.isdigit, network.ids)) or max(Counter(places).values(), default=0) != 1:
+        return {}
+    return dict(zip(places, network.ids, strict=True))
+
+
+def renamed(study: Study, names: dict[str, str]) -> Study:
+    """Return the study with its inventory's sections under their new names."""
+    network = study.network
+    ids = tuple(names.get(name, name) for name in network.listed.ids)
+    if network.pieces:
+        return replace(study, network=replace(network, pieces=replace(network.pieces, ids=ids)))
+    return replace(study, network=replace(network, ids=ids))
+
+
+def check_ids(before: Study, after: Study, survey: Path) -> None:
+    """Refuse a survey whose ids stand for other roads, as row numbers do after a sort."""
+    old, new = _places(before.network), _places(after.network)
+    shared = [name for name in old if name in new]
+    moved = [
+        name
+        for name in shared
+        if old[name][0] != new[name][0] or not np.isclose(old[name][1], new[name][1], SAME_LENGTH)
+    ]
+    numbered = all(name.isdigit() for name in old)
+    if not shared or len(moved) > (0.1 if numbered else 0.5) * len(shared):
+        cause = "no section has the id that it had"
+        if shared:
+            cause = (
+                f"{len(moved):,} of {len(shared):,} ids, such as {quoted(moved[0])}, are now on "
+                "another route or of another length"
+            )
+        raise InputError(
+            f"{survey}: {cause}, so the work cannot be matched to it. Give both surveys a column "
+            "of lasting ids, and name it as network.columns.id"
+        )
+
+
+def _places(network: Network) -> dict[str, tuple[str, float]]:
+    routes = next((each.cells for each in network.labels if each.role == Role.ROUTE), None)
+    own = np.array(routes or [""] * len(network.ids))[network.planned_as]
+    pairs = zip(np.char.lower(own).tolist(), network.listed.length_km.tolist(), strict=True)
+    return dict(zip(network.listed.ids, pairs, strict=True))
+
+
+def doubts(before: Study, after: Study, work: Sequence[Job]) -> list[str]:
+    """Say where the work and the new survey do not bear each other out."""
+    old, new = before.network.listed, after.network.listed
+    was, now = (dict(zip(each.ids, each.value, strict=True)) for each in (old, new))
+    worse, treated = [index.worse for index in before.indices], {job.section for job in work}
+    stale = [n for n in treated if n in now and not (worse * (now[n] - was[n]) < 0).any()]
+    promised = (~before.allowed[:, 0, 0])[before.network.planned_as]
+    undone = [
+        name for name, due in zip(old.ids, promised, strict=True) if due and name not in treated
+    ]
+    found = {
+        "treated sections that are no better in the survey, which may predate the work": stale,
+        "commitments of the past year that were not done, and are dropped": undone,
+        "sections that the survey adds": list(now.keys() - was.keys()),
+        "sections that the survey lacks": list(was.keys() - now.keys()),
+    }
+    return [
+        f"{text}: {len(ids):,} ({listing(sorted(ids), 3)})" for text, ids in found.items() if ids
+    ]

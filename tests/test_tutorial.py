@@ -33,4 +33,5 @@ def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, capsys):
     assert "worst-first ranking on $" in first and "Target met" in first
     assert "PLACEHOLDER" not in first
     done = {line.split(",")[0] for line in Path("done_2027.csv").read_text().splitlines()}
-    assert not done & {row.split(",")[2] for row in Path("plan_2028/work_list.csv").open()}
+    listed = Path("plan_2028/work_list.csv").read_text(encoding="utf-8").splitlines()
+    assert not done & {row.split(",")[2] for row in listed}

@@ -38,9 +38,6 @@ class Coded:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def listed(self) -> list[str]:
-        return [self.texts[code] for code in self.codes.tolist()]
-
 
 Cell = str | float | None
 
@@ -82,6 +79,8 @@ def _written(column: Column) -> list[str]:
     cells, digits = column.cells, ".2f" if column.style == WHOLE else ".6g"
     if isinstance(cells, np.ndarray):
         return ["" if math.isnan(each) else format(each, digits) for each in cells.tolist()]
-    texts = cells.listed() if isinstance(cells, Coded) else [str(each or "") for each in cells]
+    if isinstance(cells, Coded):
+        cells = [cells.texts[code] for code in cells.codes.tolist()]
+    texts = [str(each or "") for each in cells]
     guarded = {text: as_text(text) for text in set(texts)}
     return [guarded[text] for text in texts]

@@ -91,7 +91,7 @@ def _letters(column: int) -> str:
 
 def _width(column: Column) -> int:
     cells = column.cells.texts if isinstance(column.cells, Coded) else column.cells
-    texts = () if isinstance(cells, np.ndarray) else cells[:2000]
+    texts = () if isinstance(cells, np.ndarray) else cells[:300]
     longest = max((len(each) for each in texts if isinstance(each, str)), default=0)
     return min(max(longest, len(column.heading) // 2, 12) + 2, 90 if column.style == PROSE else 60)
 
@@ -101,6 +101,8 @@ class _Book:
 
     def __init__(self) -> None:
         self._texts: dict[str, int] = {}
+        # The cells of each list of texts, which is held so that its id stays its own.
+        self._coded: dict[tuple[int, str], tuple[Sequence[str], Array, Array]] = {}
         self._styles = {name: n for n, name in enumerate(STYLES)}
 
     def sheet(self, sheet: Sheet) -> str:
@@ -135,10 +137,11 @@ class _Book:
         """Return the rows that are not blank, and their cells' XML from after the address."""
         cells, style = column.cells, column.style
         if isinstance(cells, Coded):
-            used, each = np.bincount(cells.codes, minlength=len(cells.texts)), cells.texts
-            ends = np.full(len(each), "", object)
-            ends[used > 0] = [self._cell(each[n], style) for n in np.flatnonzero(used).tolist()]
-            at = np.flatnonzero(ends.astype(bool)[cells.codes])
+            if (key := (id(cells.texts), style)) not in self._coded:
+                each = np.array([self._cell(text, style) for text in cells.texts], object)
+                self._coded[key] = cells.texts, each, each.astype(bool)
+            _, ends, filled = self._coded[key]
+            at = np.flatnonzero(filled[cells.codes])
             return at, ends[cells.codes[at]]
         if isinstance(cells, np.ndarray):
             at, start = np.flatnonzero(np.isfinite(cells)), f' s="{self._style(style)}"><v>'

@@ -107,6 +107,8 @@ def summary(a: Run, b: Run, moved: list[list[str]]) -> list[str]:
     shared = a.places.keys() & b.places.keys()
     if not years or not shared:
         return [*lines, "", f"The runs have no {'section' if years else 'year'} in common."]
+    if not (a.study.display.first_year and b.study.display.first_year):
+        lines.append("  Year 1 is matched with year 1. With first_year, calendar years would be.")
     counts = ", ".join(f"{n:,} {name}" for name, n in Counter(r[2] for r in moved).most_common())
     caption = (
         f"From {years[0]} to {years[-1]}, the next likely job differs on {len(moved):,} of the "

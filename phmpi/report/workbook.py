@@ -89,6 +89,9 @@ def _summary(results: Results, plan: Review, years: int) -> Sheet:
         ("Backlog", figures.BACKLOG.format(words.noun) * words.rated),
         *(("Assumption", text) for text in assumptions.sentences(study)),
     ]
+    if not plan.work.nested:
+        first = study.years[0]
+        rows += [(f"Outcome {v + 1}", words.view(first, v)) for v in range(first.views)]
     if study.rules:
         rows.append(("Funds and targets", rules.overview(study, plan.standings)))
         rows += [("Missed target", text) for text in rules.misses(study, plan.standings)]

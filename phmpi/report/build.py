@@ -5,12 +5,13 @@ from pathlib import Path
 from phmpi.errors import InputError
 from phmpi.pavement.model.study import Policy
 from phmpi.pavement.records.results import read_results
+from phmpi.report import lists
+from phmpi.report.columns import write_csv
 from phmpi.report.geometry import write_geojson
 from phmpi.report.page.render import write_page
-from phmpi.report.projects import write_projects
+from phmpi.report.projects import PROJECTS, project_columns
 from phmpi.report.review import review
 from phmpi.report.workbook import write_workbook
-from phmpi.report.worklist import write_work_list
 
 
 def build(folder: Path, written: Policy | None = None) -> None:
@@ -25,9 +26,10 @@ def build(folder: Path, written: Policy | None = None) -> None:
         return
     plan = review(results, policy)
     write_page(results, plan)
-    write_work_list(study, plan.work, folder)
-    if study.network.pieces:
-        write_projects(study, study.network.pieces, folder)
+    write_csv(folder / lists.WORK_LIST, lists.by_node(study, plan))
+    write_csv(folder / lists.PROGRAMME, programme := lists.programme(study, plan))
+    if pieces := study.network.pieces:
+        write_csv(folder / PROJECTS, project_columns(study, pieces))
     if any(study.network.geometry or ()):
-        write_geojson(study, plan.work, plan.final, folder)
-    write_workbook(results, plan)
+        write_geojson(study, plan, folder)
+    write_workbook(results, plan, programme)

@@ -1,20 +1,19 @@
-"""plan.xlsx: a summary, the figures by year, and one sheet of work for each year."""
+"""plan.xlsx: sheets for people, and behind them the whole policy for `evaluate`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from phmpi.arrays import Ints
 from phmpi.pavement.model.outcomes import scenario_tree
-from phmpi.pavement.model.study import Pieces, Policy, Study
+from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.results import Results
-from phmpi.report import figures, findings, headline, rules
-from phmpi.report.columns import DECIMAL, TEXT, WHOLE, Cell, Coded, Column, Sheet, transposed
-from phmpi.report.projects import NAMES, project_rows, sections_of
+from phmpi.report import assumptions, figures, findings, glance, headline, lists, reasons, rules
+from phmpi.report.columns import TEXT, WHOLE, Cell, Coded, Column, Sheet, transposed
+from phmpi.report.projects import project_columns
 from phmpi.report.review import Review
-from phmpi.report.wording import Wording, capital
-from phmpi.report.worklist import WorkList
+from phmpi.report.wording import Table, Wording, capital
 from phmpi.report.xlsx import workbook
 
 WORKBOOK = "plan.xlsx"
@@ -22,25 +21,42 @@ FORMAT = 3
 FORMAT_LABEL = "phmpi workbook format"
 MOST_CELLS = 400_000  # of later years' work; beyond that a workbook is slow to open
 MOST_COLUMNS = 16_000
+SHEETS = (
+    "This year lists the jobs to adopt. Programme has each {0}'s likely work in every year, or why "
+    "it waits. The hidden Year sheets hold the whole policy, with a row per {0} and a column per "
+    "node; Outcomes is their key. `phmpi evaluate` reads the Year sheets, with any edits, or with "
+    "--sheet the list on This year or Programme."
+)
 
 
-def write_workbook(results: Results, plan: Review) -> None:
-    study, years = results.study, _years_that_fit(plan.policy)
+def write_workbook(results: Results, plan: Review, programme: list[Column]) -> None:
+    study, words, years = results.study, Wording(results.study), _years_that_fit(plan.policy)
+    likely = "Likely work, which after the first year depends on budgets and wear"
     sheets = [
         _summary(results, plan, years),
-        _first_year(study, plan.work),
-        *_later_years(study, plan.policy[:years]),
-        *([_projects(study, study.network.pieces)] if study.network.pieces else []),
-        figures.by_year(study, plan.profile),
+        Sheet("This year", f"Work in {words.year(0)}", lists.this_year(study, plan), True),
+        Sheet("Programme", likely, programme, filtered=True),
+        *_projects(study),
+        figures.spending_sheet(study, plan),
+        figures.by_year(study, plan),
         *([figures.by_rule(results, plan.standings)] if rules.are_shown(results) else []),
+        *(_of_table(*each) for each in findings.tables(results).items()),
+        *(_of_table(*each) for each in assumptions.tables(study).items()),
         figures.outcomes(study),
-        *(
-            Sheet(name, table.caption, transposed(table.header, table.rows))
-            for name, table in findings.tables(results).items()
-        ),
+        *_policy(study, plan, years),
     ]
     with replacing(results.folder / WORKBOOK) as draft:
         draft.write_bytes(workbook(sheets))
+
+
+def _projects(study: Study) -> Iterator[Sheet]:
+    if pieces := study.network.pieces:
+        columns = list(map(lists.capitalised, project_columns(study, pieces)))
+        yield Sheet("Projects", "The sections of each project", columns, filtered=True)
+
+
+def _of_table(name: str, table: Table) -> Sheet:
+    return Sheet(name, table.caption, [*transposed(table.header, table.rows), *table.unprinted])
 
 
 def _years_that_fit(policy: Policy) -> int:
@@ -56,71 +72,60 @@ def _summary(results: Results, plan: Review, years: int) -> Sheet:
     study, words = results.study, Wording(results.study)
     rows: list[tuple[str, Cell]] = [
         ("Study", study.display.name),
+        ("Placeholders", glance.placeholders(study)),
         ("Scope", headline.scope(study)),
+        ("Projects", headline.projects(study)),
+        ("Money", glance.money(study, plan)),
         ("Outlook", headline.outlook(study, plan.profile)),
+        *((each.name, each.words) for each in glance.changes(study, plan)),
+        *(("Against today's practice", text) for text in glance.gains(results)),
         ("How good is the plan?", headline.certificate(results)),
         (words.objective_name, headline.objective(study)),
         ("Objective", results.objective),
         ("Lower bound", results.bound),
         ("Run", headline.run(results)),
-        ("Sheets", f"Each Year sheet has a row per {words.noun} and a column per node: what is "
-         "known when that year's work is chosen. An empty cell is no work. Outcomes is the "
-         "key to the nodes. `phmpi evaluate` reads these sheets, with any edits."),
-    ]  # fmt: skip
-    if joined := headline.projects(study):
-        rows.append(("Projects", f"{joined} The Projects sheet lists their sections."))
+        ("Sheets", SHEETS.format(words.noun)),
+        ("Benefit", reasons.BENEFIT),
+        ("Backlog", figures.BACKLOG.format(words.noun) * words.rated),
+        *(("Assumption", text) for text in assumptions.sentences(study)),
+    ]
+    if not plan.work.nested:
+        first = study.years[0]
+        rows += [(f"Outcome {v + 1}", words.view(first, v)) for v in range(first.views)]
     if study.rules:
         rows.append(("Funds and targets", rules.overview(study, plan.standings)))
         rows += [("Missed target", text) for text in rules.misses(study, plan.standings)]
     if costs := rules.dearest(study, results.summary).values():
         rows += [("What a rule costs", text) for text in (*costs, rules.CAVEAT)]
     if years < study.horizon:
-        late = f"Work after {words.year(years - 1)} is too large for a workbook."
-        rows.append(("Left out", f"{late} policy.csv holds it."))
-    rows.append((FORMAT_LABEL, words.format))
+        late = f"The Year sheets after {words.year(years - 1)} are too large for a workbook."
+        rows.append(("Left out", f"{late} policy.csv holds them."))
+    rows = [row for row in rows if row[1] != ""] + [(FORMAT_LABEL, words.format)]
     return Sheet("Summary", "Pavement maintenance plan", transposed(("Item", "Value"), rows))
 
 
-def _first_year(study: Study, work: WorkList) -> Sheet:
-    words, network, order, year = Wording(study), study.network, work.order, study.years[0]
-    facts = [f"Length ({words.length_unit})", *map(capital, words.headings("{} today"))]
-    numbers = [network.length_km * words.length_scale, *words.shown(network.value).T]
-    treatments, costs = ("", *study.treatments[1:]), np.where(work.cost > 0, work.cost, np.nan)
-    columns = [
-        _names(study, order),
-        *(Column(name, each[order], DECIMAL) for name, each in zip(facts, numbers, strict=True)),
-        Column("Common to all", Coded(("no", "yes"), 1 * work.common[order])),
-        *(
-            Column(node, Coded(treatments, work.chosen[v, order]), note=words.view(year, v))
-            for v, node in enumerate(work.nodes)
-        ),
-        *(Column(f"Cost {node}", costs[v, order], WHOLE) for v, node in enumerate(work.nodes)),
-    ]
-    if network.pieces:
-        columns.append(Column("Sections", Coded(sections_of(study), order), TEXT))
-    return Sheet("Year 1", f"Work in {words.year(0)}", columns, filtered=True)
-
-
-def _later_years(study: Study, policy: Policy) -> Iterator[Sheet]:
-    words, treatments = Wording(study), ("", *study.treatments[1:])
-    names = scenario_tree(study.years[: len(policy)]).node_names
-    for t in range(1, len(policy)):
-        treated = np.flatnonzero(policy[t].any(axis=0))
+def _policy(study: Study, plan: Review, years: int) -> Iterator[Sheet]:
+    words, work, treatments = Wording(study), plan.work, ("", *study.treatments[1:])
+    for t, nodes in enumerate(scenario_tree(study.years[:years]).node_names):
+        choices, title = plan.policy[t], f"Work in {words.year(t)}"
+        section = np.flatnonzero(choices.any(axis=0))
         grid = [
-            Column(node, Coded(treatments, chosen[treated]))
-            for node, chosen in zip(names[t], policy[t], strict=True)
+            Column(node, Coded(treatments, chosen[section]))
+            for node, chosen in zip(nodes, choices, strict=True)
         ]
-        title = f"Work in {words.year(t)}, by what has happened so far (see Outcomes)"
-        yield Sheet(f"Year {t + 1}", title, [_names(study, treated), *grid], filtered=True)
-
-
-def _projects(study: Study, pieces: Pieces) -> Sheet:
-    columns = [
-        Column(capital(str(name)), cells, TEXT if n < NAMES else DECIMAL)
-        for n, (name, *cells) in enumerate(zip(*project_rows(study, pieces), strict=True))
-    ]
-    return Sheet("Projects", "The sections of each project", columns, filtered=True)
-
-
-def _names(study: Study, sections: Ints) -> Column:
-    return Column(capital(Wording(study).noun), Coded(study.network.ids, sections), TEXT)
+        if t:
+            title += ", by what has happened so far (see Outcomes)"
+        else:
+            costs = plan.appraisal.cost[choices[:, section], section]
+            grid = [
+                *map(lists.capitalised, lists.facts(study, section)),
+                Column("Common to all", Coded(("no", "yes"), 1 * work.common[section])),
+                *(replace(c, note=words.view(study.years[0], v)) for v, c in enumerate(grid)),
+                *(
+                    Column(f"Cost {node}", np.where(cost > 0, cost, np.nan), WHOLE)
+                    for node, cost in zip(nodes, costs, strict=True)
+                ),
+            ]
+        columns = [Column(capital(words.noun), Coded(study.network.ids, section), TEXT), *grid]
+        columns += plan.places.columns(section, (each.heading for each in columns))
+        yield Sheet(f"Year {t + 1}", title, columns, filtered=True, hidden=True)

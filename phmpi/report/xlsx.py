@@ -13,7 +13,7 @@ from html import escape
 import numpy as np
 
 from phmpi.arrays import Array, Ints
-from phmpi.report.columns import PLAIN, PROSE, TEXT, Cell, Coded, Column, Sheet, Styled
+from phmpi.report.columns import PLAIN, PROSE, TEXT, Cell, Coded, Column, Sheet, Shown
 
 TOP = 3  # rows above the cells: the title, the columns' notes and their headings
 MOST_LETTERS = 32_767  # in a cell
@@ -73,7 +73,10 @@ def _links(kinds: dict[str, str]) -> str:
 def _list(sheets: Sequence[Sheet]) -> str:
     listed = printed = ""
     for n, sheet in enumerate(sheets):
-        listed += f'<sheet name="{sheet.name}" sheetId="{n + 1}" r:id="rId{n + 1}"/>'
+        state = "hidden" if sheet.hidden else "visible"
+        listed += (
+            f'<sheet name="{sheet.name}" sheetId="{n + 1}" state="{state}" r:id="rId{n + 1}"/>'
+        )
         printed += f'<definedName name="_xlnm.Print_Titles" localSheetId="{n}">'
         printed += f"'{sheet.name}'!${TOP}:${TOP}</definedName>"
     return (
@@ -89,8 +92,7 @@ def _letters(column: int) -> str:
 def _width(column: Column) -> int:
     cells = column.cells.texts if isinstance(column.cells, Coded) else column.cells
     texts = () if isinstance(cells, np.ndarray) else cells[:300]
-    bare = (each[0] if isinstance(each, tuple) else each for each in texts)
-    longest = max((len(each) for each in bare if isinstance(each, str)), default=0)
+    longest = max((len(each) for each in texts if isinstance(each, str)), default=0)
     return min(max(longest, len(column.heading) // 2, 12) + 2, 90 if column.style == PROSE else 60)
 
 
@@ -149,9 +151,9 @@ class _Book:
             ]
         return _filled([self._cell(cell, style) for cell in cells])
 
-    def _cell(self, cell: Cell | Styled, style: str) -> str:
-        if isinstance(cell, tuple):
-            return self._cell(cell[0], style if isinstance(cell[0], str) else cell[1])
+    def _cell(self, cell: Cell, style: str) -> str:
+        if isinstance(cell, Shown):
+            style, cell = cell.style, cell.value
         if isinstance(cell, str):
             number = self._texts.setdefault(cell, len(self._texts))
             return f' s="{self._style(style)}" t="s"><v>{number}</v></c>' if cell else ""

@@ -47,7 +47,7 @@ def test_the_tables_name_each_projects_sections(run):
     assert [(row["project"], row["section"]) for row in listed] == list(
         zip([WORN] * 5 + [SOUND] * 5, SECTIONS, strict=True)
     )
-    assert list(listed[1].values())[2:] == [f"{ODD} 0.1 to 0.2", "0.1", "41.0", "42.0"]
+    assert list(listed[1].values())[2:] == [f"{ODD} 0.1 to 0.2", "0.1", "41", "42"]
     assert f"\n'{ODD}" in (run.folder / "projects.csv").read_text("utf-8")
     first = [r for r in table(run.folder / "policy.csv") if (r["year"], r["node"]) == ("1", "b1")]
     assert [row["section"] for row in first] == SECTIONS[:5]
@@ -67,7 +67,7 @@ def test_the_map_the_workbook_and_the_page_do_too(run):
     assert book["Year 1"][4][-1].value == "; ".join(SECTIONS[:5])
     page = (run.folder / "report.html").read_text("utf-8")
     assert "10 sections in 2 projects" in page and "mean condition of its sections" in page
-    assert "<small> =1+1 &lt;b&gt;; s1; s2; s3; s4</small>" in page
+    assert r"=1+1 \u003cb\u003e; s1; s2; s3; s4" in page
 
 
 def test_the_stored_study_keeps_its_sections(run):

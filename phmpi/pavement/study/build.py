@@ -20,12 +20,14 @@ from phmpi.pavement.study.network_rules import RuleReader
 from phmpi.pavement.study.oddities import oddities
 from phmpi.pavement.study.paper_keys import PaperOverride
 from phmpi.pavement.study.parameters import resolve_parameters
+from phmpi.pavement.study.placeholders import unedited
 from phmpi.pavement.study.projects import join_projects
 from phmpi.pavement.study.rules import gap_years, resolve_allowed
 from phmpi.pavement.study.schema import Factor, Override, StudyKeys
 from phmpi.pavement.study.studyfile import read_keys
 from phmpi.tables.limits import within_memory
 from phmpi.tables.messages import NeedsSetting, listing
+from phmpi.tables.text import decode, read_bytes
 
 MOST_CHOICES = 100_000_000  # sections × years × treatments: 0.8 GB of unit costs
 
@@ -40,6 +42,8 @@ def read_study(path: Path) -> tuple[Study, list[str]]:
             study = build_study(path, keys, inventory)
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
+    marked = unedited(decode(path, read_bytes(path))[0])
+    study = replace(study, display=replace(study.display, placeholders=marked))
     notes += [f"{path}: {note}" for note in oddities(keys, study.network)]
     if len(smooth := too_smooth(study)):
         notes.append(
@@ -97,9 +101,19 @@ def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:
         ),
     )
     study = replace(study, rules=RuleReader(path, keys, inventory, study).rules(discounting))
+    if keys.format == 1 and study.network.wait.any():
+        study = _waits_as_exclusions(study)
     if keys.projects is None:
         return study
     return join_projects(path, keys.projects, keys.network, inventory, study)
+
+
+def _waits_as_exclusions(study: Study) -> Study:
+    """Return the same problem in the terms of format 1, whose public study holds no waits."""
+    wait = study.network.wait
+    free = np.arange(study.horizon) >= wait[:, None]
+    allowed = study.allowed & (free[..., None] | (np.arange(len(study.treatments)) == 0))
+    return replace(study, allowed=allowed, network=replace(study.network, wait=0 * wait))
 
 
 def _year_weights(keys: StudyKeys, discounting: Floats) -> tuple[Floats, Floats]:
@@ -127,7 +141,9 @@ def _family_rules(keys: StudyKeys) -> tuple[Bools, Ints]:
 def _years(keys: StudyKeys) -> tuple[Year, ...]:
     budgets = np.stack([np.broadcast_to(b, keys.years) for b in keys.budget.values], axis=1)
     rates = np.array(keys.deterioration.values, np.float64)
-    return make_years(budgets, rates, _joint(keys), keys.branching, keys.observe)
+    joint, known = _joint(keys), np.array(keys.budget.known)[:, None]
+    first = make_years(known, rates, joint.sum(axis=0)[None], keys.branching, keys.observe)
+    return first + make_years(budgets, rates, joint, keys.branching, keys.observe)[len(first) :]
 
 
 def _mean_pace(keys: StudyKeys) -> float:

@@ -12,6 +12,7 @@ from phmpi.errors import InputError
 from phmpi.pavement.model.study import Index, Network, Pieces, Study
 from phmpi.pavement.study import places, stretches
 from phmpi.pavement.study.inventory import Inventory
+from phmpi.pavement.study.labels import of_projects
 from phmpi.pavement.study.schema import NetworkKeys, ProjectKeys
 from phmpi.pavement.study.stretches import Stretch
 from phmpi.pavement.study.units import SCALE
@@ -148,6 +149,7 @@ def _joined(
             area_m2=total(network.area_m2),
             vehicle_km=None if network.vehicle_km is None else total(network.vehicle_km),
             geometry=shapes and tuple(merged([shapes[i] for i in each]) for each in projects),
+            labels=of_projects(network.labels, projects),
             skipped=network.skipped,
             pieces=pieces,
         ),

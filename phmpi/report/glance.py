@@ -14,6 +14,19 @@ from phmpi.report.wording import Wording, capital, count, joined, percent
 
 PEAK = 0.01  # by which the poor share must pass both its ends for that to be said
 
+MARKED = {  # what the starter marks, in a reader's words
+    "discount": "the discount rate",
+    "network.lane_width_m": "road widths",
+    "network.default_width_m": "road widths",
+    "projects": "project lengths",
+    "indices": "condition levels",
+    "families": "wear curves",
+    "budget": "budgets",
+    "deterioration": "the pace of wear",
+    "treatments": "treatments",
+    "treatments.cost": "costs",
+}
+
 
 @dataclass(frozen=True)
 class Change:
@@ -35,7 +48,8 @@ class Change:
 
 
 def placeholders(study: Study) -> str:
-    if not (names := study.display.placeholders):
+    names = list(dict.fromkeys(MARKED.get(key, key) for key in study.display.placeholders))
+    if not names:
         return ""
     return (
         f"Do not adopt this plan yet: it rests on the starter's invented figures for "

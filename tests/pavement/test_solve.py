@@ -11,9 +11,9 @@ import pytest
 
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement.model.format1 import to_general
+from phmpi.pavement.model.format1 import to_general, to_public
 from phmpi.pavement.model.outcomes import certain_year, make_years
-from phmpi.pavement.model.replay import replay
+from phmpi.pavement.model.replay import dropped_jobs, replay
 from phmpi.pavement.solving import extensive
 from phmpi.pavement.solving.job import fingerprint, make_job
 from phmpi.pavement.study import load_study
@@ -216,3 +216,12 @@ def test_the_bundled_study_by_prices(tmp_path, request):
     assert summary["objective"] >= 87.259  # and a bound here
     checker = request.getfixturevalue("shared") / "check_plan.py"
     subprocess.run([sys.executable, checker, BUNDLED, tmp_path], check=True)
+
+
+def test_the_bound_counts_the_cost_of_nesting_in_the_papers_model(shared):
+    """Without nesting a plan scores 87.4, so a bound that ignored it would be 4% off."""
+    free = to_public(load_study(shared / "studies" / "case251.toml"))
+    study = to_general(replace(free, nested_first_year=True))
+    best = solve(study, "prices", max_iterations=1).best
+    assert not dropped_jobs(study, best.plan.decisions).any()
+    assert 90 < best.bound <= best.objective < 1.005 * best.bound

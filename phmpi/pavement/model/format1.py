@@ -73,6 +73,7 @@ class Study:
     penalty: Floats | None  # [year], per m/km over iri_max; None makes iri_max a hard limit
 
     display: Display = field(default_factory=Display)
+    nested_first_year: bool = False
 
     @property
     def sections(self) -> int:

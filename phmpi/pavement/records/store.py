@@ -71,7 +71,8 @@ def digest(study: Study) -> str:
     values = dict(flatten(study, defaults=False))
     if study.format == 1:
         values = {name: each for name, each in values.items() if name.startswith(BEYOND_THE_PAPER)}
-        values |= flatten(format1.to_public(study))
+        paper = flatten(format1.to_public(study))
+        values |= {name: each for name, each in paper if name not in BEYOND_THE_PAPER}
     arrays = _take_arrays(values)
     kept = {name: value for name, value in values.items() if not COSMETIC.fullmatch(name)}
     total = hashlib.sha256(json.dumps(kept, sort_keys=True, default=plain).encode())

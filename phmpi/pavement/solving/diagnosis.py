@@ -12,7 +12,7 @@ from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.rows import Rows
 from phmpi.pavement.solving.shape import first_histories, first_places
-from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE
 from phmpi.pavement.study.first_year import (
     first_year_needs,
     too_smooth,

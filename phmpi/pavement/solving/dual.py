@@ -12,7 +12,7 @@ from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.rows import Ledger, Rows
 from phmpi.pavement.solving.shape import whole
-from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE
 
 ROUNDING = 1e-11  # allowance for floating-point error, as a share of the terms summed
 MEAN_EFFORT = 1e6

@@ -19,7 +19,7 @@ from phmpi.pavement.solving.knapsack import Search
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.rows import Rows
 from phmpi.pavement.solving.scenario import Planner
-from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE
 
 SEARCH_EFFORT, EFFORT, PARTS = 1e7, 1e9, 32
 CLIMBS = tuple(Climb(smoothing=each, sweeps=50, tolerance=0.0) for each in (1.0, 0.1, 0.02))

@@ -9,6 +9,7 @@ import numpy as np
 from phmpi.arrays import Floats, Ints
 from phmpi.pavement.model import physics
 from phmpi.pavement.model.laws import Sections, State, distinct
+from phmpi.pavement.model.rules import first_year_chains
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.solving import shape
 from phmpi.pavement.solving.options import Options
@@ -87,7 +88,7 @@ class Instance:
 
     @cached_property
     def whole(self) -> Rows:
-        return self.ledger.rows(shape.whole(self.study.years))
+        return self.ledger.rows(shape.whole(self.study.years, first_year_chains(self.study)))
 
     def _below(self, year: int, view: int) -> Rows:
         return self.ledger.rows(shape.below(self.study.years, year, view))

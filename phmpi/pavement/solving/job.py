@@ -105,6 +105,8 @@ def fingerprint(study: Study) -> dict[str, str]:
     }
     if study.format == 1:  # under the names that its first checkpoints have
         parts |= {"section IRI": network.value[:, 0]} | _fields(to_public(study))
+        if not study.nested_first_year:
+            del parts["nested first year"]
     else:
         parts |= _fields(study)
         parts["section condition"] = (network.value, network.family, network.wait)

@@ -7,10 +7,8 @@ state 0 is a dead end, and in layer 0 the other states are the lattice's sources
 import math
 from typing import Annotated, NamedTuple
 
-import numpy as np
-
 from phmpi.arrays import Array
-from phmpi.pavement.compiled import F1, F2, F3, I1, Places, inlined, kernel, records
+from phmpi.pavement.compiled import F1, F2, F3, I1, Bytes, Places, inlined, kernel, records
 from phmpi.pavement.model import physics
 from phmpi.pavement.model.laws import Laws
 from phmpi.pavement.solving.shape import Tree
@@ -44,7 +42,7 @@ class Batch(NamedTuple):
     loss: F1  # [state], per unit of stake
     reading: F2  # [state, gauge]
     stop: Places  # [state]: the end of its arcs, counted within the layer
-    treatment: Annotated[Array, np.uint8, 1]  # [arc]
+    treatment: Bytes  # [arc]
     spend: F1  # [arc], per m²
     successor: Places  # [link], counted within the child layer
 

@@ -21,7 +21,8 @@ from phmpi.pavement.solving.lattice_kernel import LATTICE, Batch, Sources
 from phmpi.pavement.solving.rows import Charges, Rows
 from phmpi.pavement.solving.shape import Shape
 from phmpi.pavement.solving.sizing import room_for
-from phmpi.pavement.solving.sweep_kernel import ENTRY, IMPOSSIBLE, NEVER, RUN, Runs, Scratch
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE, NEVER
+from phmpi.pavement.solving.sweep_kernel import ENTRY, RUN, Runs, Scratch
 from phmpi.pavement.solving.workshop import table_of
 
 POOL = 64  # sources in a lattice
@@ -121,6 +122,7 @@ class Lattices:
             mass=np.zeros(states),
             arc=np.empty(span["arcs"].max() + 1),
             flat=np.zeros((len(tree.node), len(self.instance.laws.treatment))),
+            nested=np.empty((len(tree.nested), span["arcs"][:, 0].max())),
         )
 
     def each(self, keep: bool = True) -> Iterator[tuple[Batch, Runs, Scratch]]:

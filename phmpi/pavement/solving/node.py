@@ -20,7 +20,7 @@ from phmpi.pavement.solving.options import balance
 from phmpi.pavement.solving.rows import Rows
 from phmpi.pavement.solving.scenario import Planner, ScenarioPlan
 from phmpi.pavement.solving.shape import hardest
-from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE
 
 COLD = 1e-5  # smoothing in the last year, which has no future to keep in balance
 LAST_WORD = 3.0  # times the effort, for sequences that no later node can correct

@@ -1,10 +1,12 @@
 """Cut lattices down to the policies that are nearly best at given charges."""
 
 from phmpi.pavement.compiled import F1, I1, inlined, kernel
+from phmpi.pavement.solving import nesting_kernel
 from phmpi.pavement.solving.lattice_kernel import Batch
 from phmpi.pavement.solving.rows import Charges
 from phmpi.pavement.solving.shape import Tree
-from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE, Runs, Scratch, choices, solve
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE
+from phmpi.pavement.solving.sweep_kernel import Runs, Scratch, choices, solve
 
 
 @kernel
@@ -45,17 +47,24 @@ def _mark(
 ) -> None:
     """Hand down what each state may still lose, in `work.mass`, and leave that all zero."""
     spans, last_year = batch.span[runs.run[r].lattice], tree.node[len(tree.node) - 1].year
-    for n in range(len(tree.node)):
+    stop, job = batch.stop[spans[0].state :], batch.treatment[spans[0].arc :]
+    for s in range(1, spans[0].states):
+        nesting_kernel.regrets(tree, stop[s - 1] + 0, stop[s] + 0, job, work.nested)
+    for place in range(len(tree.node)):
+        n = nesting_kernel.node_at(tree, place)
         node = tree.node[n]
         span = spans[tree.history[node.before].layer]
         leeway = work.mass[work.at[node.before] : work.at[node.before] + span.states]
-        done = n + 1 == len(tree.node) or tree.node[n + 1].before != node.before
+        done = place + 1 == len(tree.node) or tree.node[place + 1].before != node.before
         for s in range(len(leeway)):
             if leeway[s] == 0:
                 continue
             first, end, best = choices(tree, batch, runs, r, charges, n, s, work)
             for a in range(first, end):
-                left = leeway[s] - (work.arc[a] - work.arc[best]) / width[n]
+                lost = work.arc[a] - work.arc[best]
+                if place < len(tree.nested):
+                    lost = work.nested[place, a] / node.chance
+                left = leeway[s] - lost / width[n]
                 if left > 0:
                     kept[span.arc + a] = 1
                     for h in range(node.first, node.end):

@@ -13,7 +13,8 @@ from phmpi.pavement.solving.lattice_kernel import MIXER, Batch
 from phmpi.pavement.solving.options import Options, priced
 from phmpi.pavement.solving.rows import Charges
 from phmpi.pavement.solving.shape import Tree
-from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE, NEVER, Runs, Scratch, choices, solve
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE, NEVER
+from phmpi.pavement.solving.sweep_kernel import Runs, Scratch, choices, solve
 
 TRIES_A_YEAR = 4  # at a lawful best sequence
 

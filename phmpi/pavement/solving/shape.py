@@ -1,7 +1,7 @@
 """A part of the scenario tree, flattened into the arrays that the kernels walk."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ LAYER = records(year="i8", pace="f8", first="i8", end="i8")
 NODE = records(year="i8", before="i8", first="i8", end="i8", chance="f8")  # given `before`
 # `twin` is the first history with the same layer if the year is the last, and else itself.
 HISTORY = records(layer="i8", twin="i8", chance="f8")  # given its node
+# A node of a nested first year. Each chain of them starts at its `lowest` budget, and goes up.
+STEP = records(node="i8", lowest="?")
 # A node or history is number `base + stride * past` of the whole tree, after the history `past`.
 SITE = records(year="i8", node="i8", outcome="i8", probability="f8", base="i8", stride="i8")
 
@@ -29,6 +31,7 @@ class Tree(NamedTuple):
     layer: Annotated[Array, LAYER, 1]
     node: Annotated[Array, NODE, 1]
     history: Annotated[Array, HISTORY, 1]
+    nested: Annotated[Array, STEP, 1]  # empty unless the first year is nested
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +66,13 @@ def first_histories(years: Sequence[Year]) -> Ints:
     return np.cumsum([0, *np.cumprod([year.outcomes for year in years])])
 
 
-def whole(years: Sequence[Year]) -> Shape:
-    """Return the whole tree."""
-    return _flatten(years, 0, [np.arange(year.outcomes) for year in years])
+def whole(years: Sequence[Year], chains: Sequence[Sequence[int]] = ()) -> Shape:
+    """Return the whole tree. Along each of any `chains` of first-year nodes, jobs are kept."""
+    shape = _flatten(years, 0, [np.arange(year.outcomes) for year in years])
+    if all(len(chain) == 1 for chain in chains):
+        return shape
+    steps = np.array([(node, node == chain[0]) for chain in chains for node in chain], STEP)
+    return replace(shape, tree=shape.tree._replace(nested=steps))
 
 
 def below(years: Sequence[Year], year: int, view: int) -> Shape:
@@ -123,5 +130,6 @@ def _flatten(years: Sequence[Year], first: int, kept: Sequence[Ints]) -> Shape:
         layer=np.array(list(map(tuple, layers)), LAYER),
         node=np.array(nodes, NODE),
         history=np.array(histories, HISTORY),
+        nested=np.zeros(0, STEP),
     )
     return Shape(tree, np.array(node_sites, SITE), np.array(history_sites, SITE))

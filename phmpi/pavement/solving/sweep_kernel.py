@@ -1,20 +1,18 @@
 """Each section's best policy at given charges, by dynamic programming on its lattice.
 
-With some warmth the choice is soft: arcs within that much of each other share the section, which
-makes the value smooth in the charges. All values are per m².
+With some warmth the choice is soft, which makes the value smooth in the charges. All values are
+per m².
 """
 
-import math
 from typing import Annotated, NamedTuple
 
 from phmpi.arrays import Array
-from phmpi.pavement.compiled import F1, F2, F3, I1, Places, Treatments, inlined, kernel, records
+from phmpi.pavement.compiled import F1, F2, F3, I1, Treatments, inlined, kernel, records
+from phmpi.pavement.solving import nesting_kernel, soft_kernel
 from phmpi.pavement.solving.lattice_kernel import Batch
 from phmpi.pavement.solving.rows import Charges
 from phmpi.pavement.solving.shape import Tree
-
-NEVER = 1e40  # the value of a dead end
-IMPOSSIBLE = 1e25  # a value above this means that no policy obeys the rules
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE, NEVER
 
 # One dynamic program, with the range of the entries that it serves.
 RUN = records(lattice="i8", group="i8", density="f8", first="i8", end="i8")
@@ -32,6 +30,7 @@ class Scratch(NamedTuple):
     mass: F1
     arc: F1  # [arc of one layer]: its value
     flat: F2  # [node, treatment]: a charge on the treatment itself
+    nested: F2  # [step of a nested first year, arc]
 
 
 @inlined
@@ -39,7 +38,7 @@ def solve(
     tree: Tree, batch: Batch, runs: Runs, r: int, charges: Charges, warmth: float, work: Scratch
 ) -> None:
     """Fill `work.to_go` for one run, leaving the first node's arcs in `work.arc`."""
-    run, top, bend = runs.run[r], 0, 0.25 / warmth if warmth else 0.0
+    run, top = runs.run[r], 0
     spans, gauges = batch.span[run.lattice], batch.reading.shape[1]
     for h in range(len(tree.history)):
         if gauges == 0 and tree.history[h].twin < h:
@@ -57,19 +56,24 @@ def solve(
                 for s in range(len(value)):
                     value[s] += charge * reading[s, g]
         value[0] = NEVER
-    for n in range(len(tree.node) - 1, -1, -1):
+    for place in range(len(tree.node) - 1, -1, -1):
+        n = nesting_kernel.node_at(tree, place)
         node = tree.node[n]
         span = spans[tree.history[node.before].layer]
         _value_arcs(tree, batch, runs, r, charges, n, work)
         arc = work.arc
         stop = batch.stop[span.state : span.state + span.states]
         value = work.to_go[work.at[node.before] :]
+        if place >= len(tree.nested):
+            for s in range(1, len(stop)):
+                value[s] += node.chance * soft_kernel.least(arc, stop[s - 1], stop[s], warmth)
+            continue
+        job = batch.treatment[span.arc :]
         for s in range(1, len(stop)):
             first, end = stop[s - 1], stop[s]
-            least = arc[first] if first < end else NEVER
-            for a in range(first + 1, end):
-                least = _soft_least(least, arc[a], warmth, bend)
-            value[s] += node.chance * least
+            nesting_kernel.entail(tree, place, first, end, job, arc, warmth, work.nested)
+            if tree.nested[place].lowest:
+                value[s] += nesting_kernel.least(tree, place, first, end, warmth, work.nested)
 
 
 @inlined
@@ -91,13 +95,6 @@ def _value_arcs(
         else:
             for a in range(len(arc)):
                 arc[a] += chance * value[successor[a]]
-
-
-@inlined
-def _soft_least(one: float, other: float, warmth: float, bend: float) -> float:
-    """Return the lesser of two, with the corner rounded by a parabola."""
-    overlap = max(warmth - abs(one - other), 0.0)
-    return min(one, other) - bend * overlap * overlap
 
 
 @inlined
@@ -163,15 +160,14 @@ def _spread(
     """Send the sources' mass down the tree, and leave `work.mass` all zero."""
     run, last_year = runs.run[r], tree.node[len(tree.node) - 1].year
     spans, gauges = batch.span[run.lattice], batch.reading.shape[1]
-    for n in range(len(tree.node)):
+    for place in range(len(tree.node)):
+        n = nesting_kernel.node_at(tree, place)
         node = tree.node[n]
         span = spans[tree.history[node.before].layer]
-        mass = work.mass[work.at[node.before] : work.at[node.before] + span.states]
-        _value_arcs(tree, batch, runs, r, charges, n, work)
+        _flow(tree, batch, runs, r, charges, place, warmth, work)
         flow = work.arc[: span.arcs]
-        _share(batch.stop[span.state :], mass, node.chance, warmth, flow)
-        if n + 1 == len(tree.node) or tree.node[n + 1].before != node.before:
-            _clear(mass)
+        if place + 1 == len(tree.node) or tree.node[place + 1].before != node.before:
+            _clear(work.mass[work.at[node.before] : work.at[node.before] + span.states])
         treatment, spend = batch.treatment[span.arc :], batch.spend[span.arc :]
         spent = amounts.spending[run.group, n]
         for a in range(len(flow)):
@@ -192,17 +188,31 @@ def _spread(
 
 
 @inlined
-def _share(stop: Places, mass: F1, chance: float, warmth: float, arc: F1) -> None:
-    """Replace each arc's value by the part of its state's mass that takes it."""
-    bend = 0.25 / warmth if warmth else 0.0
-    for s in range(1, len(mass)):
-        first, end, least, left = stop[s - 1] + 0, stop[s] + 0, math.inf, mass[s] * chance
-        for a in range(first, end if left else 0):  # its share against the arcs before it
-            lead, least = least - arc[a], _soft_least(least, arc[a], warmth, bend)
-            arc[a] = min(max(0.5 + 2 * bend * lead, 0.0), 1.0) if warmth else 1.0 * (lead > 0)
-        for a in range(end - 1, first - 1, -1):
-            arc[a] *= left
-            left -= arc[a]
+def _flow(
+    tree: Tree,
+    batch: Batch,
+    runs: Runs,
+    r: int,
+    charges: Charges,
+    place: int,
+    warmth: float,
+    work: Scratch,
+) -> None:
+    """Put in `work.arc` the mass that takes each arc of the node at a place in the walk."""
+    n = nesting_kernel.node_at(tree, place)
+    node, arc = tree.node[n], work.arc
+    span = batch.span[runs.run[r].lattice, tree.history[node.before].layer]
+    mass, stop = work.mass[work.at[node.before] :], batch.stop[span.state :]
+    if place >= len(tree.nested):
+        _value_arcs(tree, batch, runs, r, charges, n, work)
+        for s in range(1, span.states):
+            soft_kernel.share(arc, stop[s - 1] + 0, stop[s] + 0, mass[s] * node.chance, warmth)
+        return
+    job = batch.treatment[span.arc :]
+    for s in range(1, span.states if place == 0 else 0):
+        nesting_kernel.share(tree, stop[s - 1] + 0, stop[s] + 0, job, mass[s], warmth, work.nested)
+    for a in range(span.arcs):
+        arc[a] = node.chance * work.nested[place, a]
 
 
 @inlined
@@ -232,9 +242,16 @@ def respond(
             for k in range(cost.shape[2]):
                 work.flat[n, k] = NEVER * (cost[kind[i], tree.node[n].year, k] > most[i, n])
         solve(tree, batch, runs, r, charges, 0.0, work)
-        for n in range(len(tree.node) if work.to_go[entry.source] < IMPOSSIBLE else 0):
+        if work.to_go[entry.source] >= IMPOSSIBLE:
+            continue
+        stop, job = batch.stop[spans[0].state + entry.source - 1 :], batch.treatment[spans[0].arc :]
+        nesting_kernel.share(tree, stop[0] + 0, stop[1] + 0, job, 1.0, 0.0, work.nested)
+        for place in range(len(tree.node)):
+            n = nesting_kernel.node_at(tree, place)
             node = tree.node[n]
-            best = choices(tree, batch, runs, r, charges, n, state[node.before], work)[2]
+            first, end, best = choices(tree, batch, runs, r, charges, n, state[node.before], work)
+            for a in range(first, end if place < len(tree.nested) else 0):
+                best = a if work.nested[place, a] else best
             chosen[i, n] = batch.treatment[spans[tree.history[node.before].layer].arc + best]
             for h in range(node.first, node.end):
                 state[h] = batch.successor[spans[tree.history[h].layer].link + best]

@@ -218,6 +218,7 @@ class SharedKeys(Keys):
     years: Positive
     branch_years: Count | None = None
     observe: list[Literal["budget", "deterioration"]] = ["budget", "deterioration"]
+    nested_first_year: bool = False
     objective_years: Literal["final", "all"] = "final"
     discount: Rate = 0.0
     weight: Literal["none", "length", "area", "traffic"] = "none"
@@ -240,7 +241,6 @@ class StudyKeys(SharedKeys):
     first_year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     objective: Literal["distance", "excess", "cost"] = "distance"
     tail_years: Annotated[int, Field(ge=0, le=100)] = 0
-    nested_first_year: bool = False
     indices: Annotated[dict[str, IndexKeys], Field(min_length=1)]
     projects: ProjectKeys | None = None
     rating: RatingKeys = RatingKeys()

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from phmpi.parallel.team import Team
+from phmpi.pavement.model.outcomes import make_years
 from phmpi.pavement.solving.dual import lower_bound, typical_price
 from phmpi.pavement.solving.instance import Instance
 from phmpi.pavement.solving.lattices import Lattices
 from phmpi.pavement.solving.shape import first_places
-from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
+from phmpi.pavement.solving.soft_kernel import IMPOSSIBLE
 from tests.pavement.tiny import FEATURES, RULES, agency_study, optimum, random_study
 from tests.pavement.tiny.solving import merging, sampling
 
@@ -30,7 +31,17 @@ def section_values(lattices, rows, price):
     return np.where(per_m2 < IMPOSSIBLE, per_m2, np.inf)[instance.today.member] * instance.area
 
 
-@pytest.mark.parametrize("seed", range(36))
+def nested(study, seed):
+    """Return the study with a nested first year of three budgets, in no order."""
+    first, random = study.years[0], np.random.default_rng(seed)
+    budgets = first.budget.mean() * random.permutation([0.6, 1, 1.5])
+    joint = np.outer(random.dirichlet([4] * 3), random.dirichlet([4] * 2))
+    observe = ["budget", "deterioration"][: 1 + seed // 2 % 2]
+    years = make_years(budgets[None], np.unique(first.rate), joint, 1, observe)
+    return replace(study, years=years + study.years[1:], nested_first_year=True)
+
+
+@pytest.mark.parametrize("seed", range(60))
 def test_each_sections_priced_value(seed):
     rules = [rule for rule in RULES if np.random.default_rng([seed, len(rule)]).random() < 0.5]
     size = {"sections": 3, "years": 3, "branch_years": 2}
@@ -38,6 +49,7 @@ def test_each_sections_priced_value(seed):
     if seed % 2:
         features = [name for name in FEATURES[seed % 3 :: 2] if name != "factors"]
         study = replace(agency_study(seed, features, **size), rules=())
+    study = nested(study, seed) if seed >= 36 else study
     lattices, rows, price = priced(study, seed)
     places, area = first_places(study.years), study.network.area_m2
     by_place = price[np.argsort(rows.places(0))]
@@ -88,21 +100,23 @@ def test_the_work_grows_linearly_with_the_horizon():
     assert arcs[2] - arcs[1] < 2.5 * (arcs[1] - arcs[0])
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_use_of_the_rows_is_the_gradient_of_the_smoothed_value(seed):
     size = {"sections": 20, "years": 3, "branch_years": 2}
     study = random_study(seed, ("soft_max", "gap"), **size)
     if seed % 2:
         study = agency_study(seed, ("funds", "hard_targets", "soft_targets", "factors"), **size)
-    lattices, rows, price = priced(study, seed)
+    lattices, rows, price = priced(nested(study, seed) if seed >= 8 else study, seed)
     use = lattices.total(Team(), rows, price, 0.2)[:-1]
     step = np.random.default_rng(seed).normal(size=len(price)) * price.mean() * 1e-5
     up, down = (lattices.total(Team(), rows, price + s, 0.2, False)[-1] for s in (step, -step))
     assert (up - down) / 2 == pytest.approx(use @ step, rel=1e-4)
 
 
-def test_pruning_keeps_the_best_policies():
-    lattices, rows, price = priced(agency_study(4, ("funds", "soft_targets"), 20, 4, 2), 0)
+@pytest.mark.parametrize("seed", range(4))
+def test_pruning_keeps_the_best_policies(seed):
+    study = agency_study(4, ("funds", "soft_targets"), 20, 4, 2)
+    lattices, rows, price = priced(nested(study, seed) if seed else study, seed)
     width = np.full(len(rows.shape.nodes), 0.05 * lattices.instance.worth)
     near = lattices.pruned(Team(), lattices.instance.ledger.charges(rows, price), width)
     value, kept = (each.total(Team(), rows, price, 0.0)[-1] for each in (lattices, near))

@@ -125,7 +125,7 @@ def _least(study, sections, options, charge, coupled):
     def after(t, history, states):
         views = range(len(study.years[t].view_names)) if t < len(study.years) else ()
         tables = [choices(t, history, view, states) for view in views]
-        if t == 0 and coupled and study.nested_first_year:
+        if t == 0 and study.nested_first_year:
             return _nested(study.years[0], tables)
         return sum(min(table.values(), default=math.inf) for table in tables)
 

@@ -18,6 +18,7 @@ MARKED = {  # what the starter marks, in a reader's words
     "discount": "the discount rate",
     "network.lane_width_m": "road widths",
     "network.default_width_m": "road widths",
+    "network.default_traffic": "traffic",
     "projects": "project lengths",
     "indices": "condition levels",
     "families": "wear curves",

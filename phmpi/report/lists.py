@@ -18,6 +18,7 @@ def this_year(study: Study, plan: Review) -> list[Column]:
     """Return a row for each job of the first year."""
     words, work = Wording(study), plan.work
     section, treatment = work.section, work.treatment
+    nodes = np.array(work.nodes)
     figures = [
         Column("Part", Coded(work.parts, work.part)),
         Column("Probability", work.at @ study.years[0].view_probability, SHARE),
@@ -26,6 +27,7 @@ def this_year(study: Study, plan: Review) -> list[Column]:
         *facts(study, section),
         *_case(study, plan, np.arange(len(section))),
         Column("Year", np.full(len(section), words.year_number(0))),
+        Column("Node", ["" if at.all() else " ".join(nodes[at]) for at in work.at], TEXT),
     ]
     return located(study, plan, section, [capitalised(each) for each in figures])
 
@@ -80,7 +82,7 @@ def programme(study: Study, plan: Review) -> list[Column]:
 def located(study: Study, plan: Review, section: Ints, figures: list[Column]) -> list[Column]:
     """Put each row's id and labels before its figures."""
     name = Column(capital(Wording(study).noun), Coded(study.network.ids, section), TEXT)
-    taken = [column.heading for column in (name, *figures)]
+    taken = ["node", *(column.heading for column in (name, *figures))]  # `evaluate` reads a node
     return [name, *plan.places.columns(section, taken), *figures]
 
 
@@ -95,7 +97,7 @@ def _case(study: Study, plan: Review, job: Ints) -> list[Column]:
     section, treatment = plan.work.section[job], plan.work.treatment[job]
     return [
         *_condition(Wording(study), "{} after", plan.appraisal.after[treatment, section]),
-        Column("Grounds", Coded(reasons.GROUNDS, plan.work.why[job])),
+        Column("grounds", Coded(reasons.GROUNDS, plan.work.why[job])),
         *reasons.figures(study, plan.appraisal, section, treatment).values(),
     ]
 

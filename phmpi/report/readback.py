@@ -17,6 +17,7 @@ from phmpi.pavement.records.store import digest
 from phmpi.pavement.study.finder import Finder
 from phmpi.pavement.study.listing import Layout, Listing, open_listed, year_number
 from phmpi.report import workbook
+from phmpi.report.wording import Wording, count
 from phmpi.tables.messages import listing, quoted
 from phmpi.tables.table import Table
 
@@ -35,10 +36,12 @@ def read_plan(
         with suppress(InputError):  # the quick way; anything amiss is explained below
             return read_policy(study, path), []
     plan = _Plan(study)
-    if sheet is None and _is_our_workbook(path):
+    if sheet is None and (summary := _our_summary(path)):
         for t, nodes in enumerate(plan.node_names, 1):
             table = _year_sheet(path, t, nodes)
             plan.add(table, _grid_entries(table, t, nodes))
+        if summary.get(workbook.SEAL_LABEL) == workbook.seal(study, plan.policy()[0]):
+            return _with_this_year(plan, path)
         return plan.policy(), plan.notes()
     names = {"section": plan.sections.as_names(), "treatment": plan.treatments.as_names()}
     layout = Layout(
@@ -121,17 +124,29 @@ class _Plan:
         return tuple(np.maximum(chosen, 0) for chosen in self._chosen)
 
 
-def _is_our_workbook(path: Path) -> bool:
+def _our_summary(path: Path) -> dict[object, str | float]:
+    """Return the items of a workbook's Summary, or none if it is not one of ours."""
     try:
         summary = open_listed(path, "Summary", ("Item", "Value").__contains__)
     except InputError:
-        return False
-    for label, version, *_ in (row.cells for row in summary.rows if len(row.cells) > 1):
-        if label == workbook.FORMAT_LABEL:
-            if isinstance(version, str) or version > workbook.FORMAT:
-                raise InputError(f"{path} has workbook format version {version}. Upgrade phmpi")
-            return True
-    return False
+        return {}
+    items: dict[object, str | float]
+    items = {row.cells[0]: row.cells[1] for row in summary.rows if len(row.cells) > 1}
+    if (version := items.get(workbook.FORMAT_LABEL)) is None:
+        return {}
+    if isinstance(version, str) or version > workbook.FORMAT:
+        raise InputError(f"{path} has workbook format version {version}. Upgrade phmpi")
+    return items
+
+
+def _with_this_year(plan: _Plan, path: Path) -> tuple[Policy, list[str]]:
+    """Put the list that people see, and may have edited, in place of the hidden first year."""
+    policy, sheet = plan.policy(), workbook.THIS_YEAR
+    first, *later = read_plan(plan.study, path, sheet)[0]
+    merged = (np.where(new > 0, new, old) for new, old in zip(later, policy[1:], strict=True))
+    edited = int((first != policy[0]).any(axis=0).sum())
+    note = f'"{sheet}" changes the work of {count(edited, Wording(plan.study).noun)} in year 1'
+    return (first, *merged), plan.notes() + [note] * bool(edited)
 
 
 def _year_sheet(path: Path, year: int, nodes: Sequence[str]) -> Table:
@@ -183,4 +198,5 @@ def _list_entries(
                 f"{table.place(row)}: year {number} is outside the study's years, "
                 f"{first} to {first + plan.study.horizon - 1}"
             )
-        yield row, number - first + 1, node, section, treatment
+        for each in node.split() or [""]:
+            yield row, number - first + 1, each, section, treatment

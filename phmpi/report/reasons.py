@@ -55,11 +55,11 @@ def figures(study: Study, found: Appraisal, section: Ints, treatment: Ints) -> d
     instead = np.where(treatment > 0, found.instead[at], len(study.treatments))
     later = np.where(found.instead[at] > 0, found.later_cost[at], np.nan)
     return {
-        "benefit": Column("Benefit", found.benefit[at] * blank, DECIMAL),
+        "benefit": Column("benefit", found.benefit[at] * blank, DECIMAL),
         "ratio": Column(
-            f"Benefit per {words.money(step)}", found.per_cost[at] * step * blank, DECIMAL
+            f"benefit per {words.money(step)}", found.per_cost[at] * step * blank, DECIMAL
         ),
-        "deferral": Column("Benefit lost if deferred", found.deferral[at] * blank, DECIMAL),
-        "instead": Column("If deferred, then", Coded(fallback, instead)),
-        "later": Column("Cost if deferred", later * blank, WHOLE),
+        "deferral": Column("benefit lost if deferred", found.deferral[at] * blank, DECIMAL),
+        "instead": Column("if deferred, then", Coded(fallback, instead)),
+        "later": Column("cost if deferred", later * blank, WHOLE),
     }

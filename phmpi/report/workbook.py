@@ -1,10 +1,13 @@
 """plan.xlsx: sheets for people, and behind them the whole policy for `evaluate`."""
 
+import json
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from phmpi.arrays import Ints
 from phmpi.pavement.model.outcomes import scenario_tree
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.records.files import replacing
@@ -19,13 +22,15 @@ from phmpi.report.xlsx import workbook
 WORKBOOK = "plan.xlsx"
 FORMAT = 3
 FORMAT_LABEL = "phmpi workbook format"
+SEAL_LABEL = "Checksum of Year 1"
+THIS_YEAR = "This year"
 MOST_CELLS = 400_000  # of later years' work; beyond that a workbook is slow to open
 MOST_COLUMNS = 16_000
 SHEETS = (
     "This year lists the jobs to adopt. Programme has each {0}'s likely work in every year, or why "
     "it waits. The hidden Year sheets hold the whole policy, with a row per {0} and a column per "
-    "node; Outcomes is their key. `phmpi evaluate` reads the Year sheets, with any edits, or with "
-    "--sheet the list on This year or Programme."
+    "node; Outcomes is their key. `phmpi evaluate` replays that policy, with any edits to This "
+    "year or to the Year sheets."
 )
 
 
@@ -34,7 +39,7 @@ def write_workbook(results: Results, plan: Review, programme: list[Column]) -> N
     likely = "Likely work, which after the first year depends on budgets and wear"
     sheets = [
         _summary(results, plan, years),
-        Sheet("This year", f"Work in {words.year(0)}", lists.this_year(study, plan), True),
+        Sheet(THIS_YEAR, f"Work in {words.year(0)}", lists.this_year(study, plan), True),
         Sheet("Programme", likely, programme, filtered=True),
         *_projects(study),
         figures.spending_sheet(study, plan),
@@ -47,6 +52,15 @@ def write_workbook(results: Results, plan: Review, programme: list[Column]) -> N
     ]
     with replacing(results.folder / WORKBOOK) as draft:
         draft.write_bytes(workbook(sheets))
+
+
+def seal(study: Study, chosen: Ints) -> str:
+    """Return a checksum of the first year's work, by which an edit to its hidden sheet is told."""
+    ids, names = study.network.ids, study.treatments
+    jobs = sorted(
+        (node, ids[i], names[chosen[node, i]]) for node, i in np.argwhere(chosen).tolist()
+    )
+    return f"crc {zlib.crc32(json.dumps([study.display.first_year, jobs]).encode()):08x}"
 
 
 def _projects(study: Study) -> Iterator[Sheet]:
@@ -100,7 +114,8 @@ def _summary(results: Results, plan: Review, years: int) -> Sheet:
     if years < study.horizon:
         late = f"The Year sheets after {words.year(years - 1)} are too large for a workbook."
         rows.append(("Left out", f"{late} policy.csv holds them."))
-    rows = [row for row in rows if row[1] != ""] + [(FORMAT_LABEL, words.format)]
+    rows += [(SEAL_LABEL, seal(study, plan.policy[0])), (FORMAT_LABEL, words.format)]
+    rows = [row for row in rows if row[1] != ""]
     return Sheet("Summary", "Pavement maintenance plan", transposed(("Item", "Value"), rows))
 
 

@@ -1,5 +1,6 @@
 """report.html, in headless Chromium."""
 
+import csv
 import re
 import shutil
 from contextlib import contextmanager
@@ -55,7 +56,7 @@ def test_the_page_opens_with_this_year_s_work_and_names_stay_text(browser, awkwa
         assert page.title().startswith("<i>Q&A</i>")
         assert page.locator("main img, main script, main i, h1 i").count() == 0
         assert "it is proven that no plan" in page.inner_text("#certificate")
-        assert {(row[0], row[3], row[-1] == "Core") for row in rows(page, "jobs")} == {
+        assert {(row[0], row[1], row[-1] == "Core") for row in rows(page, "jobs")} == {
             (NAMES[i], TREATMENTS[own[i]], low[i] == high[i])
             for own in (low, high)
             for i in np.flatnonzero(own)
@@ -94,7 +95,7 @@ def test_picking_a_path_shows_the_replay_s_work_and_saves_it(browser, awkward, t
             page.select_option("#outcome-1", str(first))
             page.select_option("#outcome-2", str(second))
             step = steps[2, 4 * first + second]
-            assert {(row[0], row[2], row[3]) for row in rows(page, "next-work")} == {
+            assert {(row[0], row[4], row[1]) for row in rows(page, "next-work")} == {
                 (NAMES[i], f"{step.start.value[i, 0] * 63.36:.1f}", TREATMENTS[step.chosen[i]])
                 for i in np.flatnonzero(step.chosen)
             }
@@ -102,6 +103,7 @@ def test_picking_a_path_shows_the_replay_s_work_and_saves_it(browser, awkward, t
         with page.expect_download() as download:
             page.click("#download")
         download.value.save_as(tmp_path / "path.csv")
+    assert (tmp_path / "path.csv").read_text("utf-8-sig").startswith("year,section,treatment,cost,")
     programme, _ = read_plan(awkward.study, tmp_path / "path.csv")
     for year, history in enumerate((1, 6, 6)):
         assert (programme[year] == steps[year, history].chosen).all()
@@ -154,6 +156,10 @@ def test_any_section_can_be_looked_up_by_its_labels(browser, town):
         page.click("#jobs a >> text=<img")
         assert page.inner_text("#card h3") == ODD_STREET
         assert page.locator("main img").count() == 0
+        with page.expect_download() as download:
+            page.click("#download")
+        with download.value.path().open(encoding="utf-8-sig") as file:
+            assert f"'{ODD_STREET}" in [row["place"] for row in csv.DictReader(file)]
 
 
 def test_the_filters_narrow_the_lists_and_the_map(browser, town):
@@ -186,7 +192,7 @@ def test_a_phone_s_first_screen_has_the_money_and_what_it_buys(browser, town):
     with opened(browser, town.folder, viewport={"width": 360, "height": 740}) as page:
         page.fill("#find", "elm")
         assert page.evaluate("scrollTo(0, 0), document.documentElement.scrollWidth") <= 360
-        assert "invented figures for budget" in page.inner_text("main > :first-child")
+        assert "invented figures for budgets." in page.inner_text("main > :first-child")
         assert "2 jobs for $24,000" in page.inner_text(".lead")
         box = page.locator(".cards").bounding_box()
         assert box["y"] + box["height"] < 740

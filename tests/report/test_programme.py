@@ -99,7 +99,34 @@ def test_the_work_list_keeps_its_first_columns(town):
 @pytest.mark.parametrize(("name", "second"), [("This year", 0), ("Programme", 2)])
 def test_evaluate_reads_the_sheets_for_people(town, name, second):
     policy, _ = read_plan(town.study, town.folder / "plan.xlsx", name)
-    assert policy[0].tolist() == [[2, 1, 2, 0, 0]] * 2 and policy[1][0, 3] == second
+    assert policy[0].tolist() == [[2, 1, 2, 0, 0], [2, 1, second, 0, 0]]
+    assert policy[1][0, 3] == second
+
+
+def edited(town, path, name, edit):
+    book = openpyxl.load_workbook(town.folder / "plan.xlsx")
+    header, *rows = list(book[name].rows)[2:]
+    edit({row[0].value: dict(zip((c.value for c in header), row, strict=True)) for row in rows})
+    book.save(path)
+    return read_plan(town.study, path)
+
+
+def test_evaluate_heeds_an_edit_to_this_year_and_keeps_the_later_policy(town, tmp_path):
+    def edit(rows):
+        rows["A"]["Year"].value, rows["C"]["Treatment"].value = 2033, "seal"
+
+    policy, notes = edited(town, tmp_path / "a.xlsx", "This year", edit)
+    assert policy[0].tolist() == [[0, 1, 1, 0, 0], [0, 1, 0, 0, 0]]
+    assert np.array_equal(policy[1], town_policy()[1]) and (policy[2][:, 0] == 2).all()
+    assert notes == ['"This year" changes the work of 2 sections in year 1']
+
+
+def test_an_edit_to_the_hidden_first_year_stands(town, tmp_path):
+    def edit(rows):
+        rows["A"]["b2"].value = None
+
+    policy, _ = edited(town, tmp_path / "a.xlsx", "Year 1", edit)
+    assert policy[0].tolist() == [[2, 1, 2, 0, 0], [0, 1, 0, 0, 0]]
 
 
 @pytest.mark.parametrize(

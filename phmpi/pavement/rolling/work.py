@@ -21,7 +21,8 @@ def read_work(study: Study, path: Path, sheet: str | None) -> list[Job]:
     names = {"section": sections.as_names(), "treatment": treatments.as_names()}
     layout = Layout(ROLES[1:], ["year", "node"], names, "project" * bool(network.pieces))
     found = layout.read(open_listed(path, sheet, layout.wanted))
-    if len(nodes := sorted(set(found.texts("node")) - {""})) > 1:
+    nodes = sorted(set(found.texts("node")) - {""})
+    if nodes and not set.intersection(*(set(each.split()) for each in nodes)):
         raise InputError(
             f"{found.table.name} lists the plans for several outcomes, {listing(nodes, 4)}. "
             "Keep only the rows of the work that was done"

@@ -51,7 +51,8 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     if keys.repeated_ids == "route":
         every_id = places.on_routes(every_id, places.routes(whole, keys.route))
     chosen = select_rows(whole, keys)
-    left_out = {every_id[i]: "network.where leaves it out" for i in np.flatnonzero(~chosen)}
+    why = "network.where leaves it out" if keys.where else "its row is passed over"
+    left_out = {every_id[i]: why for i in np.flatnonzero(~chosen)}
     if "surveyed" in columns:
         old = np.flatnonzero(chosen)[_superseded(whole.keep(chosen), columns, study)]
         left_out |= {every_id[i]: "its section has a later survey" for i in old}

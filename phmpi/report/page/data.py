@@ -26,7 +26,8 @@ def page_data(study: Study, plan: Review) -> dict[str, Any]:
     district = plan.places.district.cells if plan.places.district else None
     district = district if isinstance(district, Coded) else None
     option = np.where(work.chosen.any(axis=0), 0, plan.appraisal.option)
-    lines = map_lines(study)
+    lines, texts = map_lines(study), (*network.ids, *study.treatments)
+    texts += (*plan.places.names, *plan.places.details)
     return {
         "ids": network.ids,
         "names": plan.places.names,
@@ -37,7 +38,7 @@ def page_data(study: Study, plan: Review) -> dict[str, Any]:
         "treatments": study.treatments,
         "colours": treatment_colours(study),
         "conditions": CONDITIONS if words.rated else None,
-        "guarded": [name for name in (*network.ids, *study.treatments) if as_text(name) != name],
+        "guarded": [name for name in dict.fromkeys(texts) if as_text(name) != name],
         "indices": [
             {"label": index.label, "places": places, "worse": index.worse}
             for index, places in zip(study.indices, words.places, strict=True)

@@ -32,10 +32,10 @@ function download(path) {
   const quoted = (name) => `"${guarded.has(name) ? "'" : ""}${name.replaceAll('"', '""')}"`;
   const rows = path.flatMap(({ year, jobs }) =>
     jobs().map(({ i, k, cost }) =>
-      [year.number, quoted(plan.ids[i]), quoted(plan.treatments[k]), cost.toFixed(2)].join(),
+      [year.number, quoted(plan.ids[i]), quoted(plan.treatments[k]), cost.toFixed(2), quoted(plan.names[i]), quoted(plan.details[i])].join(),
     ),
   );
-  const text = ["\ufeffyear,${plan.noun},treatment,cost", ...rows, ""].join("\r\n");
+  const text = [`\ufeffyear,${plan.noun},treatment,cost,place,details`, ...rows, ""].join("\r\n");
   const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
   element("a", { href, download: "programme.csv" }).click();
 }
@@ -50,7 +50,7 @@ async function explore() {
   when.value = Math.min(1, years.length - 1);
 
   let path;
-  const list = paged("next-work", ({ i, k, values, cost }) => sectionRow(i, values.map(reading), workCell(k), figure(money(cost))));
+  const list = paged("next-work", ({ i, k, values, cost }) => sectionRow(i, [workCell(k), figure(money(cost))], values.map(reading)));
 
   function update() {
     const t = Number(when.value);

@@ -39,10 +39,11 @@ const cell = (...children) => element("td", {}, ...children);
 const figure = (text) => element("td", { className: "number" }, text);
 const workCell = (k) => element("td", { className: `swatch k${k}` }, plan.treatments[k]);
 
-function sectionRow(i, values, ...cells) {
+// The work comes first, so that a phone shows it.
+function sectionRow(i, work, values, ...rest) {
   const link = element("a", { href: "#look-up", onclick: () => lookUp(i) }, titleOf(i));
   const name = cell(link, element("small", {}, subtitleOf(i)));
-  return element("tr", {}, name, figure(lengthOf(i)), ...values.map(figure), ...cells);
+  return element("tr", {}, name, ...work, figure(lengthOf(i)), ...values.map(figure), ...rest);
 }
 
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
@@ -111,13 +112,14 @@ function jobRow(job) {
   const i = jobs.section(job);
   const change = todayOf(i).map((before, j) => `${before} → ${reading(jobs.after(job, j), j)}`);
   const grounds = cell(plan.parts[jobs.part(job)], element("small", {}, plan.grounds[jobs.why(job)]));
-  return sectionRow(i, change, workCell(jobs.treatment(job)), figure(money(jobs.cost(job))), figure(rough(jobs.ratio(job))), grounds);
+  const work = [workCell(jobs.treatment(job)), figure(money(jobs.cost(job)))];
+  return sectionRow(i, work, change, figure(rough(jobs.ratio(job))), grounds);
 }
 
 function likelyRow(job) {
   const { section, year, treatment, chance, cost } = plan.likely;
   const cells = [cell(plan.years[year(job)]), workCell(treatment(job)), figure(`${chance(job)}%`), figure(money(cost(job)))];
-  return sectionRow(section(job), todayOf(section(job)), ...cells);
+  return sectionRow(section(job), cells, todayOf(section(job)));
 }
 
 function fillAppendix() {

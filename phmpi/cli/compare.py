@@ -10,7 +10,7 @@ from phmpi.parallel.team import Team
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("first", type=values.path, metavar="A", help="the result folder of a study")
-    add("second", type=values.path, metavar="B", help="another, with the same section ids")
+    add("second", type=values.path, metavar="B", help="another, of the same roads")
     add("--out", type=values.path, metavar="CSV", help="a new file for every job that moved")
 
 

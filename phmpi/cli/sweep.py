@@ -49,7 +49,7 @@ def execute(args: argparse.Namespace, team: Team) -> int:
         gap, own = relative_gap(results.objective, results.bound), None
         if gap is not None and gap <= args.gap:
             own = Solved(results.objective, results.bound or 0.0, results.policy)
-        record = sweep(study, args.levels, Solver(team, args.gap), log.say, own, index)
+        record = sweep(study, args.levels, Solver(team, args.gap), log, own, index)
         followup.publish(results, SWEEP, record, team)
     followup.show(log, findings.sweep_table(study, record))
     for sentence in findings.least_budgets(study, record):

@@ -16,6 +16,7 @@ from phmpi.report.wording import Table, Wording, percent
 HEADER = ["section", "place", "change"]
 HEADER += [f"{name} in {run}" for run in "AB" for name in ("year", "treatment", "probability")]
 MOST_SHOWN = 15
+RELABELLED = 0.1  # the share of sections whose labels may change between two surveys
 
 
 class Next(NamedTuple):
@@ -73,13 +74,31 @@ def _shared_years(a: Run, b: Run) -> tuple[range, int, int]:
     return range(max(one, other), end), one, other
 
 
+def _pairs(a: Run, b: Run) -> dict[str, str]:
+    """Return A's id for each section of B. Row numbers do not last, so those go by their places."""
+    same = {name: name for name in b.places if name in a.places}
+    if not all(map(str.isdigit, (*a.places, *b.places))):
+        return same
+    old, new = ({place: name for name, place in run.places.items()} for run in (a, b))
+    if len(old) < len(a.places) or len(new) < len(b.places):
+        return same
+    placed = {name: old[place] for place, name in new.items() if place in old}
+    return placed if len(placed) > len(same) or (_disagree(a, b, same) and placed) else same
+
+
+def _disagree(a: Run, b: Run, pairs: dict[str, str]) -> bool:
+    """Tell whether many sections that are taken for the same have other labels."""
+    labels = [(a.places[old], b.places[new]) for new, old in pairs.items()]
+    return sum(all(both) and both[0] != both[1] for both in labels) > RELABELLED * len(labels)
+
+
 def moves(a: Run, b: Run) -> list[list[str]]:
     """Return a row for each section of both whose next job differs, the soonest first."""
     years, *firsts = _shared_years(a, b)
     was, now = (run.next_jobs(years, first) for run, first in zip((a, b), firsts, strict=True))
     found = []
-    for name in (name for name in b.places if name in a.places):
-        if change := _change(old := was.get(name), new := now.get(name)):
+    for name, former in _pairs(a, b).items():
+        if change := _change(old := was.get(former), new := now.get(name)):
             soonest = min(job.year for job in (old, new) if job)
             found.append((soonest, [name, b.places[name], change, *_cells(old), *_cells(new)]))
     return [row for _, row in sorted(found, key=lambda pair: pair[0])]
@@ -104,11 +123,15 @@ def summary(a: Run, b: Run, moved: list[list[str]]) -> list[str]:
     lines = Table("Each from its start to its last year", header, rows).lines()[1:]
     if digest(a.study) != digest(b.study):
         lines.append("  The studies differ, so their objectives need not measure the same thing.")
-    shared = a.places.keys() & b.places.keys()
+    shared = _pairs(a, b)
     if not years or not shared:
         return [*lines, "", f"The runs have no {'section' if years else 'year'} in common."]
     if not (a.study.display.first_year and b.study.display.first_year):
         lines.append("  Year 1 is matched with year 1. With first_year, calendar years would be.")
+    if any(name != former for name, former in shared.items()):
+        lines.append("  The row numbers differ, so sections are matched by place, under B's ids.")
+    elif _disagree(a, b, shared):
+        lines.append("  Many ids have other labels in B. Check that they are the same roads.")
     counts = ", ".join(f"{n:,} {name}" for name, n in Counter(r[2] for r in moved).most_common())
     caption = (
         f"From {years[0]} to {years[-1]}, the next likely job differs on {len(moved):,} of the "

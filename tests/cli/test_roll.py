@@ -1,6 +1,7 @@
 """`roll` and `compare`. A rolled study must pose the rest of the old one's problem."""
 
 import csv
+import re
 import shutil
 from pathlib import Path
 
@@ -145,3 +146,17 @@ def test_compare_lists_the_jobs_that_moved(folder, capsys):
     ]
     assert main(["compare", "a", "a"]) == 0 and "on 0 of" in capsys.readouterr().out
     assert main(["compare", "a", "b", "--out", "moved.csv"]) == main(["compare", "a", "."]) == 2
+
+
+def test_compare_matches_shifted_rows_by_their_places(folder, capsys):
+    text = TOWN.partition("[[commitments]]")[0].replace("{ geometry", '{ id = "", geometry')
+    Path("town.toml").write_text(re.sub(r"done = .*", "", text))
+    header, *rows = Path("town.csv").read_text().splitlines(keepends=True)
+    for name, step in (("a", 1), ("b", -1)):
+        Path("town.csv").write_text("".join([header, *rows[::step]]))
+        (folder / name).mkdir()
+        policy = tuple(year[:, ::step].copy() for year in town_policy())
+        report_into(folder / name, load_study("town.toml"), policy)
+    assert main(["compare", "a", "b"]) == 0
+    printed = capsys.readouterr().out
+    assert "matched by place" in printed and "on 0 of the 5 sections" in printed

@@ -22,7 +22,7 @@ SMALLEST = 1e-4  # scale; the search does not look between this and zero
 
 class Verdict(Enum):
     ENOUGH = "a plan does it"
-    MISSED = "found no plan that does it"
+    MISSED = "no plan was found that does it"
     SHORT = "no plan can do it"
 
 
@@ -44,9 +44,9 @@ class LeastBudget:
     """Searches that start from the levels already solved. Every call is collective."""
 
     def __init__(
-        self, study: Study, levels: Sequence[Level], solver: Solver, say: Callable[[str], None]
+        self, study: Study, levels: Sequence[Level], solver: Solver, progress: Callable[[str], None]
     ) -> None:
-        self.study, self.solver, self.say = study, solver, say
+        self.study, self.solver, self.progress = study, solver, progress
         self.levels = {level["scale"]: level for level in levels}  # of the study's own plans
         self.hints = list(self.levels)
         self.floors = {rule for rule in study.rules if rule.at_least and rule.of_budget}
@@ -145,7 +145,7 @@ class LeastBudget:
     ) -> tuple[float | None, float | None]:
         while (scale := self._next(tried, proved)) is not None:
             tried[scale] = trial(scale)
-            self.say(f"  {scale:.1%}: {tried[scale].value}")
+            self.progress(f"on {scale:.1%} of the budget, {tried[scale].value}")
         return _bracket(tried)
 
     def _next(self, tried: Verdicts, proved: float) -> float | None:

@@ -1,5 +1,6 @@
 """The analyses of format 2 studies, against brute force in plain Python."""
 
+import io
 import math
 from collections import Counter
 from dataclasses import replace
@@ -19,6 +20,7 @@ from phmpi.pavement.analysis.solver import Solver
 from phmpi.pavement.analysis.sweep import sweep
 from phmpi.pavement.model.outcomes import certain_year
 from phmpi.pavement.model.study import Measure, Rule
+from phmpi.run import log
 from tests.pavement.analysis.oracle import scenarios
 from tests.pavement.tiny import agency_study, first_state, optimum, policy_value, step
 from tests.pavement.tiny.brute import random_policy, rule_miss
@@ -145,12 +147,13 @@ def test_a_trial_that_will_not_fit_in_memory_is_refused(monkeypatch):
 
 
 @pytest.mark.parametrize("features", [("cost", "hard_targets", "funds"), ("soft_targets",)])
-def test_the_least_budget_meets_the_targets_and_a_little_less_cannot(features):
-    (study, hard), lines = needy_study(features), []
-    found = sweep(study, [2.0], SOLVER, lines.append)
+def test_the_least_budget_meets_the_targets_and_a_little_less_cannot(features, monkeypatch):
+    monkeypatch.setattr(log, "QUIET_SECONDS", math.inf)
+    (study, hard), printed = needy_study(features), io.StringIO()
+    found = sweep(study, [2.0], SOLVER, log.Log(printed))
     assert found["levels"][0]["objective"] == pytest.approx(optimum(scaled(study, 2)))
-    assert list(found["least_budget"]) == ["targets"] and "  0.0%: no plan can do it" in lines
-    assert len([line for line in lines if not line.startswith(" ")]) == 2
+    assert list(found["least_budget"]) == ["targets"]
+    assert len(printed.getvalue().splitlines()) == 2
     least = found["least_budget"]["targets"]
     assert least["tried_below"] >= least["scale"] * (1 - PRECISION)
     assert optimum(scaled(hard, least["scale"])) < math.inf

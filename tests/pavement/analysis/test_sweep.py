@@ -11,6 +11,7 @@ from phmpi.pavement.analysis.sweep import sweep
 from phmpi.pavement.analysis.value import average_study
 from phmpi.pavement.model.format1 import to_public
 from phmpi.pavement.study import load_study
+from phmpi.run.log import Log
 from tests.pavement.analysis.oracle import changed, iri_path, optimum, scenarios
 
 
@@ -20,7 +21,7 @@ def study(data):
 
 
 def swept(study, scales):
-    return sweep(study, scales, Solver(Team(), 0.01), lambda line: None)
+    return sweep(study, scales, Solver(Team(), 0.01), Log(None))
 
 
 def exact(study, scale):

@@ -50,12 +50,13 @@ def _write(args: argparse.Namespace) -> str:
     page = out.parent / f"{out.name.removesuffix('.toml')}.html"
     _make_room(out, page)
     fit = fit_study(args.study, args.surveys, args.year_column)
-    texts = {page: page_of(fit), out: rewritten(fit, out, fitted.remarks(fit))}
+    study = rewritten(fit, out, fitted.remarks(fit))
+    files = {page: page_of(fit), out: study.encode(errors="replace")}
     with suppress(OSError):  # the writing says what is wrong
         out.parent.mkdir(parents=True, exist_ok=True)
-    for path, text in texts.items():
+    for path, data in files.items():
         with replacing(path) as draft:
-            draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+            draft.write_bytes(data)
     return "\n".join([
         *fitted.summary(fit),
         "",

@@ -2,7 +2,7 @@
 
     pip install '.[mpich,benchmark]'
     python scripts/benchmark [PART ...] [--studies FILE ...] [--smps FOLDER] [--checker SCRIPT]
-    python scripts/benchmark agency --agency FOLDER
+    python scripts/benchmark agency nesting --agency FOLDER
     python scripts/benchmark pairs --against CHECKOUT [--studies FILE ...] [--methods ph prices]
 
 Run it on an idle machine. All parts together take hours on two cores.
@@ -15,7 +15,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from agencies import agency
+from agencies import agency, nesting
 from checkouts import pairs
 from pavements import estimates, networks, peers, scaling, speedup
 from programs import optima, sslp
@@ -26,9 +26,11 @@ from phmpi.cli.solve import BUNDLED_STUDY
 
 PARTS = {
     part.__name__: part
-    for part in (networks, agency, pairs, peers, scaling, speedup, estimates, optima, sslp)
+    for part in (networks, agency, nesting, pairs, peers, scaling, speedup, estimates, optima, sslp)
 }
-NEEDS = {"agency": "agency", "pairs": "against", "optima": "smps", "sslp": "smps"}  # an option
+NEEDS = {  # the option that a part needs
+    "agency": "agency", "nesting": "agency", "pairs": "against", "optima": "smps", "sslp": "smps",
+}  # fmt: skip
 
 
 def absolute(name: str) -> Path:

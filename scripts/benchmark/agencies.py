@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from studies import with_key
 from tables import cell, header, row
 from timing import time_phmpi
 
@@ -24,6 +25,7 @@ GAPS = {
     "ontario_needs": 0.01,
 }
 COMPARED = ("ontario_agency", "ontario_needs")
+NESTED = ("syracuse", "ontario_agency", "case251")
 
 
 def agency(args: argparse.Namespace, scratch: Path) -> None:
@@ -45,6 +47,20 @@ def agency(args: argparse.Namespace, scratch: Path) -> None:
         if results.policy is not None:
             row(name, "phmpi", *_judged(study, results.policy))
         row(name, BASELINES["benefit_cost"], *_judged(study, follow(study, benefit_cost)))
+
+
+def nesting(args: argparse.Namespace, scratch: Path) -> None:
+    """What one list for the first year costs. The bound without it caps that from above."""
+    header("Study", "Free plan", "Free bound", "Nested plan", "Nested bound", "Cost", "Checker")
+    for name in NESTED:
+        file, out = args.agency / f"{name}.toml", scratch / f"{name}_nested"
+        kept = with_key(file, scratch, "nested_first_year", "true")
+        free = time_phmpi(file, 2, ["--method", "prices"])
+        nested = time_phmpi(kept, 2, ["--method", "prices"], keep=out)
+        least = max(nested.bound / free.objective - 1, 0)
+        cost = f"{least:.2%} to {nested.objective / free.bound - 1:.2%}"
+        figures = free.objective, free.bound, nested.objective, nested.bound
+        row(name, *(f"{each:,.6g}" for each in figures), cost, _checked(args.checker, kept, out))
 
 
 def _checked(checker: Path | None, study: Path, out: Path) -> str:

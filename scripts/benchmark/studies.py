@@ -35,15 +35,15 @@ def jittered(source: Path, folder: Path, copies: int = 1) -> Path:
     return folder / f"{name}.toml"
 
 
-def with_key(source: Path, folder: Path, key: str, value: int) -> Path:
-    """Write a copy of a study with another `years` or `branch_years`."""
+def with_key(source: Path, folder: Path, key: str, value: int | str) -> Path:
+    """Write a copy of a study with another value for a top-level key."""
     text = re.sub(
         r'^file = "(.*)"',
         lambda found: f"file = '{(source.parent / found[1]).resolve()}'",
         source.read_text(),
         flags=re.MULTILINE,
     )
-    text = re.sub(rf"^{key} = \d+.*\n", "", text, count=1, flags=re.MULTILINE)
+    text = re.sub(rf"^{key} = .*\n", "", text, count=1, flags=re.MULTILINE)
     path = folder / f"{source.stem}_{key.partition('_')[0]}{value}.toml"
     path.write_text(f"{key} = {value}\n{text}")
     return path

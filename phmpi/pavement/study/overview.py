@@ -138,7 +138,7 @@ def year_name(study: Study, year: int) -> str:
 def _money(study: Study, amount: float) -> str:
     digits = 0 if amount >= 1000 or amount == 0 else 2
     enough = math.ceil(amount * 10**digits * (1 - 1e-13)) / 10**digits  # never rounded down
-    return f"{enough:,.{digits}f} {study.display.currency}".strip()
+    return f"{enough:,.{digits}f}".join(study.display.affixes).strip()
 
 
 def describe_first_year(study: Study, needs: Sequence[Need]) -> Iterator[str]:

@@ -9,8 +9,13 @@ from jinja2 import Environment, FileSystemBytecodeCache, FunctionLoader, StrictU
 from jinja2.bccache import Bucket
 
 
-def asset(name: str, package: str = __package__) -> str:
-    return resources.files(package).joinpath(name).read_text(encoding="utf-8")
+def asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def plotly_script() -> bytes:
+    """It is most of a page, and far slower to pass through a template as text."""
+    return resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
 
 
 def template(name: str) -> Template:

@@ -45,6 +45,7 @@ def page_data(study: Study, plan: Review) -> dict[str, Any]:
         ],
         "years": [capital(words.year(t)) for t in range(study.horizon)],
         "parts": work.parts,
+        "nested": work.nested,
         "grounds": reasons.GROUNDS,
         "waits": plan.waiting.texts,
         "step": words.money(reasons.money_step(plan.appraisal)),

@@ -28,7 +28,7 @@ OLDEST = 200  # years along a curve
 PER_BAND, MOST_BANDS = 25, 16
 
 
-def page_of(fit: Fit) -> str:
+def page_of(fit: Fit) -> bytes:
     study, figures = fit.study, {"paces": _paces(fit)}
     for j in range(len(study.indices)):
         steps = pairs_of(fit.found.history, j)

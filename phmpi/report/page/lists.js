@@ -100,7 +100,8 @@ function filtered(name, jobs, facets, rowOf, onChange = () => {}) {
     const wanted = set.map(([select, of]) => [Number(select.value), of]);
     const found = all.filter((job) => wanted.every(([n, of]) => of(job) === n) && named(jobs.section(job)));
     if (jobs.year) found.sort((a, b) => jobs.year.values[a] - jobs.year.values[b]);
-    show(found, `, which cost ${money(found.reduce((sum, job) => sum + jobs.cost(job), 0))}`);
+    const rivals = jobs.part && !plan.nested && new Set(found.map((job) => jobs.part(job))).size > 1; // never all done
+    show(found, rivals ? "" : `, which cost ${money(found.reduce((sum, job) => sum + jobs.cost(job), 0))}`);
     onChange(found);
   }
   form.oninput = update;

@@ -19,7 +19,7 @@ from phmpi.report import (
     worklist,
 )
 from phmpi.report.page import charts
-from phmpi.report.page.assets import asset, template
+from phmpi.report.page.assets import asset, plotly_script, template
 from phmpi.report.page.data import page_data
 from phmpi.report.review import Review
 from phmpi.report.wording import Wording, capital, count, percent
@@ -60,16 +60,15 @@ def write_page(results: Results, plan: Review | None) -> None:
         data=plan and page_data(study, plan),
     )
     with replacing(results.folder / REPORT) as draft:
-        draft.write_text(page, encoding="utf-8", errors="replace")
+        draft.write_bytes(page)
 
 
-def filled(name: str, scripts: Sequence[str], **values: Any) -> str:
+def filled(name: str, scripts: Sequence[str], **values: Any) -> bytes:
     """Return a page that holds its own style, plotly.js and scripts."""
-    return template(name).render(
-        style=Markup(asset("report.css")),
-        scripts=map(Markup, (asset("package_data/plotly.min.js", "plotly"), *map(asset, scripts))),
-        **values,
-    )
+    own = (Markup(asset(script)) for script in scripts)
+    page = template(name).render(style=Markup(asset("report.css")), scripts=own, **values)
+    head, tag, rest = page.encode(errors="replace").partition(b"<script>")
+    return b"".join([head, tag, plotly_script(), b"</script>\n", tag, rest])
 
 
 def _shown(results: Results, plan: Review) -> dict[str, Any]:

@@ -50,7 +50,9 @@ Metres = Annotated[float, Field(gt=0, le=1000)]
 
 
 class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+    model_config = ConfigDict(
+        extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True
+    )
 
 
 class FromColumn(Keys):

@@ -3,7 +3,8 @@
 import argparse
 import os
 import shlex
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -57,21 +58,13 @@ def _roll(args: argparse.Namespace) -> str:
         raise InputError(f"{path} exists already; choose another name with --out")
     with suppress(OSError):  # the writing says what is wrong
         out.parent.mkdir(parents=True, exist_ok=True)
-    for path, text in files.items():
-        with replacing(path) as draft:
-            draft.write_text(text, encoding="utf-8", errors="replace", newline="")
-    try:
-        after = load_study(out)
-    except InputError as error:
-        raise InputError(
-            f"{out} is written, but needs an edit to fit the survey: {error}"
-        ) from None
-    try:
+    with _kept_if_sound(files):
+        try:
+            after = load_study(out)
+        except InputError as error:
+            cause = str(error).removeprefix(f"{out}: ")
+            raise InputError(f"the survey does not fit {args.study}: {cause}") from None
         check_ids(before, after, args.survey)
-    except InputError:
-        for path in files:
-            path.unlink()
-        raise
     words = Wording(after)
     budgets = " or ".join(map(words.money, sorted(set(after.years[0].budget))))
     return "\n".join([
@@ -81,3 +74,18 @@ def _roll(args: argparse.Namespace) -> str:
         f"Wrote {', '.join(map(str, reversed(files)))}. Next, run",
         f"    phmpi solve {shlex.quote(str(out))} --method prices",
     ])  # fmt: skip
+
+
+@contextmanager
+def _kept_if_sound(files: dict[Path, str]) -> Iterator[None]:
+    """Write new files, and remove them if anything fails, so that the command can be run again."""
+    try:
+        for path, text in files.items():
+            with replacing(path) as draft:
+                draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+        yield
+    except BaseException:
+        for path in files:
+            with suppress(OSError):
+                path.unlink()
+        raise

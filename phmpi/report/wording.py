@@ -12,6 +12,7 @@ from phmpi.pavement.model.study import Index, Study
 from phmpi.problem import Yardstick, relative_gap
 from phmpi.report.columns import Column
 from phmpi.run.results import rounded_up
+from phmpi.tables.messages import printable
 
 EXACT = 1e-9
 PER_KM = {"km": 1.0, "m": 1000.0, "mi": 1 / 1.609344}
@@ -35,7 +36,7 @@ class Table:
 
     def lines(self) -> list[str]:
         """Return the table as plain text, after a blank line."""
-        rows = [self.header, *self.rows]
+        rows = [list(map(printable, row)) for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
         return ["", self.caption, *(f"  {line}" for line in lines)]

@@ -120,6 +120,7 @@ def test_a_study_of_format_1_rolls_twice(data):
         ("work.csv", "node,section,treatment\nb1,A,seal\nb2,A,seal\n", "several outcomes"),
         ("done.csv", "year,section,treatment\n2031,A,seal\n", "no year before the plan"),
         ("new.csv", "section,Cost,length_km,pci,wkt\nA,1,5,50,\nB,1,3,50,\n", "lasting ids"),
+        ("new.csv", "section,Cost,length_km,pci,wkt\nA,1,5,n/a,\n", "does not fit town.toml"),
         ("next.toml", "mine", "exists already"),
     ],
 )

@@ -20,6 +20,7 @@ from phmpi.report import findings
 from phmpi.report.columns import Column, Sheet
 from phmpi.report.readback import read_plan
 from phmpi.report.review import review
+from phmpi.report.wording import Table
 from phmpi.report.xlsx import workbook
 from tests.pavement.tiny.section import grade
 from tests.report.folders import ODD_STREET, TOWN, town_policy, town_study
@@ -209,3 +210,7 @@ def test_a_gain_over_practice_is_said_in_money(town):
     by_cost = replace(town.study, money_weight=np.ones(3))
     first, second = findings.gains(by_cost, analysis)
     assert "costs $20 less" in first and "costs $10 more" in second
+
+
+def test_a_label_cannot_steer_the_terminal():
+    assert Table("", ["Place"], [["\x1b[31mElm\nSt"]]).lines()[-1] == "   [31mElm St"

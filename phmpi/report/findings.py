@@ -123,6 +123,7 @@ def gains(study: Study, analysis: Record) -> list[str]:
             text = f"The plan does about as well as {name}"
         else:
             text = f"The plan does {'better' if more > 0 else 'worse'} than {name}"
+            text += ", though no lower budget was found to be enough" * bool(equal and more > 0)
         faults = theirs["broken_rules"] | theirs.get("missed_targets", {})
         kept = analysis["plan"].get("missed_targets", {})
         named = [rulebook(study)[rule].words for rule in faults if rule not in kept]
@@ -138,7 +139,9 @@ def nesting(study: Study, analysis: Record) -> str:
     text = "Keeping one list for this year, whatever its budget, "
     if most <= EXACT or analysis["rp"] <= EXACT:
         return text + "costs nothing."
-    found, proven = (gap_percent(each / analysis["rp"]) for each in (cost, most))
+    if (free := analysis["intervals"]["unnested"][0]) <= EXACT:
+        return text + f"adds {words.objective(cost, 3)}, and at most {words.objective(most, 3)}."
+    found, proven = gap_percent(cost / analysis["unnested"]), gap_percent(most / free)
     size = (
         f"costs {words.objective(cost, 3)}, or {found}"
         if cost > EXACT

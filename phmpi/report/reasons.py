@@ -14,6 +14,7 @@ WAITS = {
     Why.PROMISED: "Work on it is committed for {year}",
     Why.EXCLUDED: "The study's rules exclude all work on it this year",
     Why.UNSUITED: "No treatment may be used on it in its present condition",
+    Why.STILL_GOOD: "It is in good condition, and no treatment is meant for it as it is",
     Why.NO_GAIN: "No treatment would bring it any benefit yet",
     Why.TOO_DEAR: "Its best option costs more than the year's whole budget",
     Why.FUND_SPENT: "Its best option does not fit under the cap of its fund",

@@ -137,6 +137,7 @@ def test_an_edit_to_the_hidden_first_year_stands(town, tmp_path):
         ("[budget]", "[[targets]]\npoor_share = 0.2\n[budget]", "job", 0, Why.TARGET),
         ("[budget]", '[[exclusions]]\nsection = "D"\n[budget]', "wait", 3, Why.EXCLUDED),
         ("{ max = 69 }", "{ max = 44 }", "wait", 3, Why.UNSUITED),
+        ("{ min = 70", "{ min = 99", "wait", 1, Why.STILL_GOOD),
         ("90_000, 30_000", "19_000, 9_000", "wait", 3, Why.TOO_DEAR),
         ("[budget]", "[[funds]]\nmax_amount = 50_000\n[budget]", "wait", 3, Why.FUND_SPENT),
         ("reset = 95", "reset = 30", "wait", 3, Why.NO_GAIN),
@@ -214,3 +215,9 @@ def test_a_gain_over_practice_is_said_in_money(town):
 
 def test_a_label_cannot_steer_the_terminal():
     assert Table("", ["Place"], [["\x1b[31mElm\nSt"]]).lines()[-1] == "   [31mElm St"
+
+
+def test_the_cost_of_nesting_is_a_share_of_the_optimum_without_it(town):
+    analysis = {"rp": 110.0, "unnested": 100.0, "nesting_cost": 10.0}
+    analysis["intervals"] = {"nesting_cost": [5.0, 30.0], "unnested": [80.0, 100.0]}
+    assert re.findall(r"([\d.]+)%", findings.nesting(town.study, analysis)) == ["10.00", "37.50"]

@@ -13,11 +13,13 @@ from phmpi.arrays import Bools, Floats, Ints
 from phmpi.pavement.analysis.baselines import LEAST_BENEFIT
 from phmpi.pavement.analysis.menu import by_condition, left_alone
 from phmpi.pavement.model.replay import (
+    GOOD,
     LIMITS,
     Condition,
     advance,
     breaches,
     condition_loss,
+    rating,
     row_parts,
     spending,
     today,
@@ -37,12 +39,13 @@ class Why(IntEnum):
     PROMISED = 5  # for a later year
     EXCLUDED = 6
     UNSUITED = 7  # no treatment takes its family and condition
-    NO_GAIN = 8
-    TOO_DEAR = 9
-    FUND_SPENT = 10
-    NOT_NEEDED = 11  # where the objective is cost
-    OUTRANKED = 12
-    CAN_WAIT = 13
+    STILL_GOOD = 8  # the same, of a section that is good
+    NO_GAIN = 9
+    TOO_DEAR = 10
+    FUND_SPENT = 11
+    NOT_NEEDED = 12  # where the objective is cost
+    OUTRANKED = 13
+    CAN_WAIT = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,7 @@ def appraise(study: Study, chosen: Ints) -> Appraisal:
         Why.RESTING: start.wait > 0,
         Why.PROMISED: ~study.allowed[:, 1:, 0].all(axis=1),
         Why.EXCLUDED: ~(study.allowed[:, 0] & (study.max_uses > 0))[:, 1:].any(axis=1),
+        Why.STILL_GOOD: ~lawful[1:].any(axis=0) & (rating(study, start) == GOOD),
         Why.UNSUITED: ~lawful[1:].any(axis=0),
         Why.NO_GAIN: option == 0,
         Why.TOO_DEAR: cost[option, sections] > study.years[0].view_budget.max(),

@@ -6,6 +6,7 @@ There is no way here to write a formula or a link, so text stays text.
 import io
 import math
 import re
+import textwrap
 import zipfile
 from collections.abc import Sequence
 from html import escape
@@ -17,6 +18,7 @@ from phmpi.report.columns import PLAIN, PROSE, TEXT, Cell, Coded, Column, Sheet,
 
 TOP = 3  # rows above the cells: the title, the columns' notes and their headings
 MOST_LETTERS = 32_767  # in a cell
+LINE, TALLEST = 15, 409  # the height of a row, in points
 SCHEMA = "http://schemas.openxmlformats.org"
 MAIN = f'xmlns="{SCHEMA}/spreadsheetml/2006/main"'
 LINK = f"{SCHEMA}/officeDocument/2006/relationships"
@@ -96,6 +98,17 @@ def _width(column: Column) -> int:
     return min(max(longest, len(column.heading) // 2, 12) + 2, 90 if column.style == PROSE else 60)
 
 
+def _heights(columns: Sequence[Column], widths: Sequence[int]) -> dict[int, int]:
+    """Return the points of the rows whose text wraps, since not every spreadsheet sizes them."""
+    lines: dict[int, int] = {}
+    for column, width in zip(columns, widths, strict=True):
+        prose = column.cells if column.style == PROSE and isinstance(column.cells, list) else ()
+        for row, text in enumerate((column.note, column.heading, *prose), 1):
+            if isinstance(text, str) and len(text) > width - 2:
+                lines[row] = max(lines.get(row, 1), len(textwrap.wrap(text, width - 2)))
+    return {row: min(LINE * count, TALLEST) for row, count in lines.items()}
+
+
 class _Book:
     """Numbers the texts and the styles that the sheets share."""
 
@@ -110,7 +123,9 @@ class _Book:
         count = TOP + max(len(column.cells) for column in columns)
         numbers = np.array([f'{n}"' for n in range(1, count + 1)], object)
         rows: list[Ints] = [np.arange(count)]
-        cells = ['<row r="' + numbers + ">"]
+        cells, sizes = ['<row r="' + numbers + ">"], list(map(_width, columns))
+        for row, height in _heights(columns, sizes).items():
+            cells[0][row] = f'<row r="{row + 1}" ht="{height}">'
         for n, column in enumerate(columns):
             top = (sheet.title * (n == 0), "title"), (column.note, "note")
             above = [self._cell(*each) for each in (*top, (column.heading, "heading"))]
@@ -120,8 +135,8 @@ class _Book:
         order = np.argsort(np.concatenate([*rows, rows[0]]), kind="stable")
         data = "".join(np.concatenate([*cells, np.full(count, "</row>", object)])[order])
         widths = "".join(
-            f'<col min="{n}" max="{n}" width="{_width(each)}" customWidth="1"/>'
-            for n, each in enumerate(columns, 1)
+            f'<col min="{n}" max="{n}" width="{size}" customWidth="1"/>'
+            for n, size in enumerate(sizes, 1)
         )
         return (
             f'<worksheet {MAIN}><sheetPr><pageSetUpPr fitToPage="1"/></sheetPr>'

@@ -17,7 +17,7 @@ from phmpi.pavement.model.replay import replay
 from phmpi.pavement.records.results import Results
 from phmpi.pavement.study import load_study
 from phmpi.report import findings
-from phmpi.report.columns import Column, Sheet
+from phmpi.report.columns import Column, Sheet, transposed
 from phmpi.report.readback import read_plan
 from phmpi.report.review import review
 from phmpi.report.wording import Table
@@ -196,6 +196,13 @@ def test_a_workbook_takes_any_text_and_many_columns(tmp_path):
     assert not re.search(
         b"<f>", zipfile.ZipFile(tmp_path / "a.xlsx").read("xl/worksheets/sheet1.xml")
     )
+
+
+def test_a_row_is_as_tall_as_its_wrapped_text(tmp_path):
+    columns = transposed(["Item"], [["short"], ["word " * 50]])
+    (tmp_path / "a.xlsx").write_bytes(workbook([Sheet("S", "", columns)]))
+    rows = openpyxl.load_workbook(tmp_path / "a.xlsx")["S"].row_dimensions
+    assert (rows[4].height, rows[5].height) == (None, 45)
 
 
 def test_a_gain_over_practice_is_said_in_money(town):

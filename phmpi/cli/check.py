@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from phmpi.cli import codes
+from phmpi.cli.answer import answer
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.outcomes import count_scenarios
 from phmpi.pavement.model.study import Measure, Rule, Study
@@ -34,10 +34,7 @@ def execute(args: argparse.Namespace, team: Team) -> int:
     check_capacity(study, "ph", team)  # these three refuse whatever a plain `solve` would
     check_memories(study)
     refuse_roughening(study)
-    text = team.on_root(lambda: _report(args.study, study, notes, args.json))
-    if team.is_root:
-        print(text)
-    return codes.DONE
+    return answer(team, lambda: _report(args.study, study, notes, args.json))
 
 
 def _read(path: Path) -> tuple[Study, list[str]]:

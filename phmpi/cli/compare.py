@@ -2,7 +2,8 @@
 
 import argparse
 
-from phmpi.cli import codes, values
+from phmpi.cli import values
+from phmpi.cli.answer import answer
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 
@@ -15,21 +16,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    text = team.on_root(lambda: _compare(args))
-    if team.is_root:
-        print(text)
-    return codes.DONE
+    return answer(team, lambda: _compare(args))
 
 
 def _compare(args: argparse.Namespace) -> str:
     from phmpi.report.columns import transposed, write_csv
-    from phmpi.report.comparing import HEADER, Run, moves, summary
+    from phmpi.report.comparing import HEADER, Run, matched, moves, summary
 
     if args.out and args.out.exists():
         raise InputError(f"{args.out} exists already; name a new file with --out")
     first, second = Run(args.first), Run(args.second)
-    moved = moves(first, second)
-    lines = summary(first, second, moved)
+    shared = matched(first, second)
+    moved = moves(first, second, shared)
+    lines = summary(first, second, shared, moved)
     if args.out:
         write_csv(args.out, transposed(HEADER, moved))
         lines += ["", f"Wrote {args.out}"]

@@ -2,13 +2,13 @@
 
 import argparse
 import shlex
-from contextlib import suppress
 from pathlib import Path
 
-from phmpi.cli import codes, values
+from phmpi.cli import values
+from phmpi.cli.answer import answer
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement.records.files import replacing
+from phmpi.pavement.records.files import write_files
 
 PAGE_MARK = b'<meta name="generator" content="phmpi fit">'
 
@@ -34,10 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    text = team.on_root(lambda: _write(args))
-    if team.is_root:
-        print(text)
-    return codes.DONE
+    return answer(team, lambda: _write(args))
 
 
 def _write(args: argparse.Namespace) -> str:
@@ -51,12 +48,7 @@ def _write(args: argparse.Namespace) -> str:
     _make_room(out, page)
     fit = fit_study(args.study, args.surveys, args.year_column)
     study = rewritten(fit, out, fitted.remarks(fit))
-    files = {page: page_of(fit), out: study.encode(errors="replace")}
-    with suppress(OSError):  # the writing says what is wrong
-        out.parent.mkdir(parents=True, exist_ok=True)
-    for path, data in files.items():
-        with replacing(path) as draft:
-            draft.write_bytes(data)
+    write_files({page: page_of(fit), out: study.encode(errors="replace")})
     return "\n".join([
         *fitted.summary(fit),
         "",

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from phmpi.cli import codes
+from phmpi.cli.answer import answer
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.study.overview import describe_network, headed
@@ -53,10 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    text = team.on_root(lambda: _write(args))
-    if team.is_root:
-        print(text)
-    return codes.DONE
+    return answer(team, lambda: _write(args))
 
 
 def _write(args: argparse.Namespace) -> str:

@@ -8,10 +8,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from phmpi.cli import codes, values
+from phmpi.cli import values
+from phmpi.cli.answer import answer
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement.records.files import replacing
+from phmpi.pavement.records.files import write_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    text = team.on_root(lambda: _roll(args))
-    if team.is_root:
-        print(text)
-    return codes.DONE
+    return answer(team, lambda: _roll(args))
 
 
 def _roll(args: argparse.Namespace) -> str:
@@ -39,6 +37,8 @@ def _roll(args: argparse.Namespace) -> str:
     from phmpi.pavement.rolling.work import read_work
     from phmpi.pavement.study import load_study, locate
     from phmpi.pavement.study.build import read_study
+    from phmpi.pavement.study.entries import Selector
+    from phmpi.pavement.study.inventory import read_inventory
     from phmpi.pavement.study.studyfile import read_keys
     from phmpi.report.wording import Wording, count
     from phmpi.tables.text import read_bytes
@@ -50,14 +50,14 @@ def _roll(args: argparse.Namespace) -> str:
         raise InputError(f"{out} is a folder; name a new file with --out")
     work = read_work(before, args.work, args.sheet)
     source = locate(args.study)
-    names = renumbered(source, read_keys(source)[0], args.survey)
-    files = rolled(source, args.survey, work, names, args.budget, out)
+    keys = read_keys(source)[0]
+    inventory = read_inventory(source, keys)
+    names = renumbered(source, keys, inventory.network, args.survey)
+    files = rolled(Selector(source, keys, inventory), args.survey, work, names, args.budget, out)
     before = renamed(before, names)
     work = [replace(job, section=names.get(job.section, job.section)) for job in work]
     for path in filter(os.path.lexists, reversed(files)):
         raise InputError(f"{path} exists already; choose another name with --out")
-    with suppress(OSError):  # the writing says what is wrong
-        out.parent.mkdir(parents=True, exist_ok=True)
     with _kept_if_sound(files):
         try:
             after = load_study(out)
@@ -80,9 +80,7 @@ def _roll(args: argparse.Namespace) -> str:
 def _kept_if_sound(files: dict[Path, str]) -> Iterator[None]:
     """Write new files, and remove them if anything fails, so that the command can be run again."""
     try:
-        for path, text in files.items():
-            with replacing(path) as draft:
-                draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+        write_files({path: text.encode(errors="replace") for path, text in files.items()})
         yield
     except BaseException:
         for path in files:

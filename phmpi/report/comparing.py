@@ -74,7 +74,7 @@ def _shared_years(a: Run, b: Run) -> tuple[range, int, int]:
     return range(max(one, other), end), one, other
 
 
-def _pairs(a: Run, b: Run) -> dict[str, str]:
+def matched(a: Run, b: Run) -> dict[str, str]:
     """Return A's id for each section of B. Row numbers do not last, so those go by their places."""
     same = {name: name for name in b.places if name in a.places}
     if not all(map(str.isdigit, (*a.places, *b.places))):
@@ -92,12 +92,12 @@ def _disagree(a: Run, b: Run, pairs: dict[str, str]) -> bool:
     return sum(all(both) and both[0] != both[1] for both in labels) > RELABELLED * len(labels)
 
 
-def moves(a: Run, b: Run) -> list[list[str]]:
+def moves(a: Run, b: Run, shared: dict[str, str]) -> list[list[str]]:
     """Return a row for each section of both whose next job differs, the soonest first."""
     years, *firsts = _shared_years(a, b)
     was, now = (run.next_jobs(years, first) for run, first in zip((a, b), firsts, strict=True))
     found = []
-    for name, former in _pairs(a, b).items():
+    for name, former in shared.items():
         if change := _change(old := was.get(former), new := now.get(name)):
             soonest = min(job.year for job in (old, new) if job)
             found.append((soonest, [name, b.places[name], change, *_cells(old), *_cells(new)]))
@@ -116,14 +116,13 @@ def _cells(job: Next | None) -> list[str]:
     return [str(job.year), job.treatment, percent(job.chance)] if job else [""] * 3
 
 
-def summary(a: Run, b: Run, moved: list[list[str]]) -> list[str]:
+def summary(a: Run, b: Run, shared: dict[str, str], moved: list[list[str]]) -> list[str]:
     one, other, years = a.figures(), b.figures(), _shared_years(a, b)[0]
     rows = [[name, one.get(name, "–"), other.get(name, "–")] for name in one | other]
     header = ["", f"A: {a.results.folder}", f"B: {b.results.folder}"]
     lines = Table("Each from its start to its last year", header, rows).lines()[1:]
     if digest(a.study) != digest(b.study):
         lines.append("  The studies differ, so their objectives need not measure the same thing.")
-    shared = _pairs(a, b)
     if not years or not shared:
         return [*lines, "", f"The runs have no {'section' if years else 'year'} in common."]
     if not (a.study.display.first_year and b.study.display.first_year):

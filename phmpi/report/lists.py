@@ -62,7 +62,7 @@ def programme(study: Study, plan: Review) -> list[Column]:
 
     section = np.concatenate([jobs.section[order], idle])
     names = ("", *study.treatments[1:])
-    option = np.where(plan.work.chosen.any(axis=0), 0, found.option)[section]
+    option = plan.option[section]
     case = reasons.figures(study, found, section, option)
     figures = [
         Column("Year", listed(jobs.year) + words.year_number(0)),

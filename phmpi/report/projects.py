@@ -5,7 +5,6 @@ from phmpi.report.columns import DECIMAL, TEXT, Coded, Column
 from phmpi.report.wording import Wording
 
 PROJECTS = "projects.csv"
-NAMES = 3  # the first columns, which hold text
 
 
 def project_columns(study: Study, pieces: Pieces) -> list[Column]:

@@ -35,6 +35,11 @@ class Review:
     final: Condition  # the expected values, in the families of the likeliest scenario
     paths: list[dict[str, Any]]  # [year], for the page
 
+    @property
+    def option(self) -> Ints:
+        """[section]: its best treatment if it waits, and 0 if it has work at any first node."""
+        return np.where(self.work.chosen.any(axis=0), 0, self.appraisal.option)
+
 
 def review(results: Results, policy: Policy) -> Review:
     """Raise `InputError` if the policy is not the one that the summary describes."""

@@ -24,7 +24,7 @@ from phmpi.tables.limits import check_bytes, check_shape
 from phmpi.tables.messages import NeedsSetting, listing, quoted
 from phmpi.tables.numerals import Cell
 from phmpi.tables.shapes import EXTRA, on_globe
-from phmpi.tables.table import Row, Table, Wanted, fold, trim
+from phmpi.tables.table import Row, Table, Wanted, place_named, trim
 from phmpi.tables.text import read_bytes
 
 STARTS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
@@ -132,11 +132,7 @@ def _choose(path: Path, layers: list[Layer], name: str | None, wanted: Wanted) -
     if not layers:
         raise InputError(f"{path}: this file has no layers")
     if name is not None:
-        for layer in layers:
-            if fold(layer.name) == fold(name):
-                return layer
-        names = listing(layer.name for layer in layers)
-        raise InputError(f"{path} has no layer {quoted(name)}. Its layers are {names}")
+        return layers[place_named(path, "layer", [layer.name for layer in layers], name)]
     if len(layers) == 1:
         return layers[0]
     about = [pyogrio.read_info(layer.copy, layer=layer.inner) for layer in layers]

@@ -171,6 +171,14 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def place_named(path: Path, kind: str, names: Sequence[str], name: str) -> int:
+    """Return which of a file's sheets or layers has a name."""
+    for place, each in enumerate(names):
+        if fold(each) == fold(name):
+            return place
+    raise InputError(f"{path} has no {kind} {quoted(name)}. Its {kind}s are {listing(names)}")
+
+
 def squeeze(text: str) -> str:
     return re.sub(r"[\W_]", "", fold(text))
 

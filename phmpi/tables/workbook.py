@@ -11,16 +11,16 @@ from typing import Any
 from phmpi.errors import InputError
 from phmpi.tables.archive import without_empty_rows
 from phmpi.tables.limits import check_shape
-from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.messages import NeedsSetting, listing
 from phmpi.tables.numerals import Cell
 from phmpi.tables.table import (
     HEADER_WITHIN,
     Row,
     Table,
     Wanted,
-    fold,
     gather,
     header_rank,
+    place_named,
     split_header,
     trim,
 )
@@ -51,11 +51,7 @@ def read_workbook(path: Path, data: bytes, sheet: str | None, wanted: Wanted) ->
 def _choose(path: Path, sheets: list[Any], name: str | None, wanted: Wanted) -> Any:
     """Return the named sheet, or else the only one that has the wanted columns."""
     if name is not None:
-        for sheet in sheets:
-            if fold(sheet.title) == fold(name):
-                return sheet
-        titles = listing(sheet.title for sheet in sheets)
-        raise InputError(f"{path} has no sheet {quoted(name)}. Its sheets are {titles}")
+        return sheets[place_named(path, "sheet", [sheet.title for sheet in sheets], name)]
     shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
     ranks = [
         max(

@@ -1,7 +1,7 @@
 """Write a file so that a reader sees the old one or the new one, never a part."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -22,3 +22,12 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_files(files: Mapping[Path, bytes]) -> None:
+    """Write each file in turn, and make its folder if need be."""
+    for path, data in files.items():
+        with suppress(OSError):  # the writing says what is wrong
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_bytes(data)

@@ -19,7 +19,7 @@ SAME_LENGTH = 0.05  # the share by which a section's length may change between s
 PLACING = (Role.ROUTE, Role.START, Role.END, Role.FROM, Role.TO)
 
 
-def renumbered(path: Path, keys: StudyKeys, survey: Path) -> dict[str, str]:
+def renumbered(path: Path, keys: StudyKeys, before: Network, survey: Path) -> dict[str, str]:
     """Where sections are known only by their rows, return the new row of each, by its place.
 
     It is empty if that cannot be done, or would mislead entries that name sections.
@@ -32,7 +32,7 @@ def renumbered(path: Path, keys: StudyKeys, survey: Path) -> dict[str, str]:
         later = read_inventory(path, keys.model_copy(update={"network": network, "done": None}))
     except (InputError, NeedsSetting):  # reading the rolled study says what is wrong
         return {}
-    old, new = _by_place(read_inventory(path, keys).network), _by_place(later.network)
+    old, new = _by_place(before), _by_place(later.network)
     if 2 * len(old.keys() & new.keys()) <= len(old):
         return {}
     return {name: new.get(place, f"former row {name}") for place, name in old.items()}

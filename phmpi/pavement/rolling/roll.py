@@ -14,10 +14,8 @@ from phmpi.pavement.study import done, editing
 from phmpi.pavement.study.done import Job
 from phmpi.pavement.study.editing import Toml, put
 from phmpi.pavement.study.entries import Selector
-from phmpi.pavement.study.inventory import read_inventory
 from phmpi.pavement.study.paper_keys import PaperOverride
 from phmpi.pavement.study.schema import Entry, Override, StudyKeys, TableFile
-from phmpi.pavement.study.studyfile import read_keys
 from phmpi.run.cells import as_text
 from phmpi.tables.text import decode, read_bytes
 
@@ -25,7 +23,7 @@ OF_ONE_KIND_OF_FILE = ("sheet", "layer", "encoding", "decimal")
 
 
 def rolled(
-    path: Path,
+    study: Selector,
     survey: Path,
     work: Sequence[Job],
     names: dict[str, str],
@@ -36,15 +34,15 @@ def rolled(
 
     `names` has the new ids of any sections whose ids change.
     """
-    keys, data = read_keys(path)[0], read_bytes(path)
-    inventory, files = read_inventory(path, keys), dict[Path, str]()
+    path, keys = study.path, study.keys
+    data, files = read_bytes(path), dict[Path, str]()
 
     def beside(name: str, rows: Iterable[Sequence[object]]) -> dict[str, str]:
         table = out.with_name(f"{out.name.removesuffix('.toml')}.{name}.csv")
         files[table] = _csv(rows)
         return {"file": table.name}
 
-    earlier = done.read_done(path, keys, inventory.network.ids)
+    earlier = done.read_done(path, keys, study.inventory.network.ids)
     jobs = [*(Job(job.year - 1, job.section, job.treatment) for job in earlier), *work]
     first = done.year_one(keys) + bool(keys.first_year)
     rows = [
@@ -53,7 +51,7 @@ def rolled(
     ]
     try:
         document = editing.opened(decode(path, data)[0], keys, path, out)
-        for name, number, moved in _dated_tables(Selector(path, keys, inventory)):
+        for name, number, moved in _dated_tables(study):
             entry = years.listed(document, name)[number]
             _repoint(entry, beside(f"{name}-{number + 1}", moved)["file"], True)
         years.move_on(document, keys, budget)

@@ -25,7 +25,7 @@ def page_data(study: Study, plan: Review) -> dict[str, Any]:
     words, network, work, likely = Wording(study), study.network, plan.work, plan.forecast.jobs
     district = plan.places.district.cells if plan.places.district else None
     district = district if isinstance(district, Coded) else None
-    option = np.where(work.chosen.any(axis=0), 0, plan.appraisal.option)
+    option = plan.option
     lines, texts = map_lines(study), (*network.ids, *study.treatments)
     texts += (*plan.places.names, *plan.places.details)
     return {

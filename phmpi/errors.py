@@ -5,5 +5,9 @@ class InputError(Exception):
     """Bad input or surroundings. The message names the file, the place and the cause."""
 
 
+class Unbounded(InputError):
+    """The objective has no finite optimum."""
+
+
 class Infeasible(Exception):
     """The problem is proved to have no feasible plan. The message says why."""

@@ -94,7 +94,7 @@ if __name__ == "__main__":
 
     from phmpi.cli.main import main
 
-    def make_job(folder, method, team, rho):
+    def make_job(folder, method, team, *settings):
         return faulty_job(team, planted[0], int(planted[1]), int(planted[2]))
 
     sys.modules["phmpi.smps"] = SimpleNamespace(make_job=make_job)

@@ -15,6 +15,7 @@ from phmpi.hedging.consensus import Averager
 from phmpi.parallel.team import Team
 from phmpi.problem import Plan
 from phmpi.program.pieces import Piece, join
+from phmpi.program.risk import own_cost, quantile
 from phmpi.program.source import Source
 from phmpi.scip.mip import Mip
 from phmpi.scip.search import Answer, Effort, Search, Verdict
@@ -32,8 +33,8 @@ UNSETTLED = (Verdict.OPEN, Verdict.DOUBTFUL)
 def group(tree: ScenarioTree, sample: Mip) -> tuple[int, list[Ints]]:
     """Return the number of hedged stages and each bundle's scenarios."""
     most = min(tree.scenarios // FEWEST_BUNDLES, BUNDLE_SIZE // max(1, sample.size))
-    if sample.integer.any():
-        most = min(most, BUNDLE_INTEGERS // int(sample.integer.sum()))
+    if sample.choices:
+        most = min(most, BUNDLE_INTEGERS // sample.choices)
     most = max(1, most)
     node_of = np.column_stack([tree.node_of, np.arange(tree.scenarios)])
     depth = next(t for t in range(1, tree.stages + 1) if np.bincount(node_of[:, t]).max() <= most)
@@ -71,11 +72,11 @@ class Bundles:
         mine = [int(s) for bundle in self.own for s in self.members[bundle]]
         built = team.work(lambda s: source.build(s) if s else sample, mine)
         mips = dict(zip(mine, built, strict=True))
-        facts = {s: (m.columns, m.size, bool(m.integer.any()), m.digest()) for s, m in mips.items()}
+        facts = {s: (m.columns, m.size, m.choices > 0, m.digest()) for s, m in mips.items()}
         facts = {s: fact for part in team.allgather(facts) for s, fact in part.items()}
         columns, sizes, integers, digests = zip(*(facts[s] for s in sorted(facts)), strict=True)
         self.size: int = sum(sizes)
-        self.has_integers: bool = any(integers)
+        self.has_integers: bool = any(integers)  # or special ordered sets
         self.digest = hashlib.sha256(b"".join(digests)).hexdigest()[:16]
         private = np.array(columns) - sum(self.widths)
         odd = {s: m.names.last_stage for s, m in mips.items() if m.names.last_stage is not None}
@@ -173,6 +174,11 @@ class Bundles:
 
     def replay(self, point: Floats, source: str) -> Plan | None:
         """Check a point in every scenario as it was given, and price it there. Collective."""
+        if (risk := self.source.risk) is not None:  # so that the price is the plan's true risk
+            costs, point = self.costs(point), point.copy()
+            threshold = quantile(costs, self.source.tree.probability, risk.level)
+            point[self.widths[0] - 1] = threshold
+            point[self.private_start[1:] - 1] = np.maximum(0, costs - threshold)
         rows = [
             (s.probability * s.mip.objective(point[s.columns]), not s.mip.admits(point[s.columns]))
             for scenarios in self.scenarios
@@ -185,6 +191,14 @@ class Bundles:
         nodes = self.source.tree.nodes
         decisions = [part.reshape(nodes(t), self.widths[t]) for t, part in enumerate(stages)]
         return Plan(float(objective), (*decisions, private), source)
+
+    def costs(self, point: Floats) -> Floats:
+        """Return every scenario's own cost at a point. Collective."""
+        costs = np.full(self.source.tree.scenarios, -np.inf)
+        for bundle, scenarios in zip(self.own, self.scenarios, strict=True):
+            own = [own_cost(self.source, s.mip, point[s.columns]) for s in scenarios]
+            costs[self.members[bundle]] = own
+        return self.team.maximum(costs)
 
     def expected_bound(self, bounds: Sequence[float]) -> float | None:
         """Return the mean of the bundles' bounds, unless one of them has none. Collective."""

@@ -94,11 +94,7 @@ class Dual:
                 return answer.x, answer.bound, mip.objective(answer.x)
             if answer.verdict == Verdict.UNBOUNDED:  # a far point stands in for the ray
                 centre = self.mixtures[row]
-                reach = np.ceil(10 * (np.abs(centre) + weight**-0.5))
-                lower, upper = mip.lower.copy(), mip.upper.copy()
-                lower[: len(centre)] = np.maximum(lower[: len(centre)], np.floor(centre) - reach)
-                upper[: len(centre)] = np.minimum(upper[: len(centre)], np.ceil(centre) + reach)
-                answer = bundles.solve(row, replace(mip, lower=lower, upper=upper))
+                answer = bundles.solve(row, mip.boxed(centre, 10 * (np.abs(centre) + weight**-0.5)))
             return last if answer.x is None else answer.x, -math.inf, -math.inf
 
         answers = bundles.team.work(solve, range(len(bundles.own)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phmpi.arrays import Bools, Floats
-from phmpi.errors import Infeasible, InputError
+from phmpi.errors import Infeasible, Unbounded
 from phmpi.problem import Certificate, Plan, Settled, Snapshot
 from phmpi.program.bundles import Bundles
 from phmpi.program.pieces import Piece, join
@@ -142,7 +142,7 @@ class Extensive:
         return Step(best, {})
 
     def _refuse_unbounded(self) -> None:
-        raise InputError(
+        raise Unbounded(
             f"{self._bundles.source.name}: the objective is unbounded. "
             "A bound or a constraint is missing."
         )

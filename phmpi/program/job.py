@@ -4,21 +4,19 @@ import hashlib
 import json
 from functools import partial
 
+from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.program.bundles import Bundles
 from phmpi.program.extensive import Extensive
+from phmpi.program.interval import Estimating
 from phmpi.program.method import GeneralHedging
-from phmpi.program.policy import write_policy
+from phmpi.program.readout import Readout, findings
+from phmpi.program.replication import Replicator
 from phmpi.program.source import Source, refuse_large_program
 from phmpi.program.survey import survey
-from phmpi.run.method import Job, Method
+from phmpi.run.method import Job, Method, Options
 from phmpi.scip.mip import Mip
-
-
-def make_job(source: Source, method: str, team: Team, rho: float | None = None) -> Job:
-    """Collective."""
-    return job_for(build_bundles(source, method, team), method, rho)
 
 
 def build_bundles(source: Source, method: str, team: Team) -> Bundles:
@@ -36,11 +34,23 @@ def build_bundles(source: Source, method: str, team: Team) -> Bundles:
     return Bundles(source, team.on_root(first_scenario), team)
 
 
-def job_for(bundles: Bundles, method: str, rho: float | None = None) -> Job:
+def job_for(
+    bundles: Bundles,
+    method: str,
+    rho: float | None,
+    options: Options = Options(),  # noqa: B008
+) -> Job:
     """Collective."""
-    source, numbers = bundles.source, survey(bundles)
-    solver: Method = Extensive(bundles) if method == "ef" else GeneralHedging(bundles, rho)
-    tree = source.tree
+    source, numbers, readout = bundles.source, survey(bundles), Readout(bundles)
+
+    def method_for(own: Bundles, start: Floats | None = None) -> Method:
+        return Extensive(own) if method == "ef" else GeneralHedging(own, rho, options.gap, start)
+
+    solver, tree, sequel = method_for(bundles), source.tree, None
+    if source.sampling is not None and tree.stages == 2:
+        build = partial(build_bundles, method=method, team=bundles.team)
+        solver = Estimating(solver, bundles, Replicator(build, method_for, options))
+        sequel = solver.follow_up
     fingerprint = {
         "method": method,
         "rho": "adaptive" if rho is None else repr(rho),
@@ -52,17 +62,24 @@ def job_for(bundles: Bundles, method: str, rho: float | None = None) -> Job:
         "scenario data": bundles.digest,
         "bundles": str(bundles.tree.scenarios),
     }
+    if source.sampling is not None:
+        fingerprint["seed"] = str(source.sampling.seed)
+    if source.risk is not None:
+        fingerprint["CVaR"] = f"{source.risk.level!r}, weight {source.risk.weight!r}"
     doubts = [f"{numbers.doubt}, so no bound or optimum will be claimed"] if numbers.doubt else []
     return Job(
         solver,
         _describe(bundles, method),
         fingerprint,
-        partial(write_policy, bundles),
+        readout.write,
         source.sign,
         numbers.yardstick,
         (*source.warnings, *(doubts or numbers.warnings)),
         numbers.doubt,
         lambda plan: bundles.replay(bundles.point(plan), plan.source) is not None,
+        sequel,
+        readout.figures,
+        findings,
     )
 
 
@@ -71,9 +88,10 @@ def _describe(bundles: Bundles, method: str) -> tuple[str, ...]:
     tree = source.tree
     nodes = sum(tree.nodes(stage) for stage in range(tree.stages))
     bundled = f" in {count:,} bundles" if method == "ph" and count < tree.scenarios else ""
+    drawn = "" if source.sampling is None else f", sampled with seed {source.sampling.seed}"
     return (
         f"{source.name}: {tree.stages} stages, {nodes:,} nodes, "
-        f"{tree.scenarios:,} scenarios{bundled}.",
+        f"{tree.scenarios:,} scenarios{bundled}{drawn}.",
         f"{'Minimising' if source.sign > 0 else 'Maximising'} over {bundles.columns:,} variables "
         f"in all, {int(bundles.integer.sum()):,} of them integer.",
     )

@@ -12,6 +12,7 @@ from phmpi.problem import Certificate, Snapshot
 from phmpi.program import scaling
 from phmpi.program.bundles import Bundles
 from phmpi.program.certifier import LagrangianCertifier, Progress, is_closed
+from phmpi.program.cuts import Cuts
 from phmpi.program.dive import dive
 from phmpi.program.dual import Dual
 from phmpi.program.extensive import Extensive, within_plan
@@ -20,20 +21,32 @@ from phmpi.run.method import Status, Step
 from phmpi.scip.search import Answer
 
 MOST_NODES = 1_000_000  # in the closing search
+WIDE = 0.01  # a gap that is not left open where there is no duality gap to explain it
+SAID_EVERY = 25  # rounds of cuts
 
 
 class GeneralHedging:
-    """A `Method` in three parts.
+    """A `Method` in four parts.
 
-    It opens by solving each bundle alone, which gives a bound, a plan, the scales and rho. Then
-    it hedges, with the certifier beside it. If that ends with no plan, or short of a gap that
-    was asked for, branch and bound on the extensive form takes over from the best plan.
+    It opens by solving each bundle alone, which gives a bound, a plan, the scales and rho. With
+    two stages, cuts then narrow the gap. Then it hedges, with the certifier beside it. If that
+    ends with no plan or bound, or short of a gap that was asked for, branch and bound on the
+    extensive form takes over from the best plan.
     """
 
     name, measures = Hedging.name, Hedging.measures
 
-    def __init__(self, bundles: Bundles, fixed_rho: float | None = None) -> None:
-        self._bundles, self._fixed_rho = bundles, fixed_rho
+    def __init__(
+        self,
+        bundles: Bundles,
+        fixed_rho: float | None = None,
+        gap: float | None = None,
+        start: Floats | None = None,
+    ) -> None:
+        """`start` is a first decision that is likely to be good, for the cuts to set out from."""
+        self._start = start
+        self._bundles, self._fixed_rho, self._gap = bundles, fixed_rho, gap
+        self._cuts: Cuts | None = None
         self._hedging: Hedging | None = None
         self._closing = Extensive(bundles, MOST_NODES)
         self._facts: dict[str, Any] = {
@@ -47,6 +60,8 @@ class GeneralHedging:
     def step(self, best: Certificate) -> Step:
         if self._hedging is None and not self._facts["no_start"]:
             step, source = self._open(best), "scenarios alone"
+        elif self._cuts is not None and not (self._cuts.progress.ended or self._suffices(best)):
+            step, source = self._cut(self._cuts, best), "cuts"
         elif self._hedging is not None and self._hedging.ending(True) is None:
             step, source = self._hedging.step(best), "Lagrangian"
         else:
@@ -55,7 +70,9 @@ class GeneralHedging:
             if first:
                 step = replace(step, notes=("hedging has ended: searching the extensive form",))
         now = within_plan(step.best)
-        self._facts = self._facts | {"planned": now.plan is not None, "closed": is_closed(now)}
+        wide = now.gap is None or (now.gap > WIDE and not self._bundles.has_integers)
+        news = {"planned": now.plan is not None, "closed": is_closed(now), "wide": wide}
+        self._facts = self._facts | news
         if now.bound is not None and (best.bound is None or now.bound > best.bound):
             self._facts["bound_source"] = source
         return replace(step, best=now)
@@ -66,7 +83,8 @@ class GeneralHedging:
             status = Status.STALLED if facts["no_start"] else None
         else:  # the bound is always taken as far as the certifier can take it
             status = self._hedging.ending(True)
-        unfinished = not facts["planned"] or (gap_wanted and not facts["closed"])
+        short = facts.get("wide") or (gap_wanted and not facts["closed"])
+        unfinished = short or not facts["planned"]
         if unfinished and self._closing.fits and self._closing.ending(True) is None:
             return None
         return status
@@ -75,6 +93,16 @@ class GeneralHedging:
         opening = {"scip_solves": 0, "consensus_objective": None, "settled_stages": 0}
         own = {"bundles": self._bundles.tree.scenarios, "bound_source": self._facts["bound_source"]}
         return (opening if self._hedging is None else self._hedging.details()) | own
+
+    def _suffices(self, best: Certificate) -> bool:
+        return is_closed(best) or (best.gap is not None and best.gap <= (self._gap or 0.0))
+
+    def _cut(self, cuts: Cuts, best: Certificate) -> Step:
+        before, best = cuts.progress.rounds, within_plan(cuts.step(best))
+        rounds, last = cuts.progress.rounds, cuts.progress.ended or self._suffices(best)
+        if best.gap is None or not (last or rounds // SAID_EVERY > before // SAID_EVERY):
+            return Step(best)
+        return Step(best, notes=(f"cuts: a gap of {best.gap:.3%} after round {rounds}",))
 
     def _open(self, best: Certificate) -> Step:
         bundles = self._bundles
@@ -90,6 +118,11 @@ class GeneralHedging:
         rho = scaling.first_rho(bundles, x, weight, best)
         self._facts = self._facts | {"first_rho": rho}
         self._hedging = self._engine(weight, Dual.start(bundles, found, rho), alone)
+        if Cuts.suit(bundles):
+            floors = np.array(bundles.gather([np.array(answer.bound) for answer in alone]))
+            centre = bundles.averager.average(x)[0] if best.plan is None else best.plan.decisions[0]
+            start = centre[0] if self._start is None else self._start
+            self._cuts = Cuts(bundles, floors, start, weight**-0.5)
         return Step(best)
 
     def _engine(self, weight: Floats, dual: Dual, alone: list[Answer] | None) -> Hedging:
@@ -101,11 +134,15 @@ class GeneralHedging:
 
     def save(self) -> Snapshot:
         own = Snapshot({"general": self._facts}) | self._closing.save()
+        own = own if self._cuts is None else own | self._cuts.save()
         return own if self._hedging is None else own | self._hedging.save()
 
     def restore(self, snapshot: Snapshot) -> None:
         self._facts, self._hedging = snapshot.values["general"], None
         self._closing.restore(snapshot)
+        self._cuts = None
+        if "cuts" in snapshot.values:
+            self._cuts = Cuts.restore(self._bundles, snapshot, snapshot.arrays["weight"] ** -0.5)
         if self._facts["first_rho"] is not None:
             self._hedging = self._engine(snapshot.arrays["weight"], Dual.restore(snapshot), None)
             self._hedging.restore(snapshot)

@@ -2,10 +2,9 @@
 
 import itertools
 import math
-import traceback
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from numbers import Real
+from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,16 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.program.source import Source, refuse_large_tree
-from phmpi.scip.extract import Model, Variable, extract, stand_ins
+from phmpi.program.building import Built, call, convert, repeated
+from phmpi.program.sampling import MOST_UNIFORMS, Population
+from phmpi.program.source import MOST_STAGES, Source, refuse_large_tree
+from phmpi.program.variant import PLAIN, Variant
+from phmpi.scip.extract import Model
 from phmpi.scip.mip import Mip
 from phmpi.tree import ScenarioTree
 
-Names = tuple[tuple[str, ...], ...]  # [stage][decision]
-NEARLY_DROPPED = 1e-7
+Builder = Callable[[Any], tuple[Model, Sequence[Iterable[Any]]]]
+NAME = "the program"
 
 
 class Tree:
@@ -47,7 +49,7 @@ class Tree:
             nodes: dict[tuple[Hashable, ...], int] = {}
             node_of.append([nodes.setdefault(path[:seen], len(nodes)) for path in paths])
             names.append(tuple("/".join(map(str, node)) for node in nodes))
-            if twice := _repeated(names[-1]):
+            if twice := repeated(names[-1]):
                 raise InputError(f"the tree: two different nodes are both called {twice[0]!r}")
         self._tree = ScenarioTree(probability, np.array(node_of).T.copy(), tuple(names))
 
@@ -63,49 +65,106 @@ class Tree:
 
 
 @dataclass(frozen=True)
-class Program:
-    """A tree, and a function that builds one of its scenarios.
+class Sampler:
+    """A distribution of scenarios, as a function from uniform numbers in (0, 1) to an outcome.
 
-    `build(scenario)` returns a new, linear PySCIPOpt model and a list of its decisions by stage.
+    With two stages `draw(u)` returns the scenario. With more, `draw(u, past)` returns the outcome
+    that follows a tuple of earlier ones. `u` is a float, or an array of `dimension` of them.
+    """
+
+    draw: Callable[..., Any]
+    dimension: int | None = None
+    stages: int = 2
+
+    def __post_init__(self) -> None:
+        if not callable(self.draw):
+            raise InputError("a Sampler takes a function from uniform numbers to an outcome")
+        if self.dimension is not None and not _within(self.dimension, 1, MOST_UNIFORMS):
+            raise InputError(f"dimension must be a count, 1 or more, not {self.dimension!r}")
+        if not _within(self.stages, 2, MOST_STAGES):
+            raise InputError(f"stages must be from 2 to {MOST_STAGES}, not {self.stages!r}")
+
+    def _scenario(self, path: Sequence[Floats], name: str) -> Any:
+        numbers = [float(u[0]) if self.dimension is None else u.copy() for u in path]
+        if self.stages == 2:
+            return call("sampler", name, self.draw, numbers[0])
+        past: tuple[Any, ...] = ()
+        for u in numbers:
+            past += (call("sampler", name, self.draw, u, past),)
+        return past
+
+
+@dataclass(frozen=True)
+class Program:
+    """A tree or a sampler, and a function that builds one of its scenarios.
+
+    `build(scenario)` returns a new PySCIPOpt model and a list of its decisions by stage.
     The last stage may be left out. Variables that are not listed are the scenario's own.
     """
 
-    tree: Tree
-    build: Callable[[Any], tuple[Model, Sequence[Iterable[Any]]]]
+    tree: Tree | Sampler
+    build: Builder
 
     def __post_init__(self) -> None:
-        if not isinstance(self.tree, Tree) or not callable(self.build):
-            raise InputError("a Program takes a phmpi.Tree and then a function")
+        if not isinstance(self.tree, Tree | Sampler) or not callable(self.build):
+            raise InputError("a Program takes a phmpi.Tree or a Sampler, and then a function")
 
 
-def as_source(program: Program, team: Team) -> Source:
+def as_source(program: Program, team: Team, variant: Variant = PLAIN) -> Source:
     """Learn the decisions and the sense from the first scenario, on rank 0. Collective."""
-    tree = program.tree._tree
-    seen = (tree.node_names[-1], tree.probability.tobytes())
+    if isinstance(program.tree, Sampler):
+        return variant.draw(_population(program.tree, program.build, team), team)
+    source = _source(program.tree, program.build, team)
+    return variant.draw(Population.of(source), team) if variant.samples else variant.of(source)
+
+
+def _source(given: Tree, builder: Builder, team: Team) -> Source:
+    tree, names = given._tree, given._tree.node_names[-1]
+    seen = (names, tree.probability.tobytes())
     same = team.broadcast(seen) == seen
 
     def check(_: None) -> None:
         if not same:
             raise InputError("the tree differs between ranks: seed any random numbers in it")
 
-    team.work(check, [None])
-    first, names, sign, listed = team.on_root(lambda: _build(program, 0, None))
+    def built(scenario: int, like: Built | None) -> Built:
+        model = call("builder", names[scenario], builder, given._scenarios[scenario])
+        return convert(model, names[scenario], tree.stages, like)
 
     def build(scenario: int) -> Mip:
-        return _build(program, scenario, (names, sign))[0] if scenario else first
+        return built(scenario, first).mip if scenario else first.mip
 
-    warnings = []
-    unlisted = first.columns > sum(map(len, names))
-    if 1 < listed < tree.stages and not (unlisted and program.tree._by_stage):
-        warnings.append(_tuple_warning(program.tree._scenarios[0], listed))
-    sizes = np.abs(np.append(first.matrix.data, first.cost[first.cost != 0]))
-    if (least := sizes.min(initial=np.inf)) < NEARLY_DROPPED:
-        warnings.append(
-            f"scenario {tree.node_names[-1][0]} has a coefficient of {least:.3g}. A PySCIPOpt "
-            "model drops those of 1e-9 or less as it is built, unless its numerics/epsilon is "
-            "lowered first, so smaller ones may have been lost"
-        )
-    return Source("the program", tree, tree.node_names[-1], names, build, sign, tuple(warnings))
+    team.work(check, [None])
+    first = team.on_root(lambda: built(0, None))
+    warnings = first.warnings
+    unlisted = bool(first.mip.names.private)
+    if 1 < first.listed < tree.stages and not (unlisted and given._by_stage):
+        warnings = (_tuple_warning(given._scenarios[0], first.listed), *warnings)
+    return Source(NAME, tree, names, first.decisions, build, first.sign, warnings)
+
+
+def _population(sampler: Sampler, builder: Builder, team: Team) -> Population:
+    dimensions = (int(sampler.dimension or 1),) * (sampler.stages - 1)
+
+    def built(path: Sequence[Floats], name: str, like: Built | None) -> Built:
+        model = call("builder", name, builder, sampler._scenario(path, name))
+        return convert(model, name, sampler.stages, like)
+
+    def middle() -> Built:
+        path = [np.full(dimension, 0.5) for dimension in dimensions]
+        once, again = (built(path, "at u = 0.5", None) for _ in range(2))
+        if once.mip.digest() != again.mip.digest():
+            raise InputError(
+                "the same u gave two different models: the sampler and the builder must take "
+                "all their randomness from u"
+            )
+        return once
+
+    def build(path: Sequence[Floats], name: str) -> Mip:
+        return built(path, name, first).mip
+
+    first = team.on_root(middle)
+    return Population(NAME, dimensions, first.decisions, build, first.sign, first.warnings)
 
 
 def _tuple_warning(scenario: tuple[Hashable, ...], listed: int) -> str:
@@ -119,75 +178,8 @@ def _tuple_warning(scenario: tuple[Hashable, ...], listed: int) -> str:
     )
 
 
-def _build(
-    program: Program, scenario: int, like: tuple[Names, float] | None
-) -> tuple[Mip, Names, float, int]:
-    """Return a scenario, the first one's decisions, the sign, and how many stages are listed."""
-    tree = program.tree._tree
-    place, first = f"scenario {tree.node_names[-1][scenario]}", tree.node_names[-1][0]
-    try:
-        built = program.build(program.tree._scenarios[scenario])
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]
-        frames = [frame for frame in frames if frame.filename.endswith(".py")] or frames
-        where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-        raise InputError(f"{place}: the builder raised {error!r}{where}") from error
-    try:
-        model, stages = _unpack(built, tree.stages)
-        names = tuple(tuple(stage) for stage in stages) if like is None else like[0]
-        for number, (stage, wanted) in enumerate(zip(stages[:-1], names[:-1], strict=True), 1):
-            if odd := sorted(stage.keys() ^ set(wanted)):
-                raise InputError(
-                    f"{odd[0]!r} is a stage {number} decision in only one of this scenario and "
-                    f"scenario {first}; every scenario must name the same decisions "
-                    "before the last stage"
-                )
-        last, own = stages[-1], tuple(stages[-1])
-        usual = set(names[-1])
-        others = [last[name] for name in own if name not in usual]
-        if absent := [name for name in names[-1] if name not in last]:
-            last |= stand_ins(model, absent)
-        leading = [stages[t][name] for t, stage in enumerate(names) for name in stage]
-        mip, sign = extract(model, leading + others)
-        if absent or others:  # no other scenario shares the last stage, so it may differ
-            mip = replace(mip, names=replace(mip.names, last_stage=own))
-        if like is not None and sign != like[1]:
-            raise InputError(f"of this scenario and scenario {first}, only one maximises")
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    return mip, names, sign, len(built[1])
-
-
-def _unpack(built: Any, count: int) -> tuple[Model, list[dict[str, Variable]]]:
-    pair = isinstance(built, tuple | list) and len(built) == 2
-    if not (pair and isinstance(built[0], Model) and isinstance(built[1], tuple | list)):
-        raise InputError("the builder must return a PySCIPOpt Model and a list of its stages")
-    model, stages = built
-    if len(stages) not in (count, count - 1):
-        raise InputError(
-            f"the tree has {count} stages, but the builder lists decisions for {len(stages)}"
-        )
-    named = []
-    for number, stage in enumerate([*stages, ()][:count], 1):
-        variables = _variables(stage, number)
-        if twice := _repeated(variable.name for variable in variables):
-            raise InputError(f"stage {number} has two decisions called {twice[0]!r}")
-        named.append({variable.name: variable for variable in variables})
-    return model, named
-
-
-def _variables(stage: Any, number: int) -> list[Variable]:
-    """Return the variables in any nest of lists, dicts and arrays."""
-    if isinstance(stage, Variable):
-        return [stage]
-    if isinstance(stage, str) or not isinstance(stage, Iterable) or hasattr(stage, "terms"):
-        raise InputError(f"stage {number} lists a {type(stage).__name__}, which is not a variable")
-    parts = stage.values() if isinstance(stage, Mapping) else getattr(stage, "flat", stage)
-    return [variable for part in parts for variable in _variables(part, number)]
-
-
-def _repeated(names: Iterable[str]) -> list[str]:
-    return [a for a, b in itertools.pairwise(sorted(names)) if a == b]
+def _within(value: Any, least: int, most: int) -> bool:
+    return isinstance(value, Integral) and least <= int(value) <= most
 
 
 def _probabilities(chances: Mapping[Any, float], place: str) -> Floats:

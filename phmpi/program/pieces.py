@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from phmpi.arrays import Floats, Ints
 from phmpi.scip.mip import Mip
+from phmpi.scip.sets import Sos, renumbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ def join(pieces: Sequence[Piece]) -> Piece:
     cost, offset, integer = np.zeros(count), 0.0, np.zeros(count, bool)
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
     unit, indices = np.full(count, np.inf), []
+    sets: dict[Sos, None] = {}
     for piece in pieces:
         at, mip = np.searchsorted(columns, piece.columns), piece.mip
         cost[at] += piece.probability / probability * mip.cost
@@ -40,6 +42,7 @@ def join(pieces: Sequence[Piece]) -> Piece:
         integer[at] |= mip.integer
         unit[at] = np.minimum(unit[at], mip.units)
         indices.append(at[mip.matrix.indices])
+        sets |= dict.fromkeys(renumbered(mip.sets, at))
 
     mips = [piece.mip for piece in pieces]
     starts = np.concatenate([[0], *(np.diff(mip.matrix.indptr) for mip in mips)]).cumsum()
@@ -48,8 +51,8 @@ def join(pieces: Sequence[Piece]) -> Piece:
     lhs, rhs = np.concatenate([m.lhs for m in mips]), np.concatenate([m.rhs for m in mips])
     rows = _distinct_rows(matrix, lhs, rhs)
     whole = Mip(cost, float(offset), lower, upper, integer, matrix[rows], lhs[rows], rhs[rows])
-    if any(mip.unit is not None for mip in mips):
-        whole = replace(whole, unit=unit)
+    scaled = any(mip.unit is not None for mip in mips)
+    whole = replace(whole, unit=unit if scaled else None, sets=tuple(sets))
     return Piece(whole, columns, float(probability))
 
 

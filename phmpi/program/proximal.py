@@ -76,6 +76,7 @@ def add_terms(mip: Mip, terms: Terms, last: Floats) -> Proximal:
         np.append(mip.lhs, anchor),
         np.append(mip.rhs, anchor),
         None if mip.unit is None else np.append(mip.unit, np.repeat(unit, each)),
+        sets=mip.sets,
     )
     return Proximal(whole, curved, anchor, knots)
 

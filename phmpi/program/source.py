@@ -1,6 +1,6 @@
 """A stochastic program before its scenarios are built, and the limits on its size."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from phmpi.errors import InputError
@@ -12,6 +12,24 @@ MOST_STAGES = 100
 MOST_COLUMNS = 20_000_000  # over all scenarios; every rank holds a whole plan
 MOST_PER_RANK = 50_000_000  # in `Mip.size`
 MOST_EXTENSIVE = 5_000_000  # in `Mip.size`, over all scenarios
+UNNAMED = ""  # a decision of phmpi's own, which is not reported
+
+
+@dataclass(frozen=True)
+class Cvar:
+    """The objective is (1 − weight) × the mean + weight × the mean of the worst 1 − level."""
+
+    level: float
+    weight: float
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a program's scenarios were drawn."""
+
+    branching: tuple[int, ...]  # [stage after the first]
+    seed: int
+    another: Callable[[Sequence[int], Sequence[int]], "Source"]  # given a branching and a stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +43,8 @@ class Source:
     build: Callable[[int], Mip]  # one scenario, as minimised
     sign: float = 1.0  # −1 if the user maximises
     warnings: tuple[str, ...] = ()
+    risk: Cvar | None = None  # already built into the scenarios
+    sampling: Sampling | None = None
 
 
 def refuse_large_tree(place: str, scenarios: int, stages: int) -> None:
@@ -32,7 +52,7 @@ def refuse_large_tree(place: str, scenarios: int, stages: int) -> None:
         count = f"{scenarios:,}" if scenarios < 10**15 else "more than 10^15"
         raise InputError(
             f"{place}: the tree has {count} scenarios, and the limit is {MOST_SCENARIOS:,}. "
-            "Use fewer outcomes, or a sample of the scenarios."
+            "Use fewer outcomes, or a smaller sample of them with --samples."
         )
     if stages > MOST_STAGES:
         raise InputError(f"{place}: the tree has {stages} stages, and the limit is {MOST_STAGES}.")

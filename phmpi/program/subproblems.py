@@ -3,7 +3,7 @@
 import numpy as np
 
 from phmpi.arrays import Floats
-from phmpi.errors import Infeasible, InputError
+from phmpi.errors import Infeasible, Unbounded
 from phmpi.problem import Iterate, Plan, Settled, Solution, Terms
 from phmpi.program.bundles import Bundles
 from phmpi.program.dive import dive
@@ -12,20 +12,33 @@ from phmpi.program.proximal import add_terms
 from phmpi.scip.search import Answer, Verdict
 
 GAP = 1e-4  # on a subproblem with PH's terms, from which no bound is taken
+REACHES = (1e2, 1e4, 1e6, 1e9)  # in units: the boxes tried around a bundle that is unbounded alone
 
 
 def solve_alone(bundles: Bundles, row: int) -> Answer:
-    """Solve one of this rank's bundles as if its future were known."""
-    answer = bundles.solve(row, bundles.pieces[row].mip)
+    """Solve one of this rank's bundles as if its future were known.
+
+    If it is unbounded, the others may yet hold it back. It then gives no bound, and its solution
+    is the best with the shared decisions in a box.
+    """
+    mip = bundles.pieces[row].mip
+    answer = bundles.solve(row, mip)
     place = f"{bundles.source.name}: {bundles.label(row)}"
     if answer.verdict == Verdict.INFEASIBLE:
         raise Infeasible(f"{place} has no feasible solution, even on its own")
-    if answer.verdict == Verdict.UNBOUNDED:
-        raise InputError(
-            f"{place} is unbounded on its own, so progressive hedging cannot start. "
-            "Put bounds on its variables, or use the method ef."
-        )
-    return answer
+    if answer.verdict != Verdict.UNBOUNDED:
+        return answer
+    centre = np.clip(0, mip.lower, mip.upper)[: bundles.hedged]
+    for reach in REACHES:
+        answer = bundles.solve(row, mip.boxed(centre, reach * bundles.units))
+        if answer.verdict == Verdict.UNBOUNDED:
+            raise Unbounded(
+                f"{place} is unbounded whatever is decided before it, so the objective is "
+                "unbounded if there is any plan. A bound or a constraint is missing."
+            )
+        if answer.x is not None:
+            break
+    return Answer(Verdict.OPEN, answer.x)
 
 
 def solutions(bundles: Bundles, memory: Floats) -> list[Floats]:

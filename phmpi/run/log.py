@@ -87,13 +87,15 @@ class Log:
             notes = (f"first plan after {now.seconds:.1f} s: {objective}{gap}", *notes)
         self.say(*(f"      {note}" for note in notes))
 
-    def end(self, summary: Mapping[str, Any], folder: Path | None) -> None:
-        """Print the closing summary."""
+    def end(
+        self, summary: Mapping[str, Any], folder: Path | None, more: list[tuple[str, str]]
+    ) -> None:
+        """Print the closing summary, with more findings that are the job's own."""
         self.close()
         status = Status(summary["status"])
         spent = f"{_count(summary['iterations'], 'iteration')} and {summary['seconds']:.1f} s"
         self.say("", f"{ENDINGS[status]} after {spent}.")
-        facts = [] if status == Status.INFEASIBLE else _findings(summary)
+        facts = [] if status == Status.INFEASIBLE else _findings(summary) + more
         if folder is not None:
             facts.append(("Results", str(folder)))
             if status in RESUMABLE:

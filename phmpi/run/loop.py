@@ -51,7 +51,7 @@ def run(
         summary = summarise(job, state, status, message, team)
         if out is not None:
             team.on_root(lambda: write_results(out, job, state, summary))
-        log.end(summary, out)
+        log.end(summary, out, job.findings(summary) if job.findings else [])
     return Outcome(
         status, state.best, state.iterations, state.seconds, state.history, state.details, message
     )
@@ -63,6 +63,7 @@ class _Loop:
     def __init__(self, job: Job, options: Options, team: Team, log: Log, started: float) -> None:
         self.method, self.options, self.team, self.log = job.method, options, team, log
         self.checkpoints, resumed, self.doubt = None, None, job.doubt
+        self.sequel = job.sequel
         self.remarks: tuple[str, ...] = ()
         fresh = State(self.method.save(), self.method.details())
         if options.out is not None:
@@ -107,6 +108,8 @@ class _Loop:
                     if step.best.contradicted:  # however small the units, this is no rounding
                         self.state = replace(self.state, best=step.best)
                     self.log.step(last, self.state, step.notes)
+                if status not in STOPS.values():
+                    self._follow_up()
             if self.state.seconds:  # as of the last step, so a finished run resumes unchanged
                 return status, message
         except Stopped as stop:
@@ -118,6 +121,15 @@ class _Loop:
             self.state = replace(self.state, best=Certificate())
         self.state = replace(self.state, seconds=self.now())
         return status, message
+
+    def _follow_up(self) -> None:
+        """Take the sequel's steps, which leave the plan, the bound and the history as they are."""
+        while self.sequel and (step := self.sequel(self.state.best)):
+            after = self.state.after(step, self.method, self.now())
+            self.state = replace(after, at_iteration_end=self.state.at_iteration_end)
+            self.log.say(*(f"      {note}" for note in step.notes))
+            self._checkpoint_if_due()
+            self.team.check_in()
 
     def _checkpoint_if_due(self) -> None:
         if self.checkpoints is not None and self.team.broadcast(self.checkpoints.due(self.state)):

@@ -68,6 +68,9 @@ class Job:
     warnings: tuple[str, ...] = ()
     doubt: str = ""  # why the solver's proofs cannot be trusted here, if they cannot
     admits: Callable[[Plan], bool] | None = None  # checks a checkpoint's plan again; collective
+    sequel: Callable[[Certificate], Step | None] | None = None  # steps after the end, until None
+    figures: Callable[[Plan], dict[str, Any]] | None = None  # for summary.json; collective
+    findings: Callable[[Mapping[str, Any]], list[tuple[str, str]]] | None = None  # for the log
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,7 @@ def summarise(job: Job, state: State, status: Status, message: str, team: Team) 
         "peak_memory_mb": round(float(team.maximum(np.array([_peak_memory_mb()]))[0]), 1),
         "plan_source": None if best.plan is None else best.plan.source,
         **state.details,
+        **(job.figures(best.plan) if job.figures and best.plan else {}),
         **({"warnings": list(job.warnings)} if job.warnings else {}),
         **({"message": message} if message else {}),
     }

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from phmpi.arrays import Bools, Floats, Ints
+from phmpi.scip.sets import Sos, members, must_be_zero, renumbered
 
 TOLERANCE = 1e-6  # by which a row or a bound may be passed; less if its own scale is under 1
 ROUNDING = 1e-13  # of the size of the continuous terms, on top of that
@@ -25,11 +26,12 @@ class Names:
 
     rows: tuple[str, ...] = ()
     last_stage: tuple[str, ...] | None = None  # its decisions, if not those of the first scenario
+    private: tuple[str, ...] = ()  # the columns after the decisions, but for phmpi's own at the end
 
 
 @dataclass(frozen=True, eq=False)
 class Mip:
-    """Minimise cost·x + offset, with lhs ≤ matrix·x ≤ rhs and lower ≤ x ≤ upper."""
+    """Minimise cost·x + offset, with lhs ≤ matrix·x ≤ rhs, lower ≤ x ≤ upper, and the sets."""
 
     cost: Floats  # [column]
     offset: float
@@ -41,6 +43,7 @@ class Mip:
     rhs: Floats  # [row]
     unit: Floats | None = None  # [column]: what to solve and check it in, unless all are 1
     names: Names = Names()
+    sets: tuple[Sos, ...] = ()
 
     @property
     def columns(self) -> int:
@@ -50,6 +53,11 @@ class Mip:
     def size(self) -> int:
         """Nonzeros, rows and columns together: a measure of memory and work."""
         return int(self.matrix.nnz) + len(self.lhs) + self.columns
+
+    @property
+    def choices(self) -> int:
+        """How many integers and sets there are to branch on."""
+        return int(self.integer.sum()) + len(self.sets)
 
     @property
     def units(self) -> Floats:
@@ -80,11 +88,12 @@ class Mip:
         return float((self.cost * x).sum()) + self.offset
 
     def admits(self, x: Floats) -> bool:
-        """Return whether a point keeps every bound, integrality and row."""
+        """Return whether a point keeps every bound, integrality, set and row."""
         room = _room(self.units, np.abs(x))
         inside = (x >= self.lower - room) & (x <= self.upper + room)
         whole = x[self.integer] == np.rint(x[self.integer])
-        return bool(inside.all() and whole.all() and self.rows_kept(x).all())
+        ordered = not x[must_be_zero(self.sets, x)].any()
+        return bool(inside.all() and whole.all() and ordered and self.rows_kept(x).all())
 
     def rows_kept(self, x: Floats) -> Bools:
         """Test each row with its integers rounded and moved to the sides.
@@ -97,9 +106,10 @@ class Mip:
         return (activity >= self.lhs - moved - room) & (activity <= self.rhs - moved + room)
 
     def tidied(self, x: Floats) -> Floats:
-        """Return a solver's point with its rounding noise taken off bounds and integers."""
+        """Return a solver's point with its rounding noise taken off bounds, integers and sets."""
         x = np.clip(x, self.lower, self.upper)
-        return np.where(self.integer, np.rint(x), x) + 0.0
+        x = np.where(self.integer, np.rint(x), x)
+        return np.where(must_be_zero(self.sets, x), 0.0, x) + 0.0
 
     def fixed(self, which: Bools, values: Floats) -> "Mip":
         """Return the program with some leading columns fixed; outside its bounds, infeasible."""
@@ -110,15 +120,51 @@ class Mip:
         lower[at], upper[at] = np.where(inside, value, 1.0), np.where(inside, value, 0.0)
         return replace(self, lower=lower, upper=upper)
 
+    def boxed(self, centre: Floats, reach: Floats) -> "Mip":
+        """Return the program with its leading columns kept near a point."""
+        lower, upper, count = self.lower.copy(), self.upper.copy(), len(centre)
+        lower[:count] = np.maximum(lower[:count], np.floor(centre) - np.ceil(reach))
+        upper[:count] = np.minimum(upper[:count], np.ceil(centre) + np.ceil(reach))
+        return replace(self, lower=lower, upper=upper)
+
     def priced(self, prices: Floats) -> "Mip":
         """Return the program with prices added to the costs of its leading columns."""
         cost = self.cost.copy()
         cost[: len(prices)] += prices
         return replace(self, cost=cost)
 
+    def with_columns(self, count: int, upper: float = np.inf, integer: bool = False) -> "Mip":
+        """Return the program with more columns, which start at 0, cost nothing and join no row."""
+        old = self.matrix
+        return replace(
+            self,
+            cost=np.append(self.cost, np.zeros(count)),
+            lower=np.append(self.lower, np.zeros(count)),
+            upper=np.append(self.upper, np.full(count, upper)),
+            integer=np.append(self.integer, np.full(count, integer)),
+            matrix=csr_array(
+                (old.data, old.indices, old.indptr), (len(self.lhs), self.columns + count)
+            ),
+        )
+
+    def with_rows(self, rows: csr_array, lhs: Floats, rhs: Floats, name: str) -> "Mip":
+        return replace(
+            self,
+            matrix=csr_array(vstack([self.matrix, rows])),
+            lhs=np.append(self.lhs, lhs),
+            rhs=np.append(self.rhs, rhs),
+            names=replace(self.names, rows=self.names.rows + (name,) * len(lhs)),
+        )
+
+    def in_order(self, order: Ints) -> "Mip":
+        """Return the program with the columns that `order` lists in turn."""
+        vectors = {k: getattr(self, k)[order] for k in ("cost", "lower", "upper", "integer")}
+        sets = renumbered(self.sets, np.argsort(order))
+        return replace(self, matrix=self.matrix[:, order].sorted_indices(), sets=sets, **vectors)
+
     def reduced(self) -> tuple["Mip | None", Bools]:
         """Return the program over its open columns (None if plainly infeasible), and those."""
-        free = self.lower != self.upper
+        free = (self.lower != self.upper) | members(self.sets, self.columns)
         values = np.where(free, 0.0, self.lower)
         if (
             (self.lower > self.upper).any()
@@ -142,13 +188,16 @@ class Mip:
             (self.lhs - used)[live],
             (self.rhs - used)[live],
             None if self.unit is None else self.unit[free],
+            sets=renumbered(self.sets, np.cumsum(free) - 1),
         )
         return rest, free
 
     def digest(self) -> bytes:
         numbers = (self.cost, [self.offset], self.lower, self.upper, self.integer, self.lhs)
         rows = (self.rhs, self.matrix.indptr, self.matrix.indices, self.matrix.data)
-        return hashlib.sha256(np.concatenate([*numbers, *rows], dtype=np.float64).data).digest()
+        sets = [number for order, columns in self.sets for number in (-order, *columns)]
+        whole = np.concatenate([*numbers, *rows, sets], dtype=np.float64)
+        return hashlib.sha256(whole.data).digest()
 
 
 def _room(scale: Floats, terms: Floats) -> Floats:

@@ -61,7 +61,7 @@ def cost_factor(cost: Floats) -> float:
     least = sizes[sizes >= 1e-14 * most].min()
     lifted = max(1, 1 / most, min(1e-4 / least, 1e6 / most), min(1e-6 / least, 1e8 / most))
     lowered = min(max(1e6 / most, 1 / sizes.min()), 1e15 / most)
-    return float(_power_of_two(np.array(lowered if lowered < 1 else lifted)))
+    return float(power_of_two(np.array(lowered if lowered < 1 else lifted)))
 
 
 def row_ranges(mip: Mip) -> Floats:
@@ -77,7 +77,7 @@ def _in_units(mip: Mip) -> Mip:
     factor = np.maximum(factor, 1e-5 * mip.row_maxima(1 / np.abs(values)))
     most = np.maximum(sizes, mip.row_maxima(np.abs(values)))
     highest = np.clip(1 / sizes, 1e7 / most, 1e15 / most)
-    factor = _power_of_two(np.minimum(factor, highest))
+    factor = power_of_two(np.minimum(factor, highest))
     return Mip(
         mip.cost * unit,
         mip.offset,
@@ -87,8 +87,9 @@ def _in_units(mip: Mip) -> Mip:
         csr_array((values * factor[mip.entry_rows], column, mip.matrix.indptr), mip.matrix.shape),
         mip.lhs * factor,
         mip.rhs * factor,
+        sets=mip.sets,
     )
 
 
-def _power_of_two(values: Floats) -> Floats:
+def power_of_two(values: Floats) -> Floats:
     return np.ldexp(1.0, np.frexp(values)[1] - 1)

@@ -8,17 +8,17 @@ from enum import Enum, auto
 from itertools import pairwise
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM, SCIP_PARAMSETTING, Expr, ExprCons, Model
+from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
 from pyscipopt.scip import Term
 
 from phmpi.arrays import Floats
 from phmpi.scip.mip import INFINITY, Mip
 from phmpi.scip.scaled import Scaled, row_ranges
 from phmpi.scip.session import make_interruptible, new_model
+from phmpi.scip.sets import must_be_zero
+from phmpi.scip.simplex import FINE, STRICT, Ending, Simplex
 
-PIVOTS = 1000  # simplex iterations between looks at the request to stop
 STRAINED = 1e5  # the range of a row's coefficients that calls for a finer tolerance
-FINE, STRICT = 1e-7, 1e-9  # SCIP's feasibility tolerance then, and on a second try
 
 
 class Verdict(Enum):
@@ -95,7 +95,7 @@ class Search:
         if self._model is None:
             self._scaled = Scaled.of(mip, self._near)
             self._ended_at = self._starts[0][self._free] if self._starts else self._scaled.origin
-            relax = self._effort != Effort.FULL or not mip.integer.any()
+            relax = self._effort != Effort.FULL or not mip.choices
             if relax and (answer := self._simplex(self._scaled.mip)):
                 return answer
             self._model = self._build(self._scaled.mip)
@@ -115,38 +115,19 @@ class Search:
 
     def _simplex(self, mip: Mip) -> Answer | None:
         """Solve the relaxation with SCIP's LP solver, and return the answer if that settles it."""
-        lp = LP()
-        huge = lp.infinity()
-        lower, upper, lhs, rhs = (
-            np.clip(side, -huge, huge).tolist() for side in (mip.lower, mip.upper, mip.lhs, mip.rhs)
-        )
-        entries = list(zip(mip.matrix.indices.tolist(), mip.matrix.data.tolist(), strict=True))
-        lp.addCols([()] * mip.columns, mip.cost.tolist(), lower, upper)
-        if entries:
-            lp.addRows([entries[a:b] for a, b in pairwise(mip.matrix.indptr.tolist())], lhs, rhs)
-        lp.setRealParam(SCIP_LPPARAM.FEASTOL, FINE if self._near is None else STRICT)
-        lp.setRealParam(SCIP_LPPARAM.DUALFEASTOL, 1e-9)
-        lp.setIntParam(SCIP_LPPARAM.LPITLIM, PIVOTS)
-        for _ in range(10 + 20 * (mip.columns + len(lhs)) // PIVOTS):
-            try:
-                lp.solve()
-            except Exception:  # PySCIPOpt has no class for numerical trouble
-                return None
-            if lp.isOptimal():
-                values = np.array(lp.getPrimal())
-                whole = (np.abs(values - np.rint(values))[mip.integer] <= 1e-9).all()
-                x = self._point(values) if whole else None
-                if x is None or not self._matches(x, mip.objective(values)):
-                    return None
-                bound = self._scaled.bound(mip.objective(values))
-                return self._checked(Answer(Verdict.SOLVED, x, bound))
-            if self._starts and lp.getPrimalRay() is not None:
-                return Answer(Verdict.UNBOUNDED)
-            if lp.getNIterations() < PIVOTS:
-                break
-            if self._should_stop():
-                return Answer(Verdict.OPEN)
-        return None
+        simplex = Simplex(mip, tolerance=FINE if self._near is None else STRICT)
+        ending = simplex.solve(self._should_stop)
+        if ending == Ending.RAY and self._starts and not mip.sets:
+            return Answer(Verdict.UNBOUNDED)
+        if ending != Ending.OPTIMAL:
+            return Answer(Verdict.OPEN) if ending == Ending.STOPPED else None
+        values = simplex.values()
+        whole = (np.abs(values - np.rint(values))[mip.integer] <= 1e-9).all()
+        ordered = (np.abs(values[must_be_zero(mip.sets, values)]) <= 1e-9).all()
+        x = self._point(values) if whole and ordered else None
+        if x is None or not self._matches(x, mip.objective(values)):
+            return None
+        return self._checked(Answer(Verdict.SOLVED, x, self._scaled.bound(mip.objective(values))))
 
     def _build(self, mip: Mip) -> Model:
         model = new_model()
@@ -179,6 +160,9 @@ class Search:
         used, values = [terms[j] for j in mip.matrix.indices.tolist()], mip.matrix.data.tolist()
         for (a, b), low, high in zip(pairwise(mip.matrix.indptr.tolist()), lhs, rhs, strict=True):
             model.addCons(ExprCons(Expr(dict(zip(used[a:b], values[a:b], strict=True))), low, high))
+        for order, columns in mip.sets:
+            add = model.addConsSOS1 if order == 1 else model.addConsSOS2
+            add([self._variables[j] for j in columns], list(range(1, len(columns) + 1)))
         for start in self._starts:
             solution = model.createSol()
             scaled = self._scaled.inward(start[self._free])
@@ -240,7 +224,8 @@ class Search:
         x = mip.tidied(x)
         if mip.admits(x):
             return x
-        if not mip.integer[self._free].any():
+        if not mip.integer[self._free].any() and not mip.sets:
             return None
         # An integer that was only nearly whole can, times a large coefficient, break a row.
-        return Search(mip.fixed(mip.integer, x), self._should_stop).finish(1).x
+        rest = replace(mip, sets=()).fixed(mip.integer | must_be_zero(mip.sets, x), x)
+        return Search(rest, self._should_stop).finish(1).x

@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from phmpi.arrays import Floats
 from phmpi.scip.mip import Mip
+from phmpi.scip.sets import members
 
 ROUNDS = 4
 PADDING = 1e-14  # of a row's terms, so that rounding never cuts a solution off
@@ -70,7 +71,8 @@ def without_big_m(mip: Mip, lower: Floats, upper: Floats) -> Mip:
 def levels(mip: Mip, near: Floats) -> Floats:
     """Return where to measure each column from: zero, unless `near` is far from it."""
     units = np.minimum(1, mip.units)
-    return np.where(np.abs(near) >= LEVEL * units, np.rint(near / units) * units, 0.0)
+    far = (np.abs(near) >= LEVEL * units) & ~members(mip.sets, mip.columns)
+    return np.where(far, np.rint(near / units) * units, 0.0)
 
 
 def shifted(mip: Mip, origin: Floats) -> Mip:

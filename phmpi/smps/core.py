@@ -8,10 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from phmpi.errors import InputError
+from phmpi.scip.indicators import with_indicators
 from phmpi.scip.mip import Mip, Names, with_infinities
 from phmpi.smps.lines import Line, Section, read_sections
+from phmpi.smps.logic import read_indicators, read_sets
 
 SECTIONS = ("OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
+LOGIC = ("SOS", "INDICATORS")
 BOUNDS_WITH_VALUE = {
     "UP": ("upper",),
     "UI": ("upper",),
@@ -48,7 +51,7 @@ class Core:
         self._senses: list[str] = []
         self._integer: set[int] = set()
         self._values: dict[Element, float] = {}
-        sections = read_sections(path, ("NAME",), SECTIONS, warnings)
+        sections = read_sections(path, ("NAME",), SECTIONS + LOGIC, warnings)
         by_name = {name: [s for s in sections if s.name == name] for name in SECTIONS}
         for line in (line for section in by_name["ROWS"] for line in section.lines):
             self._read_row(line)
@@ -64,6 +67,9 @@ class Core:
             self._read_bound(line)
         self._warn_of_unbounded_integers(path)
         self._lay_out()
+        sets, switches = ([e for s in sections if s.name == n for e in s.lines] for n in LOGIC)
+        self._sets = tuple(read_sets(sets, self.column, self.columns.__contains__))
+        self._switches = read_indicators(switches, self._binding_row, self._binary)
 
     def row(self, line: Line, name: str) -> int:
         if name not in self.rows:
@@ -104,7 +110,7 @@ class Core:
         down = (sense == "L") | ((sense == "E") & (span < 0))
         reach = np.where(np.isinf(width), 0, side) + np.where(down, -width, width)
         binding = np.flatnonzero(sense != "N")
-        return Mip(
+        mip = Mip(
             cost=self.sign * matrix[[self.objective]].toarray()[0],
             offset=-self.sign * float(side[self.objective]),
             lower=with_infinities(vectors["lower"]),
@@ -114,7 +120,21 @@ class Core:
             lhs=np.where(down, reach, side)[binding],
             rhs=np.where(down, side, reach)[binding],
             names=self._names,
+            sets=self._sets,
         )
+        return with_indicators(mip, self._switches)
+
+    def _binding_row(self, line: Line, name: str) -> int:
+        if self._senses[row := self.row(line, name)] == "N":
+            raise line.error(f"the row {name!r} is of type N, and binds nothing")
+        return int((self._sense[:row] != "N").sum())
+
+    def _binary(self, line: Line, name: str) -> int:
+        column = self.column(line, name)
+        lower, upper = (self._vectors[side][column] for side in ("lower", "upper"))
+        if column not in self._integer or lower < 0 or upper > 1:
+            raise line.error(f"the column {name!r} is not binary: give it a BV bound")
+        return column
 
     def _warn_of_unbounded_integers(self, path: Path) -> None:
         bounded = {each.column for each in self._values if each.kind in ("lower", "upper")}

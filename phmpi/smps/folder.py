@@ -1,17 +1,18 @@
 """Find the three files of an SMPS instance and join them into one program."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from phmpi.errors import InputError
+from phmpi.program.sampling import Population
 from phmpi.program.source import Source
 from phmpi.scip.mip import Mip
 from phmpi.smps.core import Core
+from phmpi.smps.draws import Draws
 from phmpi.smps.periods import read_periods
 from phmpi.smps.scenarios import grow
-from phmpi.smps.stoch import Stoch
+from phmpi.smps.stoch import Changes, Stoch
 
 SUFFIXES = {"core": (".cor", ".core"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch")}
 MOST_WARNINGS = 10
@@ -19,31 +20,66 @@ MOST_WARNINGS = 10
 
 def read_smps(folder: Path) -> Source:
     """Read and check the files. No scenario is built until it is asked for."""
-    core_file, time_file, stoch_file = (_find(folder, role) for role in SUFFIXES)
-    warnings: list[str] = []
-    core = Core(core_file, warnings)
-    periods = read_periods(time_file, core, warnings)
-    stages = len(periods.names)
-    scenarios = grow(Stoch(stoch_file, core, periods, warnings), stages)
-    order = np.argsort(periods.of_column, kind="stable")
-    in_order = bool((np.diff(periods.of_column) >= 0).all())
+    return _Instance(folder).source()
 
-    def build(scenario: int) -> Mip:
-        mip = core.scenario(scenarios.changes(scenario))
-        if in_order:
+
+def read_population(folder: Path) -> Population:
+    """Read and check the files, without counting the scenarios."""
+    return _Instance(folder).population()
+
+
+class _Instance:
+    def __init__(self, folder: Path) -> None:
+        core_file, time_file, stoch_file = (_find(folder, role) for role in SUFFIXES)
+        self._name, self._said = str(folder), list[str]()
+        self._core = core = Core(core_file, self._said)
+        periods = read_periods(time_file, core, self._said)
+        self._stoch = Stoch(stoch_file, core, periods, self._said)
+        self._order = np.argsort(periods.of_column, kind="stable")
+        self._in_order = bool((np.diff(periods.of_column) >= 0).all())
+        names = list(core.columns)
+        self._decisions = tuple(
+            tuple(names[j] for j in np.flatnonzero(periods.of_column == t))
+            for t in range(len(periods.names))
+        )
+
+    def source(self) -> Source:
+        scenarios = grow(self._stoch, len(self._decisions))
+        return Source(
+            self._name,
+            scenarios.tree,
+            scenarios.names,
+            self._decisions,
+            lambda scenario: self._build(scenarios.changes(scenario)),
+            self._core.sign,
+            self._warnings(scenarios.warnings),
+        )
+
+    def population(self) -> Population:
+        if self._stoch.branches:
+            return Population.of(self.source())
+        warnings: list[str] = []
+        draws = Draws(self._stoch, len(self._decisions), warnings)
+        return Population(
+            self._name,
+            draws.dimensions,
+            self._decisions,
+            lambda path, _: self._build(draws.changes(path)),
+            self._core.sign,
+            self._warnings(warnings),
+        )
+
+    def _build(self, changes: Changes) -> Mip:
+        mip = self._core.scenario(changes)
+        if self._in_order:
             return mip
-        vectors = {k: getattr(mip, k)[order] for k in ("cost", "lower", "upper", "integer")}
-        return replace(mip, matrix=mip.matrix[:, order].sorted_indices(), **vectors)
+        return mip.in_order(np.append(self._order, np.arange(len(self._order), mip.columns)))
 
-    names = list(core.columns)
-    decisions = tuple(
-        tuple(names[j] for j in np.flatnonzero(periods.of_column == t)) for t in range(stages)
-    )
-    warnings += scenarios.warnings + core.warnings
-    if len(warnings) > MOST_WARNINGS:
-        warnings[MOST_WARNINGS:] = [f"and {len(warnings) - MOST_WARNINGS} more warnings"]
-    tree = scenarios.tree
-    return Source(str(folder), tree, scenarios.names, decisions, build, core.sign, tuple(warnings))
+    def _warnings(self, on_scenarios: list[str]) -> tuple[str, ...]:
+        warnings = self._said + on_scenarios + self._core.warnings
+        if len(warnings) > MOST_WARNINGS:
+            warnings[MOST_WARNINGS:] = [f"and {len(warnings) - MOST_WARNINGS} more warnings"]
+        return tuple(warnings)
 
 
 def _find(folder: Path, role: str) -> Path:

@@ -12,9 +12,8 @@ from phmpi.scip.mip import INFINITY
 _NUMBER = re.compile(r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([ed][+-]?[0-9]+)?|inf|infinity)", re.I)
 _UNSUPPORTED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
-    **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
+    "SETS": "special ordered sets in the manner of Xpress",
     "CSECTION": "cones",
-    "INDICATORS": "indicator constraints",
     "LAZYCONS": "lazy constraints",
     "USERCUTS": "user cuts",
     "NODES": "trees given node by node",

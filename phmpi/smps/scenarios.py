@@ -1,12 +1,13 @@
 """Grow the scenario tree from a stoch file, and look up one scenario's changes on demand."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from phmpi.arrays import Floats
+from phmpi.program.sampling import children_of
 from phmpi.program.source import refuse_large_tree
 from phmpi.smps.lines import Line
 from phmpi.smps.stoch import Changes, Stoch
@@ -32,7 +33,7 @@ def _from_branches(stoch: Stoch, stages: int) -> Scenarios:
     branches, warnings = stoch.branches, list[str]()
     refuse_large_tree(str(stoch.path), len(branches), stages)
     chances = [branch.probability for branch in branches]
-    probability = _scaled(chances, branches[0].line, "the scenarios", warnings)
+    probability = scaled(chances, branches[0].line, "the scenarios", warnings)
     opener = np.full((len(branches), stages), -1)  # the scenario that opened each node; −1: core
     for s, branch in enumerate(branches):
         if branch.parent is not None:
@@ -63,10 +64,15 @@ def _from_branches(stoch: Stoch, stages: int) -> Scenarios:
 
 def _from_factors(stoch: Stoch, stages: int) -> Scenarios:
     factors, warnings = sorted(stoch.factors.values(), key=lambda f: f.period), list[str]()
+    if endless := next((factor for factor in factors if factor.law != "DISCRETE"), None):
+        raise endless.line.error(
+            f"{endless.name} is {endless.law}, so the scenarios cannot be listed. "
+            "Draw some with --samples"
+        )
     counts = [sum(chance > 0 for chance in factor.probabilities) for factor in factors]
     total = math.prod(counts)
     refuse_large_tree(str(stoch.path), total, stages)
-    chances = [_scaled(f.probabilities, f.line, f.name, warnings) for f in factors]
+    chances = [scaled(f.probabilities, f.line, f.name, warnings) for f in factors]
     kept = [np.flatnonzero(each) for each in chances]
     strides, stride = [], total
     for count in counts:
@@ -79,14 +85,10 @@ def _from_factors(stoch: Stoch, stages: int) -> Scenarios:
     if not probability.all():
         raise factors[0].line.error("the probabilities multiply to a number too small to hold")
 
-    def paths(above: Sequence[str], ways: int) -> tuple[str, ...]:
-        stems = ("" if name == "root" else name + "/" for name in above)
-        return tuple(f"{stem}o{way + 1}" for stem in stems for way in range(ways))
-
     names: list[tuple[str, ...]] = [("root",)]
     for stage in range(1, stages):
         seen = math.prod(n for f, n in zip(factors, counts, strict=True) if f.period <= stage)
-        names.append(paths(names[-1], seen // len(names[-1])))
+        names.append(children_of(names[-1], seen // len(names[-1]), "o"))
     node_of = np.column_stack([scenario // (total // len(nodes)) for nodes in names])
 
     def changes(scenario: int) -> Changes:
@@ -97,11 +99,12 @@ def _from_factors(stoch: Stoch, stages: int) -> Scenarios:
             merged |= factor.outcomes[outcomes[scenario // stride % len(outcomes)]]
         return merged
 
-    leaves = names[-1] if stages > 1 else paths(["root"], total)
+    leaves = names[-1] if stages > 1 else children_of(["root"], total, "o")
     return Scenarios(ScenarioTree(probability, node_of, tuple(names)), leaves, changes, warnings)
 
 
-def _scaled(chances: list[float], line: Line, owner: str, warnings: list[str]) -> Floats:
+def scaled(chances: list[float], line: Line, owner: str, warnings: list[str]) -> Floats:
+    """Return probabilities that sum to 1."""
     total = math.fsum(chances)
     said = f"the probabilities of {owner} sum to {total:.10g}"
     if abs(total - 1) > LARGEST_SLIP:

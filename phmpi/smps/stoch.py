@@ -1,5 +1,6 @@
 """Read the stoch file into scenarios, or into independent random factors."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from phmpi.smps.periods import Periods
 
 Changes = dict[Element, float]
 MODES = ("REPLACE", "ADD", "MULTIPLY")
+LAWS = {"NORMAL": "a mean, a period, a variance", "UNIFORM": "a least value, a period, a greatest"}
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,17 @@ class Branch:
 
 @dataclass(frozen=True)
 class Factor:
-    """A block, or one independent number, with its outcomes."""
+    """A block, or one independent number, with its outcomes.
+
+    A normal or uniform one has two: its value where the standard variable is 0, and its slope.
+    """
 
     line: Line
     name: str
     period: int
     probabilities: list[float] = field(default_factory=list)
     outcomes: list[Changes] = field(default_factory=list)
+    law: str = "DISCRETE"
 
 
 class Stoch:
@@ -84,21 +90,41 @@ class Stoch:
                 self._add(line, line.fields, mode, factor.outcomes[-1] if factor else None, factor)
 
     def _indep(self, section: Section, mode: str) -> None:
+        law = next((word for word in section.options if word in LAWS), None)
+        numbers = LAWS[law] if law else "a value, a period, a probability"
         for line in section.lines:
             size = 4 if self._is_bound(line.fields) else 3
             line = line.with_period(size, 1)
-            line.expect([size + 1, size + 2], "a column, a row, a value, a period, a probability")
+            line.expect([size + 1, size + 2], f"a column, a row, {numbers}")
             entry, rest = line.fields[:size], line.fields[size:]
             elements = tuple(element for element, _ in self._entries(line, entry))
             given = len(rest) == 2
             period = self._periods.named(line, rest[0]) if given else self._periods.of(elements[0])
-            factor = self._outcome(line, elements, " ".join(entry[:-1]), period, rest[-1])
-            self._add(line, entry, mode, factor.outcomes[-1], factor)
+            name = " ".join(entry[:-1])
+            if law:
+                factor = Factor(line, name, period, outcomes=[{}], law=law)
+                self._add(line, entry, mode, factor.outcomes[0], factor)
+                self._add_slope(factor, mode, line.number(entry[-1]), line.number(rest[-1]))
+                self.factors[elements] = factor
+            else:
+                factor = self._outcome(line, elements, name, period, rest[-1])
+                self._add(line, entry, mode, factor.outcomes[-1], factor)
+
+    def _add_slope(self, factor: Factor, mode: str, first: float, second: float) -> None:
+        if factor.law == "NORMAL" and second < 0:
+            raise factor.line.error(f"the variance {second:g} is negative")
+        if factor.law == "UNIFORM" and second < first:
+            raise factor.line.error(f"the greatest value, {second:g}, is below the least")
+        slope = math.sqrt(second) if factor.law == "NORMAL" else second - first
+        scale = self._core.value if mode == "MULTIPLY" else lambda _: 1.0
+        factor.outcomes.append({each: slope * scale(each) for each in factor.outcomes[0]})
 
     def _outcome(
         self, line: Line, key: str | tuple[Element, ...], name: str, period: int, chance: str
     ) -> Factor:
         factor = self.factors.setdefault(key, Factor(line, name, period))
+        if factor.law != "DISCRETE":
+            raise line.error(f"this entry is already random, from line {factor.line.place}")
         if factor.period != period:
             raise line.error(f"{name} has another period on line {factor.line.place}")
         factor.probabilities.append(_chance(line, chance))
@@ -174,15 +200,17 @@ class Stoch:
 
 
 def _mode(section: Section) -> str:
+    laws = ("DISCRETE", *LAWS) if section.name == "INDEP" else ("DISCRETE",)
     for word in section.options:
-        if word not in ("DISCRETE", *MODES):
+        if word not in (*laws, *MODES):
             raise section.head.error(
-                f"{section.name} {word} is not supported: the distribution must be DISCRETE, "
-                f"with {', '.join(MODES[:-1])} or {MODES[-1]}"
+                f"{section.name} {word} is not supported: the distribution must be "
+                f"{' or '.join(laws)}, with {', '.join(MODES[:-1])} or {MODES[-1]}"
             )
-    modes = set(section.options) - {"DISCRETE"}
-    if len(modes) > 1:
-        raise section.head.error(f"choose one of {' and '.join(sorted(modes))}")
+    modes = set(section.options) - set(laws)
+    for chosen in (modes, set(section.options) - modes):
+        if len(chosen) > 1:
+            raise section.head.error(f"choose one of {' and '.join(sorted(chosen))}")
     return modes.pop() if modes else "REPLACE"
 
 

@@ -9,6 +9,14 @@ import phmpi
 WIDTH, ROWS = 3, 2
 
 
+def minimum(cost, matrix, limit, integer, bounds):
+    """Return HiGHS's optimum, or None if there is no solution."""
+    rows, exact = LinearConstraint(matrix, ub=limit), {"mip_rel_gap": 0, "presolve": False}
+    found = milp(cost, constraints=rows, integrality=integer, bounds=bounds, options=exact)
+    assert found.status in (0, 2)
+    return None if found.status else found.fun
+
+
 class RandomProgram:
     """Each node has its own costs and rows, which also use the decisions of the nodes above."""
 
@@ -67,17 +75,24 @@ class RandomProgram:
         )
 
     def optimum(self):
-        cost, matrix, limit, integer, bounds = self.arrays()
-        rows, exact = LinearConstraint(matrix, ub=limit), {"mip_rel_gap": 0, "presolve": False}
-        found = milp(cost, constraints=rows, integrality=integer, bounds=bounds, options=exact)
-        assert found.status in (0, 2)
-        return None if found.status else self.sign * (found.fun + 7)
+        least = minimum(*self.arrays())
+        return None if least is None else self.sign * (least + 7)
+
+    def paths(self):
+        """Return each scenario's cost as a row over the columns of `arrays`, as minimised."""
+        rows = [[self.cost[n] * (n == s[: len(n)]) for n in self.chance] for s in self.leaves]
+        return np.array(rows).reshape(len(rows), -1), np.array(
+            [self.chance[s] for s in self.leaves]
+        )
+
+    def point(self, decisions):
+        nodes = (decisions[len(n)]["/".join(map(str, n)) or "root"] for n in self.chance)
+        return np.array([value for node in nodes for value in node.values()])
 
     def replay(self, decisions):
         """Return a result's objective, having checked that its decisions are feasible."""
         cost, matrix, limit, integer, bounds = self.arrays()
-        nodes = (decisions[len(n)]["/".join(map(str, n)) or "root"] for n in self.chance)
-        x = np.array([value for node in nodes for value in node.values()])
+        x = self.point(decisions)
         assert (matrix @ x <= limit + 1e-4).all()
         assert (x >= bounds.lb - 1e-6).all() and (x <= bounds.ub + 1e-6).all()
         assert (x[integer] == np.rint(x[integer])).all()

@@ -38,6 +38,14 @@ def test_hedging_reaches_the_gap_or_proves_infeasibility(seed):
         assert result.gap <= 1e-4
 
 
+@pytest.mark.parametrize("seed", range(15))
+def test_cuts_enclose_the_optimum_of_two_stages(seed):
+    random = RandomProgram(seed, 2, KINDS[seed % 5], most_children=6, recourse=seed % 3 > 0)
+    result = phmpi.solve(random.program, gap=1e-5, verbose=False)
+    if check(random, result) is not None:
+        assert result.gap <= 1e-5
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_an_early_stop_has_a_plan_and_a_valid_bound(seed):
     random = RandomProgram(seed, 4, KINDS[seed % 5], most_children=2, recourse=True)

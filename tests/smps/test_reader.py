@@ -175,7 +175,7 @@ def test_style_changes_nothing(read, restyle):
         ("core", "BOUNDS", " B2 NEED3 1\nBOUNDS", "line 17: a second RHS set"),
         ("core", "'INTORG'", "'SOSORG'", "line 8: the marker SOSORG"),
         ("time", "Y         NEED2", "W         NEED2", "b.tim, line 5: the periods must start"),
-        ("stoch", "SCENARIOS     DISCRETE", "INDEP NORMAL", "line 2: INDEP NORMAL is not"),
+        ("stoch", "SCENARIOS     DISCRETE", "INDEP GAMMA", "line 2: INDEP GAMMA is not"),
         ("stoch", "SCENARIOS     DISCRETE", "BLOCKS LINTR", "line 2: BLOCKS LINTR is not"),
         ("stoch", "SCENARIOS     DISCRETE", "NODES", "line 2: NODES sections"),
         ("stoch", "ENDATA", "INDEP\n B CAP 1 1", "line 9: SCENARIOS together with INDEP"),

@@ -1,0 +1,106 @@
+"""Call a user's functions, and turn the models that they return into arrays."""
+
+import itertools
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phmpi.errors import InputError
+from phmpi.scip.extract import Model, Variable, extract, stand_ins
+from phmpi.scip.mip import Mip
+
+NEARLY_DROPPED = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    name: str  # of the scenario
+    mip: Mip
+    decisions: tuple[tuple[str, ...], ...]  # [stage][decision], as the first scenario has them
+    sign: float
+    listed: int  # how many stages the builder lists
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        sizes = np.abs(np.append(self.mip.matrix.data, self.mip.cost[self.mip.cost != 0]))
+        if (least := sizes.min(initial=np.inf)) >= NEARLY_DROPPED:
+            return ()
+        return (
+            f"scenario {self.name} has a coefficient of {least:.3g}. A PySCIPOpt "
+            "model drops those of 1e-9 or less as it is built, unless its numerics/epsilon is "
+            "lowered first, so smaller ones may have been lost",
+        )
+
+
+def call(role: str, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a user's function for a scenario, and say where in it any error arose."""
+    try:
+        return function(*arguments)
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        frames = [frame for frame in frames if frame.filename.endswith(".py")] or frames
+        where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+        raise InputError(f"scenario {name}: the {role} raised {error!r}{where}") from error
+
+
+def convert(built: Any, name: str, count: int, first: Built | None) -> Built:
+    """Return what the builder gave for a scenario of `count` stages, laid out like the first."""
+    try:
+        model, stages = _unpack(built, count)
+        names = tuple(tuple(stage) for stage in stages) if first is None else first.decisions
+        for number, (stage, wanted) in enumerate(zip(stages[:-1], names[:-1], strict=True), 1):
+            if first is not None and (odd := sorted(stage.keys() ^ set(wanted))):
+                raise InputError(
+                    f"{odd[0]!r} is a stage {number} decision in only one of this scenario and "
+                    f"scenario {first.name}; every scenario must name the same decisions "
+                    "before the last stage"
+                )
+        last, own = stages[-1], tuple(stages[-1])
+        usual = set(names[-1])
+        others = [last[each] for each in own if each not in usual]
+        if absent := [each for each in names[-1] if each not in last]:
+            last |= stand_ins(model, absent)
+        leading = [stages[t][each] for t, stage in enumerate(names) for each in stage]
+        mip, sign = extract(model, leading + others, len(leading))
+        if absent or others:  # no other scenario shares the last stage, so it may differ
+            mip = replace(mip, names=replace(mip.names, last_stage=own))
+        if first is not None and sign != first.sign:
+            raise InputError(f"of this scenario and scenario {first.name}, only one maximises")
+    except InputError as error:
+        raise InputError(f"scenario {name}: {error}") from None
+    return Built(name, mip, names, sign, len(built[1]))
+
+
+def _unpack(built: Any, count: int) -> tuple[Model, list[dict[str, Variable]]]:
+    pair = isinstance(built, tuple | list) and len(built) == 2
+    if not (pair and isinstance(built[0], Model) and isinstance(built[1], tuple | list)):
+        raise InputError("the builder must return a PySCIPOpt Model and a list of its stages")
+    model, stages = built
+    if len(stages) not in (count, count - 1):
+        raise InputError(
+            f"the tree has {count} stages, but the builder lists decisions for {len(stages)}"
+        )
+    named = []
+    for number, stage in enumerate([*stages, ()][:count], 1):
+        variables = _variables(stage, number)
+        if twice := repeated(variable.name for variable in variables):
+            raise InputError(f"stage {number} has two decisions called {twice[0]!r}")
+        named.append({variable.name: variable for variable in variables})
+    return model, named
+
+
+def _variables(stage: Any, number: int) -> list[Variable]:
+    """Return the variables in any nest of lists, dicts and arrays."""
+    if isinstance(stage, Variable):
+        return [stage]
+    if isinstance(stage, str) or not isinstance(stage, Iterable) or hasattr(stage, "terms"):
+        raise InputError(f"stage {number} lists a {type(stage).__name__}, which is not a variable")
+    parts = stage.values() if isinstance(stage, Mapping) else getattr(stage, "flat", stage)
+    return [variable for part in parts for variable in _variables(part, number)]
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    return [a for a, b in itertools.pairwise(sorted(names)) if a == b]

@@ -1,0 +1,78 @@
+"""A bundle's cost as a function of the first decision, with the second stage relaxed to an LP.
+
+That function is convex, and nowhere above the true cost. Its tangents are Benders' cuts.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import block_array, csr_array, eye_array
+
+from phmpi.arrays import Bools, Floats, Ints
+from phmpi.scip.mip import Mip
+from phmpi.scip.scaled import Scaled
+from phmpi.scip.simplex import FINE, Simplex
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """value + slope·(x − where it was taken) is at most the cost or, if not `feasible`, zero."""
+
+    feasible: bool
+    value: float
+    slope: Floats  # [first-stage variable]
+
+
+def later_rows(mip: Mip, width: int) -> Bools:
+    """Return which rows hold more than the first `width` columns."""
+    return mip.row_maxima(1.0 * (mip.matrix.indices >= width)) > 0
+
+
+class Recourse:
+    """Holds only what follows from the bundle's data; a basis is handed in and out."""
+
+    def __init__(self, mip: Mip, width: int, should_stop: Callable[[], bool]) -> None:
+        self._mip, self._width, self._should_stop = mip, width, should_stop
+        self._scaled = Scaled.of(mip)
+        whole, rows = self._scaled.mip, np.flatnonzero(later_rows(mip, width))
+        self._lp = replace(
+            whole, matrix=whole.matrix[rows], lhs=whole.lhs[rows], rhs=whole.rhs[rows]
+        )
+
+    def at(self, first: Floats, basis: Ints) -> tuple[Tangent | None, Floats | None, Ints]:
+        """Return the tangent, the relaxed solution and the next basis, which may be padded."""
+        lp, scaled, width = self._lp, self._scaled, self._width
+        here, size = (first - scaled.origin[:width]) / scaled.unit[:width], lp.columns + len(lp.lhs)
+        lower, upper = (np.append(here, side[width:]) for side in (lp.lower, lp.upper))
+        fixed = replace(lp, lower=lower, upper=upper)
+        vertex = Simplex(fixed, basis[:size]).vertex(self._should_stop)
+        if vertex is None:
+            return self._distance(here), None, basis
+        slope = vertex.reduced_costs[:width] / scaled.factor / scaled.unit[:width]
+        x = self._mip.tidied(np.append(first, scaled.outward(vertex.x)[width:]))
+        tangent = Tangent(True, scaled.bound(lp.objective(vertex.x)), slope)
+        return tangent, x, np.append(vertex.basis, basis[size:])
+
+    def _distance(self, here: Floats) -> Tangent | None:
+        """Return the tangent of the distance to the first decisions that have a recourse."""
+        lp, width = self._lp, self._width
+        shared = lp.matrix[:, :width]
+        moves = eye_array(width)  # up and down from `here`, within the columns' own bounds
+        matrix = block_array(
+            [[lp.matrix, shared, -shared], [eye_array(width, lp.columns), moves, -moves]]
+        )
+        elastic = Mip(
+            np.append(np.zeros(lp.columns), np.ones(2 * width)),
+            0.0,
+            np.concatenate([here, lp.lower[width:], np.zeros(2 * width)]),
+            np.concatenate([here, lp.upper[width:], np.full(2 * width, np.inf)]),
+            np.zeros(lp.columns + 2 * width, bool),
+            csr_array(matrix),
+            np.append(lp.lhs, lp.lower[:width]),
+            np.append(lp.rhs, lp.upper[:width]),
+        )
+        vertex = Simplex(elastic).vertex(self._should_stop)
+        if vertex is None or (distance := elastic.objective(vertex.x)) <= FINE:
+            return None
+        return Tangent(False, distance, vertex.reduced_costs[:width] / self._scaled.unit[:width])

@@ -5,12 +5,13 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from phmpi.arrays import Floats
-from phmpi.problem import Certificate, Iterate, Settled, Snapshot
+from phmpi.problem import Certificate, Iterate, Plan, Settled, Snapshot
 from phmpi.program.bundles import Bundles
 from phmpi.program.dive import dive, untried
 from phmpi.program.dual import Dual
 from phmpi.program.extensive import settle_disputes, within_plan
-from phmpi.program.source import MOST_EXTENSIVE
+from phmpi.program.risk import threshold_prices
+from phmpi.program.source import MOST_EXTENSIVE, Cvar
 from phmpi.program.subproblems import solutions
 
 CLOSED = 1e-6  # a gap that is as good as none
@@ -72,6 +73,10 @@ class LagrangianCertifier:
             # In a linear program PH's own multipliers tend to the best ones.
             dual, bound, _ = dual.trying(bundles, self._weight, iterate.multipliers)
             best = best.improved(bound=bound)
+        if bundles.source.risk and best.plan and now.turns % 5 == 0:
+            trial = _heeding_tail(bundles, bundles.source.risk, best.plan, dual.multipliers)
+            dual, bound, _ = dual.trying(bundles, self._weight, trial)
+            best = best.improved(bound=bound)
         self._dual, bound = dual.ascend(bundles, self._weight)
 
         turns, share = STALL if bundles.size <= MOST_EXTENSIVE else LAST_STALL
@@ -124,3 +129,16 @@ class LagrangianCertifier:
         values = snapshot.values["certifier"]
         lists = {name: tuple(values[name]) for name in ("tried", "bounds")}
         self._progress, self._dual = Progress(**(values | lists)), Dual.restore(snapshot)
+
+
+def _heeding_tail(bundles: Bundles, risk: Cvar, plan: Plan, multipliers: Floats) -> Floats:
+    """Return multipliers that weigh the scenarios as a plan's own tail does. Collective.
+
+    The ascent would take many steps to get there, since few scenarios bear all of that weight.
+    """
+    chance = bundles.source.tree.probability
+    prices = (1 - 1e-7) * threshold_prices(risk, bundles.costs(bundles.point(plan)), chance)
+    own = [bundles.members[bundle] for bundle in bundles.own]
+    trial = multipliers.copy()
+    trial[:, bundles.widths[0] - 1] = [np.average(prices[s], weights=chance[s]) for s in own]
+    return trial

@@ -19,6 +19,8 @@ from phmpi.program.hull import Hulls, best_shares, mix, priced
 from phmpi.scip.search import Verdict
 
 SWEEPS, TRIES = 15, 3  # over the hulls, between two rounds of SCIP solves
+REACH = 10  # of the box around an unbounded bundle, in each variable's size and scale
+SHARES = tuple(1 - 4.0**-k for k in range(8, 0, -1))  # of multipliers that leave one unbounded
 NUMBERS = ("value", "rho", "first_rho", "turn", "promise")
 
 
@@ -85,6 +87,7 @@ class Dual:
         """Solve the Lagrangian subproblems. Return the state, the bound and the value found."""
         trial = multipliers - bundles.node_means(multipliers)
         trial = np.where(bundles.shared, trial, 0.0)
+        endless: list[int] = []
 
         def solve(row: int) -> tuple[Floats, float, float]:
             mip = bundles.pieces[row].mip.priced(trial[row])
@@ -93,14 +96,19 @@ class Dual:
             if answer.x is not None:
                 return answer.x, answer.bound, mip.objective(answer.x)
             if answer.verdict == Verdict.UNBOUNDED:  # a far point stands in for the ray
+                endless.append(row)
                 centre = self.mixtures[row]
-                answer = bundles.solve(row, mip.boxed(centre, 10 * (np.abs(centre) + weight**-0.5)))
-            return last if answer.x is None else answer.x, -math.inf, -math.inf
+                reach = REACH * (np.abs(centre) + weight**-0.5)
+                if (far := bundles.solve(row, mip.boxed(centre, reach)).x) is not None:
+                    return far, -math.inf, mip.objective(far)
+            return last, -math.inf, -math.inf
 
         answers = bundles.team.work(solve, range(len(bundles.own)))
         found = [x for x, _, _ in answers]
         bound = bundles.expected_bound([bound for _, bound, _ in answers])
         value = bundles.expected_bound([value for _, _, value in answers])
+        if bound is None and value is not None and value > self.value:
+            bound = _bound_short_of(bundles, trial, found, endless)
         now = replace(self.knowing(bundles, found), latest=_padded(bundles, found))
         if value is not None and value > self.value:
             now = replace(now, multipliers=trial, value=value)
@@ -141,6 +149,28 @@ class Dual:
             latest=blocks["dual_latest"],
             **snapshot.values["dual"],
         )
+
+
+def _bound_short_of(
+    bundles: Bundles, trial: Floats, starts: Sequence[Floats], endless: Sequence[int]
+) -> float | None:
+    """Return the bound at multipliers just small enough that no bundle is unbounded. Collective.
+
+    The best multipliers of a free variable lie on the very edge of that, so trials often pass it.
+    """
+
+    def bound(row: int, share: float) -> float:
+        mip = bundles.pieces[row].mip.priced(share * trial[row])
+        return bundles.solve(row, mip, [starts[row]]).bound
+
+    def largest(row: int) -> float:
+        return next((share for share in SHARES if bound(row, share) > -math.inf), 0.0)
+
+    team = bundles.team
+    share = min(team.allgather(min(team.work(largest, endless), default=1.0)))
+    if not share:
+        return None
+    return bundles.expected_bound(team.work(lambda row: bound(row, share), range(len(starts))))
 
 
 def _points(bundles: Bundles, solutions: Sequence[Floats]) -> Floats:

@@ -51,6 +51,14 @@ def quantile(costs: Floats, probability: Floats, level: float) -> float:
     return float(costs[order[min(int(place), len(order) - 1)]])
 
 
+def threshold_prices(risk: Cvar, costs: Floats, probability: Floats) -> Floats:
+    """Return the multipliers on t under which the risk of some costs is a plain mean."""
+    threshold = quantile(costs, probability, risk.level)
+    above, at = costs > threshold, costs == threshold
+    tail = above + at * (1 - risk.level - probability[above].sum()) / probability[at].sum()
+    return risk.weight * (tail / (1 - risk.level) - 1)
+
+
 def figures(source: Source, risk: Cvar, costs: Floats) -> dict[str, float]:
     """Return the parts of a plan's objective in the user's sense, given each scenario's cost."""
     probability = source.tree.probability

@@ -27,6 +27,10 @@ def is_closed(best: Certificate) -> bool:
     return best.objective - best.bound <= CLOSED * best.yardstick.size(best.objective)
 
 
+def is_within(best: Certificate, gap: float) -> bool:
+    return is_closed(best) or (best.gap is not None and best.gap <= gap)
+
+
 @dataclass(frozen=True)
 class Progress:
     """Equal on every rank."""

@@ -15,7 +15,7 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.problem import Certificate, Snapshot
 from phmpi.program.bundles import Bundles
-from phmpi.program.certifier import CLOSED, is_closed
+from phmpi.program.certifier import CLOSED, is_closed, is_within
 from phmpi.program.master import NO_GROUP, Master, Pool
 from phmpi.program.pieces import Piece, join
 from phmpi.program.recourse import Recourse, later_rows
@@ -74,11 +74,12 @@ class Cuts:
         floor = np.bincount(self._group, self._share * self._floors).astype(np.float64)
         return Master(first, self._chance, floor, self._team.should_stop)
 
-    def step(self, best: Certificate) -> Certificate:
+    def step(self, best: Certificate, gap: float) -> Certificate:
+        """Take a few rounds, or fewer if they reach the gap."""
         whole = self.progress.whole
         for _ in range(ROUNDS):
-            best = self._whole_round(best) if whole else self._relaxed_round(best)
-            if self.progress.ended or self.progress.whole != whole or is_closed(best):
+            best = self._whole_round(best, gap) if whole else self._relaxed_round(best)
+            if self.progress.ended or self.progress.whole != whole or is_within(best, gap):
                 break
         if not whole and self.progress.value is not None:
             master, pool = self._master, self._pool
@@ -128,7 +129,7 @@ class Cuts:
     def _needs_finish(self, best: Certificate) -> bool:
         return self.progress.ended and (self._bundles.has_integers or best.plan is None)
 
-    def _whole_round(self, best: Certificate) -> Certificate:
+    def _whole_round(self, best: Certificate, gap: float) -> Certificate:
         master, pool, ruled_out = self._master, self._pool, self.progress.ruled_out
         answer = self._team.map(lambda _: master.whole(pool), 1)[0]
         bound = math.inf if answer.verdict == Verdict.INFEASIBLE else answer.bound
@@ -136,6 +137,8 @@ class Cuts:
         best = best.improved(bound=bound if math.isfinite(bound) else None)
         if (x := answer.x) is None or answer.verdict != Verdict.SOLVED or is_closed(best):
             self._note(ended=True)
+            return best
+        if is_within(best, gap):
             return best
         best, value = self._cut(x, best)
         if value is None or value - answer.bound > CLOSED * best.yardstick.size(value):

@@ -11,7 +11,7 @@ from phmpi.hedging.loop import Hedging
 from phmpi.problem import Certificate, Snapshot
 from phmpi.program import scaling
 from phmpi.program.bundles import Bundles
-from phmpi.program.certifier import LagrangianCertifier, Progress, is_closed
+from phmpi.program.certifier import LagrangianCertifier, Progress, is_closed, is_within
 from phmpi.program.cuts import Cuts
 from phmpi.program.dive import dive
 from phmpi.program.dual import Dual
@@ -45,7 +45,7 @@ class GeneralHedging:
     ) -> None:
         """`start` is a first decision that is likely to be good, for the cuts to set out from."""
         self._start = start
-        self._bundles, self._fixed_rho, self._gap = bundles, fixed_rho, gap
+        self._bundles, self._fixed_rho, self._gap = bundles, fixed_rho, gap or 0.0
         self._cuts: Cuts | None = None
         self._hedging: Hedging | None = None
         self._closing = Extensive(bundles, MOST_NODES)
@@ -60,7 +60,7 @@ class GeneralHedging:
     def step(self, best: Certificate) -> Step:
         if self._hedging is None and not self._facts["no_start"]:
             step, source = self._open(best), "scenarios alone"
-        elif self._cuts is not None and not (self._cuts.progress.ended or self._suffices(best)):
+        elif self._cuts is not None and not self._is_over(self._cuts, best):
             step, source = self._cut(self._cuts, best), "cuts"
         elif self._hedging is not None and self._hedging.ending(True) is None:
             step, source = self._hedging.step(best), "Lagrangian"
@@ -94,12 +94,12 @@ class GeneralHedging:
         own = {"bundles": self._bundles.tree.scenarios, "bound_source": self._facts["bound_source"]}
         return (opening if self._hedging is None else self._hedging.details()) | own
 
-    def _suffices(self, best: Certificate) -> bool:
-        return is_closed(best) or (best.gap is not None and best.gap <= (self._gap or 0.0))
+    def _is_over(self, cuts: Cuts, best: Certificate) -> bool:
+        return cuts.progress.ended or is_within(best, self._gap)
 
     def _cut(self, cuts: Cuts, best: Certificate) -> Step:
-        before, best = cuts.progress.rounds, within_plan(cuts.step(best))
-        rounds, last = cuts.progress.rounds, cuts.progress.ended or self._suffices(best)
+        before, best = cuts.progress.rounds, within_plan(cuts.step(best, self._gap))
+        rounds, last = cuts.progress.rounds, self._is_over(cuts, best)
         if best.gap is None or not (last or rounds // SAID_EVERY > before // SAID_EVERY):
             return Step(best)
         return Step(best, notes=(f"cuts: a gap of {best.gap:.3%} after round {rounds}",))

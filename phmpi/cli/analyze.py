@@ -9,8 +9,8 @@ from phmpi.errors import Infeasible
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.comparison import compare
 from phmpi.pavement.analysis.solver import Solver
-from phmpi.pavement.output import findings
-from phmpi.pavement.output.results import ANALYSIS
+from phmpi.pavement.records.results import ANALYSIS
+from phmpi.report import findings
 from phmpi.run.log import Log
 from phmpi.run.method import Status
 
@@ -23,8 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace, team: Team) -> int:
     log = Log(sys.stdout if team.is_root else None)
-    with followup.solved_folder(args, team, log) as results:
-        study, folder = results.study, results.folder
+    study = followup.load(args, team)
+    with followup.solved_folder(study, args, team, log) as results:
+        folder = results.folder
         if results.summary["status"] == Status.INFEASIBLE:
             raise Infeasible(results.summary.get("message", "the study has no feasible plan"))
         if results.policy is None:
@@ -35,6 +36,6 @@ def execute(args: argparse.Namespace, team: Team) -> int:
         followup.publish(results, ANALYSIS, record, team)
     for table in findings.analysis_tables(study, record).values():
         followup.show(log, table)
-    log.say("", *textwrap.wrap(findings.uncertainty(record), 98))
+    log.say("", *textwrap.wrap(findings.uncertainty(study, record), 98))
     log.say("", f"Wrote {folder / ANALYSIS} and {folder / 'report.html'}")
     return codes.DONE

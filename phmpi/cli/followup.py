@@ -10,13 +10,13 @@ from phmpi.errors import InputError
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.solver import gap_for
-from phmpi.pavement.output import build_reports, save_study
-from phmpi.pavement.output.findings import Table
-from phmpi.pavement.output.results import Record, Results, read_results, write_record
-from phmpi.pavement.output.store import STUDY, digest, read_study
-from phmpi.pavement.replay import replay
-from phmpi.pavement.solve import make_job
-from phmpi.pavement.study import Study
+from phmpi.pavement.model.replay import replay
+from phmpi.pavement.model.study import Study
+from phmpi.pavement.records.results import Record, Results, read_results, write_record
+from phmpi.pavement.records.store import STUDY, digest, read_study
+from phmpi.pavement.solving.job import make_job
+from phmpi.report import build_reports, save_study
+from phmpi.report.wording import Table
 from phmpi.run.folder import claimed, claimed_in_series, holds_results
 from phmpi.run.log import Log
 from phmpi.run.loop import run
@@ -41,10 +41,22 @@ def add_arguments(parser: argparse.ArgumentParser, gap: float) -> None:
     )
 
 
+def load(args: argparse.Namespace, team: Team) -> Study:
+    """Read the study on rank 0, which alone imports the readers. Collective."""
+
+    def read() -> Study:
+        from phmpi.pavement.study import load_study
+
+        return load_study(args.study)
+
+    return team.on_root(read)
+
+
 @contextmanager
-def solved_folder(args: argparse.Namespace, team: Team, log: Log) -> Iterator[Results]:
+def solved_folder(
+    study: Study, args: argparse.Namespace, team: Team, log: Log
+) -> Iterator[Results]:
     """Hold the result folder and yield its results, solving first if need be. Collective."""
-    study = team.on_root(lambda: _load(args.study))
     with _claim(args, team) as folder:
         results = team.on_root(lambda: _earlier(study, folder, args.study))
         if results.policy is None or results.summary["status"] == Status.INTERRUPTED:
@@ -54,6 +66,7 @@ def solved_folder(args: argparse.Namespace, team: Team, log: Log) -> Iterator[Re
             outcome = run(job, options, team, log, prepare=lambda out: save_study(study, out))
             if outcome.status == Status.INTERRUPTED:
                 raise Stopped(Reason.SIGNAL)
+            team.progress = lambda _: None  # the variants' many small solves are not narrated
             results = team.on_root(lambda: read_results(folder, study))
             log.say("")
         else:
@@ -73,12 +86,6 @@ def show(log: Log, table: Table) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     log.say("", table.caption, *(f"  {line}" for line in lines))
-
-
-def _load(path: Path) -> Study:
-    from phmpi.pavement.input import load_study
-
-    return load_study(path)
 
 
 @contextmanager

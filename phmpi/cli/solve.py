@@ -82,17 +82,17 @@ def _solve_smps(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
 
 def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
     def load() -> Any:
-        from phmpi.pavement.input import load_study
+        from phmpi.pavement.study import load_study
 
         return load_study(args.input)
 
     def save(folder: Path) -> None:
-        from phmpi.pavement.output import save_study
+        from phmpi.report import save_study
 
         with explained(folder):
             save_study(study, folder)
 
-    from phmpi.pavement.solve import make_job
+    from phmpi.pavement.solving.job import make_job
 
     study = team.on_root(load)
     with _result_folder(args, args.input.stem, team) as folder:
@@ -100,7 +100,7 @@ def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
             job = make_job(study, args.method, team, args.rho, args.gap)
         outcome = _run(job, args, folder, team, log, save)
         if outcome.best.plan is not None:
-            team.on_root(lambda: _report(folder, outcome.status, log))
+            team.on_root(lambda: _report(folder, study, outcome, log))
     return outcome
 
 
@@ -118,12 +118,14 @@ def _run(
     return run(job, options, team, log, started=args.started, prepare=prepare)
 
 
-def _report(folder: Path, status: Status, log: Log) -> None:
-    if status == Status.INTERRUPTED:  # a scheduler's kill may be seconds away
+def _report(folder: Path, study: Any, outcome: Outcome, log: Log) -> None:
+    if outcome.status == Status.INTERRUPTED:  # a scheduler's kill may be seconds away
         log.fact("For a report", f"run: phmpi report {shlex.quote(str(folder))}")
         return
-    from phmpi.pavement.output import build_reports
+    from phmpi.report import build_reports, dearest_rules
 
+    for line, text in enumerate(dearest_rules(study, outcome.details)):
+        log.fact("" if line else "Dearest rules", text)
     with explained(folder):
         build_reports(folder)
     log.fact("Report", str(folder / "report.html"))

@@ -44,6 +44,7 @@ def run(
             team.on_root(lambda: prepare(out))
         log.begin(job, loop.state, team.size, loop.now())
         log.say(*loop.remarks)
+        team.progress = log.progress
         status, message = loop.finish()
         state = loop.state
         if loop.checkpoints is not None and status != Status.INFEASIBLE:
@@ -77,7 +78,8 @@ class _Loop:
         if self.state.best.yardstick != job.yardstick:
             self.state = replace(self.state, best=replace(self.state.best, yardstick=job.yardstick))
         self.best = self.state.best  # as the method knows it, with any bound that is in doubt
-        self.state = _without_bounds(self.state) if self.doubt else self.state
+        if self.doubt:
+            self.state = replace(self.state, best=_plan_alone(self.best))
         self.started, self.earlier_seconds = started, self.state.seconds
 
     def finish(self) -> tuple[Status, str]:
@@ -177,7 +179,3 @@ def _within(best: Certificate, gap: float) -> bool:
 
 def _plan_alone(best: Certificate) -> Certificate:
     return replace(best, bound=None)
-
-
-def _without_bounds(state: State) -> State:
-    return replace(state, best=_plan_alone(state.best))

@@ -1,0 +1,180 @@
+"""Search for the row prices that give the highest lower bound."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.parallel.team import Team
+from phmpi.pavement.model.outcomes import certain_year
+from phmpi.pavement.solving.instance import Instance
+from phmpi.pavement.solving.lattices import Lattices
+from phmpi.pavement.solving.rows import Ledger, Rows
+from phmpi.pavement.solving.shape import whole
+from phmpi.pavement.solving.sweep_kernel import IMPOSSIBLE
+
+ROUNDING = 1e-11  # allowance for floating-point error, as a share of the terms summed
+MEAN_EFFORT = 1e6
+WORTH_PRUNING = 1e5  # arcs that one sweep visits
+WIDTH = 1.0  # of the pruning, in strides
+MOST_STRIDES = 6
+HELD_BACK = 0.1  # the share of prices that may end at the edge of their stride
+PRICE_RANGE = (-16.0, 8.0)  # powers of ten
+
+
+@dataclass(frozen=True, kw_only=True)
+class Climb:
+    smoothing: float
+    sweeps: int  # for each stride
+    stride: float = 0.5  # the share of itself by which a price may move at first
+    tolerance: float  # on the mean miss of the rows that have a price, as a share of a typical row
+
+
+def lower_bound(lattices: Lattices, team: Team, rows: Rows, price: Floats) -> float:
+    """Return the Lagrangian bound, which is valid at any prices from 0 to the fines. Collective."""
+    assert lattices.room.relaxed and not lattices.sampled
+    price = np.clip(price, 0.0, rows.fine)
+    value = float(lattices.total(team, rows, price, 0.0, follow=False)[-1])
+    allowed = rows.probability * price * (rows.limit + rows.slack)
+    instance = lattices.instance
+    terms = abs(value) + np.abs(allowed).sum()
+    terms += (rows.probability * price)[rows.rule > 0].sum() * instance.money
+    return value - float(allowed.sum() + 2 * ROUNDING * terms)
+
+
+def raise_prices(
+    lattices: Lattices, team: Team, rows: Rows, price: Floats, limit: Floats, climb: Climb
+) -> Floats:
+    """Climb the smoothed dual from `price`, with rows at `limit`. Collective.
+
+    Large lattices are first pruned to the policies that matter near the present prices, which may
+    then move only a stride before the pruning is done again.
+    """
+    instance, stride = lattices.instance, climb.stride
+    highest = instance.highest_prices(rows.fine)
+    if lattices.visits < WORTH_PRUNING:
+        return _climb(lattices, team, rows, price, limit, climb, (0 * price, highest))
+    for _ in range(MOST_STRIDES):
+        reach = stride * (price + 0.5 * instance.typical_price)
+        low, high = np.maximum(price - reach, 0.0), np.minimum(price + reach, highest)
+        near = lattices.pruned(team, instance.ledger.charges(rows, price), WIDTH * stride)
+        price = _climb(near, team, rows, price, limit, climb, (low, high))
+        edge = 1e-9 * reach
+        held_back = ((price <= low + edge) & (low > 0)) | (
+            (price >= high - edge) & (high < highest)
+        )
+        if rows.probability[held_back].sum() <= HELD_BACK * rows.shape.nodes["probability"].sum():
+            break
+        stride *= 2
+    return price
+
+
+def _climb(
+    lattices: Lattices,
+    team: Team,
+    rows: Rows,
+    price: Floats,
+    limit: Floats,
+    climb: Climb,
+    box: tuple[Floats, Floats],
+) -> Floats:
+    """Climb by L-BFGS-B within a box. Rank 0 steers, and the others sweep on its word."""
+
+    def evaluate(trial: Floats | None) -> Floats | None:
+        trial = team.broadcast(trial)
+        return None if trial is None else lattices.total(team, rows, trial, climb.smoothing)
+
+    if not team.is_root:
+        while evaluate(None) is not None:
+            pass
+        return team.broadcast(price)
+
+    from scipy.optimize import Bounds, minimize
+
+    instance, allowed = lattices.instance, rows.probability * limit
+    unit = instance.typical_price / np.sqrt(rows.probability)  # evens out the years' curvature
+    low, high = box
+    close = climb.tolerance * instance.money * rows.shape.nodes["probability"].sum()
+    best_value, best_price, done = -np.inf, price, 0
+
+    def descend(scaled: Floats) -> tuple[float, Floats]:
+        nonlocal best_value, best_price, done
+        trial = np.clip(scaled * unit, low, high)
+        total = evaluate(trial)
+        assert total is not None
+        value, excess = total[-1] - (allowed * trial).sum(), total[:-1] - allowed
+        if value > best_value:
+            best_value, best_price = value, trial
+        free = np.where(excess > 0, trial < high * (1 - 1e-12), trial > low * (1 + 1e-12))
+        unmet = np.abs(excess[free]).sum()
+        done += 1
+        if len(rows.shape.nodes) == len(instance.whole.shape.nodes):
+            team.progress(f"searching for prices: sweep {done}")
+        hopeless = value >= IMPOSSIBLE * 1e-5
+        if (value == best_value and unmet <= close) or done >= climb.sweeps or hopeless:
+            raise StopIteration
+        return -value / norm, -excess * unit / norm
+
+    # L-BFGS-B's first step is the gradient, so scale the dual to a curvature near 1.
+    norm = instance.money * instance.typical_price / min(1.0, 10 * climb.smoothing + 0.03)
+    bounds = Bounds(low / unit, high / unit)
+    options = {"maxcor": 30, "ftol": 1e-13, "gtol": 0.0}
+    with suppress(StopIteration):
+        minimize(descend, price / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    evaluate(None)
+    return team.broadcast(best_price)
+
+
+def corrected_limit(
+    rough: Lattices, full: Lattices, team: Team, rows: Rows, price: Floats, smoothing: float
+) -> Floats:
+    """Return the shift in the limits that makes a sample overspend as the network does."""
+    uses = [each.total(team, rows, price, smoothing)[:-1] for each in (rough, full)]
+    return (uses[0] - uses[1]) / rows.probability
+
+
+def typical_price(instance: Instance) -> float:
+    """Return the one price of money at which the mean scenario spends its budgets, roughly.
+
+    Where they buy nearly all that is of use, or nearly nothing, it is the price of some less
+    extreme spending.
+    """
+    lattices, rows = _mean_scenario(instance)
+    budget = rows.rule == 0
+
+    def spent(power: float) -> float:
+        return float(lattices.total(Team(), rows, budget * 10.0**power, 0.0)[:-1][budget].sum())
+
+    low, high = PRICE_RANGE
+    most, least = spent(low), spent(high)
+    own = float(instance.study.money_weight.mean())
+    if most - least <= 1e-9 * most:
+        return own or float(rows.fine[np.isfinite(rows.fine)].max(initial=0.0)) or 1.0
+    aim = least + (most - least) * np.clip(
+        (rows.limit[budget].sum() - least) / (most - least), 0.01, 0.25
+    )
+    while high - low > 0.1:
+        middle = (low + high) / 2
+        low, high = (middle, high) if spent(middle) > aim else (low, middle)
+    return own + 10.0 ** ((low + high) / 2)
+
+
+def first_prices(instance: Instance) -> Floats:
+    """Return prices for the whole tree: each rule's in the same year of the mean scenario."""
+    lattices, rows = _mean_scenario(instance)
+    price = (rows.rule == 0) * max(instance.typical_price - instance.study.money_weight.mean(), 0)
+    for smoothing in (0.2, 0.05):
+        climb = Climb(smoothing=smoothing, sweeps=40, tolerance=5e-3)
+        price = raise_prices(lattices, Team(), rows, price, rows.limit, climb)
+    table = np.zeros((len(instance.ledger.rules), instance.study.horizon))
+    table[rows.rule, rows.year] = np.minimum(price, 30 * instance.typical_price)
+    return table[instance.whole.rule, instance.whole.year]
+
+
+def _mean_scenario(instance: Instance) -> tuple[Lattices, Rows]:
+    study = instance.study
+    years = [certain_year(y.probability @ y.budget, y.probability @ y.rate) for y in study.years]
+    ledger = Ledger(replace(study, years=tuple(years)), instance.sections, instance.unit_cost)
+    rows = ledger.rows(whole(years))
+    return Lattices(instance, instance.today, rows.shape, MEAN_EFFORT, sampled=True), rows

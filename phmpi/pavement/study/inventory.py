@@ -1,0 +1,143 @@
+"""Turn an inventory's rows into the sections of a network."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phmpi.arrays import Bools, Floats
+from phmpi.errors import InputError
+from phmpi.pavement.model.study import Network, SkippedRow
+from phmpi.pavement.study import doubts, headers, survey
+from phmpi.pavement.study.measures import Rows
+from phmpi.pavement.study.schema import MEASURES, NetworkKeys, StudyKeys
+from phmpi.tables.formats import open_table
+from phmpi.tables.messages import NeedsSetting, quoted, toml_key
+from phmpi.tables.table import Table, squeeze
+from phmpi.tables.totals import note_passed_over, totals_and_remarks
+
+USUAL_HEADERS = {"id": "section", "length": "length_km", "width": "width_m"}
+DAYS = 365
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """A network with the table that it came from."""
+
+    network: Network
+    table: Table  # the rows that pass `where`, bad ones included
+    usable: Bools  # [row]
+    traffic: Floats | None  # [section]
+    iri_unit: str
+    left_out: dict[str, str]  # why an id is not in the network
+
+
+def read_inventory(path: Path, study: StudyKeys) -> Inventory:
+    """Read the inventory of the study file at `path`."""
+    names = USUAL_HEADERS | study.network.columns.model_dump(exclude_none=True)
+    names |= {name: index.column for name, index in study.indices.items()}
+    wanted = {squeeze(name) for name in names.values() if name}
+    table = open_table(path.parent, study.network, lambda header: squeeze(header) in wanted)
+    return make_inventory(path, table, study)
+
+
+def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
+    keys, columns = study.network, _find_columns(path, whole, study)
+    every_id = _ids(whole, columns)
+    chosen = select_rows(whole, keys)
+    table = whole.keep(chosen)
+    ids = [every_id[i] for i in np.flatnonzero(chosen)]
+    doubts.check_stacking(table, columns, keys)
+
+    rows = Rows(table, columns, keys)
+    family = survey.families(path, rows, study)
+    value = survey.condition(path, rows, study, family)
+    measures = {role: j for role, j in columns.items() if role in MEASURES or study.format == 1}
+    doubts.check_units(table, measures, keys)
+    length_m = rows.length_m()
+    area = rows.area_m2(length_m, zero_is_blank=study.format > 1)
+    traffic = rows.measure("traffic", zero=True) if "traffic" in columns else None
+    wait = survey.waits(rows, study)
+    rows.reject_repeats(ids)
+    survey.require_families(path, rows, study, family)
+    usable = rows.usable()
+    doubts.check_lengths(table, columns, length_m[usable], keys)
+    for role, values in rows.values.items():
+        if role not in keys.missing:
+            doubts.check_codes(table, role, columns[role], np.where(usable, values, np.nan))
+
+    shapes = tuple(row.geometry for row in table.keep(usable).rows)
+    daily = None if traffic is None else traffic[usable]
+    length_km = length_m[usable] / 1000
+    network = Network(
+        ids=tuple(ids[i] for i in np.flatnonzero(usable)),
+        value=value[usable],
+        family=family[usable],
+        wait=wait[usable],
+        length_km=length_km,
+        area_m2=area[usable],
+        vehicle_km=DAYS * daily * length_km if daily is not None and study.has_user_costs else None,
+        geometry=shapes if any(shapes) else None,
+        skipped=tuple(SkippedRow(table.rows[i].line, why) for i, why in sorted(rows.bad.items())),
+    )
+    left_out = {every_id[i]: "network.where leaves it out" for i in np.flatnonzero(~chosen)}
+    left_out |= {ids[i]: f"{table.place(i)} is skipped: {why}" for i, why in rows.bad.items()}
+    return Inventory(network, table, usable, daily, keys.units.iri, left_out)
+
+
+def select_rows(table: Table, keys: NetworkKeys) -> Bools:
+    """Return the rows that pass `where`, less the totals and remarks of a report."""
+    if not table.rows:
+        raise InputError(f"{table.name}: there are no rows below the header")
+    passed = totals_and_remarks(table)
+    note_passed_over(table, passed)
+    chosen = table.matching(keys.where, "network.where") & ~passed
+    if not chosen.any():
+        raise InputError(f"{table.name}: no row is a section that meets all of network.where")
+    return chosen
+
+
+def _find_columns(path: Path, table: Table, study: StudyKeys) -> dict[str, int]:
+    """Return the columns that are read, by their role or the name of their index."""
+    keys, with_traffic = study.network, study.weight == "traffic" or study.has_user_costs
+    named = keys.columns.model_dump(exclude_none=True)
+    columns = {
+        role: table.require(name, f"network.columns.{role}") for role, name in named.items() if name
+    }
+    usual = USUAL_HEADERS | ({"traffic": "traffic"} if with_traffic else {})
+    if study.format == 1:
+        usual = {"iri": "iri"} | usual
+    else:
+        for name, index in study.indices.items():
+            columns[name] = table.require(index.column, f"{path}: indices.{toml_key(name)}.column")
+    if "start" in named:
+        del usual["length"]
+    if "area" in named or "lanes" in named:
+        del usual["width"]
+    for role, name in usual.items():
+        if role in named:
+            continue
+        if (column := table.find(name)) is not None:
+            columns[role] = column
+        elif role in ("iri", "traffic") or (role == "length" and not has_lines(table)):
+            raise NeedsSetting(table.lacks(name), f"columns.{role}", "HEADER")
+        elif alike := [name for name in table.header if headers.sureness(role, name)]:
+            table.notes.append(
+                f"{table.name}: {quoted(alike[0])} is not read; name it as network.columns.{role}"
+            )
+    if not with_traffic:
+        columns.pop("traffic", None)
+    if not {"width", "lanes", "area"} & set(columns) and keys.default_width_m is None:
+        cause = f"{table.lacks('width_m')}. Name a width, lanes or area column, or give one width"
+        raise NeedsSetting(cause, "default_width_m", 7.3)
+    return columns
+
+
+def has_lines(table: Table) -> bool:
+    return any(row.geometry and "Line" in row.geometry["type"] for row in table.rows)
+
+
+def _ids(table: Table, columns: dict[str, int]) -> list[str]:
+    if "id" in columns:
+        return table.texts(columns["id"])
+    return [str(number) for number in range(1, len(table.rows) + 1)]

@@ -1,0 +1,200 @@
+"""The report's charts, as plotly.js figures. report.js adds the style that they share."""
+
+import html
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from phmpi.hedging.control import TOLERANCE
+from phmpi.pavement.analysis.profile import Profile, Spread, known_mean, mean_weights
+from phmpi.pavement.model.study import Study
+from phmpi.pavement.records.results import Record
+from phmpi.report.wording import BASELINES, Wording, capital
+
+Figure = dict[str, Any]
+
+INK, BLUE, PALE, GREY, ORANGE = "#17324d", "#1f6fb2", "#cfe2f3", "#8a94a0", "#d97b00"
+PLUM = "#a8326e"
+CONDITIONS = {"Good": "#2f8f72", "Fair": "#ecc457", "Poor": "#c0432f"}
+NO_WORK = "#d3d8de"
+WORK = ("#74b9e0", "#1f6fb2", "#f0a030", PLUM, "#2f8f72", "#6b4fa3", "#8c6239", "#17324d")
+MOST_ITERATIONS = 2000  # drawn
+
+
+def treatment_colours(study: Study) -> list[str]:
+    return [NO_WORK, *(WORK[k % len(WORK)] for k in range(len(study.treatments) - 1))]
+
+
+def of_plan(study: Study, profile: Profile) -> dict[str, Figure]:
+    words, years = Wording(study), _years(study)
+    kinds = zip(study.treatments, treatment_colours(study), profile.treatment_share.T, strict=True)
+    treatments = [_bar(name, years[1:], share, colour) for name, colour, share in kinds]
+    figures = {f"mean-{j}": _mean(words, j, mean) for j, mean in enumerate(profile.mean)}
+    if words.rated:
+        condition = zip(CONDITIONS.items(), profile.condition.T, strict=True)
+        bars = [_bar(name, years, share, colour) for (name, colour), share in condition]
+        figures["condition"] = _shares(bars, words.share_basis)
+    return figures | {
+        "spending": _spending(words, years[1:], profile),
+        "treatments": _shares([*treatments[1:], treatments[0]], "sections"),
+    }
+
+
+def _mean(words: Wording, j: int, mean: Spread) -> Figure:
+    study, years = words.study, _years(words.study)
+    scale = study.indices[j].shown
+    lines = [
+        _line("Lowest", years, mean.least * scale, PALE, mode="lines", showlegend=False),
+        _line("Range over scenarios", years, mean.most * scale, PALE, mode="lines")
+        | {"fill": "tonexty", "fillcolor": PALE},
+        _line("Expected", years, mean.expected * scale, BLUE),
+    ]
+    return _figure(lines + _target(words, j, years), _index_axis(words, j))
+
+
+def _target(words: Wording, j: int, x: Sequence[Any]) -> list[Figure]:
+    """Return the line of the mean target, if the objective aims at one short of the very best."""
+    index = words.study.indices[j]
+    if words.in_money or (index.target == index.best).all():
+        return []
+    level = mean_weights(words.study) @ index.target * index.shown
+    return [_line("Target", x, [level] * len(x), GREY, "dash", mode="lines")]
+
+
+def of_run(study: Study, history: Sequence[Mapping[str, float | None]]) -> dict[str, Figure]:
+    rows = [*history[: -1 : 1 + len(history) // MOST_ITERATIONS], *history[-1:]]
+    steps, mode = [row.get("iteration") for row in rows], "lines" + "+markers" * (len(rows) < 40)
+    if not rows:
+        return {}
+    axis: Figure = {"title": {"text": "Iteration"}, "dtick": 1 if len(rows) < 9 else None}
+    plan, bound = ([row.get(key) for row in rows] for key in ("objective", "bound"))
+    lines = [
+        _line("Best plan", steps, plan, BLUE, mode=mode),
+        _line("Proven bound", steps, bound, ORANGE, mode=mode),
+    ]
+    objective = {"title": {"text": Wording(study).objective_name}, "hoverformat": ",.6~g"}
+    figures = {"bounds": _figure(lines, objective, axis)}
+    criterion = [row.get("criterion") for row in rows]
+    if any(criterion):
+        shown = [None if value is None else max(value, TOLERANCE / 10) for value in criterion]
+        lines = [
+            _line("Stopping criterion", steps, shown, BLUE, mode=mode),
+            _line("Tolerance", steps, [TOLERANCE] * len(rows), GREY, "dash", mode="lines"),
+        ]
+        log = {"title": {"text": "Criterion"}, "type": "log", "exponentformat": "power", "dtick": 1}
+        figures["criterion"] = _figure(lines, log, axis)
+    return figures
+
+
+def of_analysis(study: Study, analysis: Record) -> dict[str, Figure]:
+    words, years, plans, figures = Wording(study), _years(study), analysis["mean"], {}
+
+    def line(name: str, means: Record, j: int, colour: str, dash: str = "dot") -> Figure:
+        index = study.indices[j]
+        return _line(name, years, np.array(means[index.name], float) * index.shown, colour, dash)
+
+    for j in range(len(study.indices)):
+        ours = line("This plan", plans["stochastic"], j, BLUE, "solid")
+        others = [
+            line(name, analysis["baselines"][key]["mean"], j, colour)
+            for (key, name), colour in zip(BASELINES.items(), (ORANGE, PLUM, GREY), strict=True)
+        ]
+        figures[f"baselines-{j}"] = _figure([ours, *others], _index_axis(words, j))
+        if plans["deterministic"]:
+            average = line("Expected-value plan, in average years", plans["deterministic"], j, INK)
+            figures[f"deterministic-{j}"] = _figure([ours, average], _index_axis(words, j))
+    return figures
+
+
+def of_sweep(study: Study, sweep: Record) -> dict[str, Figure]:
+    words, figures = Wording(study), dict[str, Figure]()
+    levels = [level for level in sweep["levels"] if level["objective"] is not None]
+    if not levels:
+        return figures
+    size, unit = words.money_unit(max(level["mean_budget"] for level in levels))
+    budgets = np.array([level["mean_budget"] / size for level in levels])
+    today = words.shown(known_mean(mean_weights(study), study.network.value))
+    own = np.array([level["scale"] == 1 for level in levels])
+    axis = {"title": {"text": _titled("Expected yearly budget", unit)}, "type": "linear"}
+    for j, index in enumerate(study.indices):
+        means = np.array([level["mean"][index.name] for level in levels], float) * index.shown
+        traces = [
+            _line(f"After {words.last_year}", budgets, means, BLUE),
+            _line("Today", budgets, [today[j]] * len(budgets), GREY, "dot", mode="lines"),
+            *_target(words, j, budgets.tolist()),
+        ]
+        if own.any():
+            traces.append(
+                _line("The study's budget", budgets[own], means[own], ORANGE, mode="markers")
+                | {"marker": {"size": 12, "color": ORANGE}}
+            )
+        figures[f"sweep-{j}"] = _figure(traces, _index_axis(words, j), axis)
+    return figures
+
+
+def _spending(words: Wording, years: list[str], profile: Profile) -> Figure:
+    size, unit = words.money_unit(float(profile.budget.most.max()))
+    bars = []
+    for name, amounts, colour in (("Budget", profile.budget, PALE), ("Spent", profile.spent, BLUE)):
+        above, below = amounts.most - amounts.expected, amounts.expected - amounts.least
+        whisker = {"array": _list(above / size), "arrayminus": _list(below / size), "color": INK}
+        bars.append(
+            _bar(name, years, amounts.expected / size, colour)
+            | {"error_y": whisker | {"symmetric": False, "thickness": 1.2}}
+        )
+    return _figure(bars, {"title": {"text": _titled("Amount", unit)}, "hoverformat": ",.4~r"})
+
+
+def _years(study: Study) -> list[str]:
+    words = Wording(study)
+    name = words.year if study.horizon <= 6 else words.year_number
+    return ["Today", *(capital(str(name(t))) for t in range(study.horizon))]
+
+
+def _index_axis(words: Wording, j: int) -> Figure:
+    title = _plain(words.heading(j, "Mean {}"))
+    return {"title": {"text": title}, "hoverformat": f".{max(words.places[j], 2)}f"}
+
+
+def _titled(title: str, unit: str) -> str:
+    return _plain(f"{title} ({unit})" if unit else title)
+
+
+def _plain(text: str) -> str:
+    """Keep plotly.js from reading a user's text as its own markup."""
+    return html.escape(text, quote=False)
+
+
+def _list(values: Iterable[Any]) -> list[Any]:
+    """Return the values as JSON holds them, with a gap for each NaN."""
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    return [None if isinstance(each, float) and math.isnan(each) else each for each in listed]
+
+
+def _line(
+    name: str, x: Iterable[Any], y: Iterable[Any], colour: str, dash: str = "solid", **more: Any
+) -> Figure:
+    style = {"mode": "lines+markers", "line": {"color": colour, "dash": dash, "width": 2.2}}
+    return {"type": "scatter", "name": _plain(name), "x": _list(x), "y": _list(y), **style, **more}
+
+
+def _bar(name: str, x: Iterable[Any], y: Iterable[Any], colour: str) -> Figure:
+    marker = {"color": colour}
+    return {"type": "bar", "name": _plain(name), "x": _list(x), "y": _list(y), "marker": marker}
+
+
+def _shares(bars: list[Figure], whole: str) -> Figure:
+    for bar in bars:
+        bar["text"] = [f"{share:.0%}" if share >= 0.06 else "" for share in bar["y"]]
+        bar |= {"textposition": "inside", "insidetextanchor": "middle", "textangle": 0}
+        bar["hovertemplate"] = "%{y:.1%}"
+    axis = {"title": {"text": f"Share of {whole}"}, "tickformat": ".0%", "range": [0, 1]}
+    figure = _figure(bars, axis)
+    figure["layout"]["barmode"] = "stack"
+    return figure
+
+
+def _figure(traces: list[Figure], y: Figure, x: Figure | None = None) -> Figure:
+    return {"data": traces, "layout": {"xaxis": x or {"type": "category"}, "yaxis": y}}

@@ -1,0 +1,198 @@
+"""Numbers and outcomes in the study's own units and currency."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phmpi.arrays import Floats
+from phmpi.pavement.model.outcomes import Year
+from phmpi.pavement.model.study import Index, Study
+from phmpi.problem import Yardstick, relative_gap
+from phmpi.run.results import rounded_up
+
+EXACT = 1e-9
+PER_KM = {"km": 1.0, "m": 1000.0, "mi": 1 / 1.609344}
+MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+BASELINES = {
+    "benefit_cost": "Yearly benefit/cost ranking",
+    "worst_first": "Worst first",
+    "do_nothing": "Do nothing",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are text, ready to show."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    prose: int = 0  # how many of the last columns hold words and not figures
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """Return a number to about `digits` significant digits, never with an exponent."""
+    places = digits - 1 - math.floor(math.log10(abs(value))) if abs(value) > 1e-9 else 0
+    return f"{round(value, 9) + 0.0:,.{max(places, 0)}f}"
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage that shows 0% and 100% only when they are true."""
+    if 1e-9 < share < 0.00095:
+        return "under 0.1%"
+    if 0.9995 <= share < 1 - 1e-9:
+        return "over 99.9%"
+    return f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+def gap_percent(gap: float) -> str:
+    """Return a gap rounded up, so that the claim stays true."""
+    return f"{math.ceil(gap * 1e4 - 1e-9) / 100:.2f}%"
+
+
+def proven_gap(objective: float | None, bound: float | None, noun: str = "score") -> str:
+    """Return the gap as a percentage or, near zero, as a difference. Empty if there is none."""
+    if objective is None or (gap := relative_gap(objective, bound)) is None:
+        return ""
+    return f"{rounded_up(gap)} in {noun}" if Yardstick().near_zero(objective) else gap_percent(gap)
+
+
+class Wording:
+    """Formats for one study. Values come in each index's own unit, km and units of currency.
+
+    `j` is the number of an index, and `t` of a year, from 0.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self.study, shown = study, study.display
+        self.places = list(map(_places, study.indices, study.network.value.T))
+        self.in_money = bool(study.money_weight.any())  # whether the objective is a cost
+        self.objective_name = "Cost" if self.in_money else "Score"
+        self.rated = any(np.isfinite([*index.good, *index.poor]).any() for index in study.indices)
+        self.last_year = self.year(study.horizon - 1)
+        self.share_basis = "length" if study.format == 1 else "area"  # of good, fair and poor
+        self.length_unit, self.length_scale = shown.length_unit, PER_KM[shown.length_unit]
+        self.length_places = 0 if shown.length_unit == "m" else 2
+        currency = shown.currency
+        leads = len(currency) <= 3 and not currency[-1:].isalpha() and not currency.endswith(".")
+        self.prefix, self.suffix = (currency, "") if leads else ("", f" {currency}")
+
+    def value(self, j: int, value: float | None, unit: bool = True, finer: int = 0) -> str:
+        """Return a value of an index, or a dash where a section lacks it."""
+        index = self.study.indices[j]
+        if value is None or math.isnan(value):
+            return "–"
+        text = f"{value * index.shown:.{self.places[j] + finer}f}"
+        return self.with_unit(j, text) if unit else text
+
+    def with_unit(self, j: int, text: str) -> str:
+        unit = self.study.indices[j].unit
+        return text + " " * (unit not in ("", "%")) + unit
+
+    def heading(self, j: int, pattern: str = "{}") -> str:
+        """Return a pattern such as "Mean {}" with an index's label in it, and then its unit."""
+        index = self.study.indices[j]
+        return pattern.format(index.label) + (f" ({index.unit})" if index.unit else "")
+
+    def headings(self, pattern: str) -> list[str]:
+        return [self.heading(j, pattern) for j in range(len(self.study.indices))]
+
+    def shown(self, values: Floats) -> Floats:
+        """Return values [..., index] in the units shown."""
+        return values * [index.shown for index in self.study.indices]
+
+    def year_number(self, t: int) -> int:
+        return t + (self.study.display.first_year or 1)
+
+    def year(self, t: int) -> str:
+        """Return "year 3" or, where the calendar is known, "2032"."""
+        return ("" if self.study.display.first_year else "year ") + str(self.year_number(t))
+
+    def objective(self, value: float, digits: int = 5) -> str:
+        return self.money(value, digits) if self.in_money else figure(value, digits)
+
+    def lower_bound(self, bound: float) -> str:
+        """Return a bound on the objective rounded down, so that the claim stays true."""
+        if bound <= EXACT:
+            return self.objective(bound)
+        step = 10.0 ** (math.floor(math.log10(bound)) - 4)
+        step = step if self.in_money and magnitude(bound)[1] else min(step, 1)
+        return self.objective(math.floor(bound / step + 1e-6) * step)
+
+    def gap(self, objective: float | None, bound: float | None) -> str:
+        return proven_gap(objective, bound, self.objective_name.lower())
+
+    def length(self, km: float) -> str:
+        return f"{figure(km * self.length_scale, 3)} {self.length_unit}"
+
+    def section_length(self, km: float) -> str:
+        return f"{km * self.length_scale:,.{self.length_places}f}"
+
+    def money(self, amount: float, digits: int = 4) -> str:
+        amount = float(f"{amount:.{digits}g}") if digits < 4 else amount  # an estimate
+        size, word = magnitude(amount)
+        number = figure(amount / size, digits)
+        number = number.rstrip("0").rstrip(".") if "." in number else number
+        return f"{self.prefix}{number} {word}".rstrip() + self.suffix
+
+    def money_unit(self, largest: float) -> tuple[float, str]:
+        """Return the unit in which to show amounts up to `largest`, and its name."""
+        size, word = magnitude(largest)
+        return size, f"{self.prefix} {word}{self.suffix}".strip()
+
+    def view(self, year: Year, view: int) -> str:
+        """Say what is known at a decision."""
+        seen, name = year.given(view), year.view_names[view]
+        parts = []
+        if len(set(seen.budget)) == 1:
+            parts.append(f"budget {self.money(seen.budget[0])}")
+        if "d" in name and len(set(year.rate)) > 1:
+            parts.append(self._deterioration(seen.rate[0]))
+        return capital(", ".join(parts)) or "Before the budget is known"
+
+    def outcome(self, year: Year, outcome: int) -> str:
+        """Say what a year brought."""
+        budget = f"budget {self.money(year.budget[outcome])}"
+        return capital(f"{budget}, {self._deterioration(year.rate[outcome])}")
+
+    @property
+    def averaging(self) -> str:
+        """Say how sections count in the objective and in a mean."""
+        weight, network = self.study.weight, self.study.network
+        if not np.ptp(weight):
+            return "each section counting equally"
+        sizes = {"length": network.length_km, "area": network.area_m2}
+        for basis in (self.share_basis, *sizes):
+            if np.allclose(weight / sizes[basis], weight[0] / sizes[basis][0], atol=0):
+                return f"weighted by {basis}"
+        return "weighted by the study's section weights"
+
+    def _deterioration(self, rate: float) -> str:
+        if self.study.format == 1:
+            return f"deterioration {100 * rate:.3g}%"
+        return f"wear {rate:.3g} × average"
+
+
+def magnitude(amount: float) -> tuple[float, str]:
+    return next(((size, word) for size, word in MAGNITUDES if abs(amount) >= size), (1.0, ""))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def joined(parts: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def _places(index: Index, today: Floats) -> int:
+    """Return the decimal places that show about three digits of an index."""
+    largest = np.fmax.reduce(np.abs(today), initial=0.0) or max(abs(index.best), abs(index.worst))
+    return 1 if largest * index.shown > 30 else 2 if largest * index.shown > 1 else 3

@@ -9,20 +9,36 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from phmpi.api import Result, load_study, solve
+    from phmpi.appraisal import analyze, evaluate
     from phmpi.errors import InputError
     from phmpi.pavement.model.format1 import Study
-    from phmpi.program.modelling import Program, Tree
+    from phmpi.program.modelling import Program, Sampler, Tree
     from phmpi.run.method import Status
 
-__all__ = ["InputError", "Program", "Result", "Status", "Study", "Tree", "load_study", "solve"]
+__all__ = [
+    "InputError",
+    "Program",
+    "Result",
+    "Sampler",
+    "Status",
+    "Study",
+    "Tree",
+    "analyze",
+    "evaluate",
+    "load_study",
+    "solve",
+]
 
 _HOMES = {
     "InputError": "errors",
     "Program": "program.modelling",
     "Result": "api",
+    "Sampler": "program.modelling",
     "Status": "run.method",
     "Study": "pavement.model.format1",
     "Tree": "program.modelling",
+    "analyze": "appraisal",
+    "evaluate": "appraisal",
     "load_study": "api",
     "solve": "api",
 }

@@ -6,9 +6,9 @@ import re
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
@@ -23,9 +23,13 @@ from phmpi.pavement.model import study as general
 from phmpi.pavement.model.format1 import Study, to_general, to_public
 from phmpi.problem import Plan
 from phmpi.program.bundles import Bundles
+from phmpi.program.interval import Interval
 from phmpi.program.job import build_bundles, job_for
 from phmpi.program.modelling import Program, as_source
 from phmpi.program.policy import named
+from phmpi.program.source import Source
+from phmpi.program.values import Values
+from phmpi.program.variant import PLAIN, Variant
 from phmpi.run.files import explained
 from phmpi.run.folder import claimed
 from phmpi.run.log import Log
@@ -38,7 +42,8 @@ KEYWORDS = {  # what the messages that are shared with the command line say in P
     r"--method (\w+) or (\w+)": r'method="\1" or "\2"',
     r"--method (\w+)": r'method="\1"',
     r"--resume": "resume=True",
-    r"--(out|gap|rho)": r"\1=",
+    r"--cvar-weight": "cvar_weight=",
+    r"--(out|gap|rho|samples|seed|cvar)": r"\1=",
 }
 
 
@@ -60,6 +65,18 @@ class Result:
     message: str  # why the problem is infeasible, or why no bound is claimed
     rank: int  # of this process
     warnings: tuple[str, ...] = ()  # about the input
+    interval: Interval | None = None  # for the true optimum, of a sample with two stages
+    risk: Mapping[str, float] | None = None  # the parts of a mean-CVaR objective
+    _values: InitVar[Values | None] = None
+
+    def __post_init__(self, _values: Values | None) -> None:
+        object.__setattr__(self, "_values", _values)  # no field: a result still turns into JSON
+
+    def scenario(self, scenario: Any) -> dict[str, float]:
+        """Return every variable's value in one scenario of a general program, listed or not."""
+        if (values := vars(self)["_values"]) is None:
+            raise InputError("only the plan of a general program has variables to read")
+        return values.of(scenario)
 
     @property
     def absolute_gap(self) -> float | None:
@@ -91,6 +108,10 @@ def solve(
     checkpoint_every: int | None = None,
     rho: float | None = None,
     verbose: bool = True,
+    samples: int | Sequence[int] | None = None,
+    seed: int | None = None,
+    cvar: float | None = None,
+    cvar_weight: float | None = None,
 ) -> Result:
     """Solve a program, a pavement study, or the SMPS files in a folder.
 
@@ -101,24 +122,29 @@ def solve(
     folder = None if out is None else Path(out)
     options = Options(folder, gap, time_limit, max_iterations, checkpoint_every, resume)
     team.work(lambda _: _check(problem, method, options, rho, out), [None])
+    with in_keywords():
+        variant = team.work(lambda _: _variant(problem, samples, seed, cvar, cvar_weight), [None])[
+            0
+        ]
+    options = replace(options, gap=variant.gap(gap))
+    values = risk = None
     log = Log(sys.stdout, in_python=True) if verbose else None
-    with _in_keywords(), claimed(folder, resume, team):
+    with in_keywords(), claimed(folder, resume, team):
         if isinstance(problem, Study):
             study = _as_it_stands(problem)
             job, read = _study_job(study, method, team, rho, gap), partial(_treatments, study)
             prepare: Callable[[Path], None] | None = partial(_save_study, study)
         else:
-            if isinstance(problem, Program):
-                source = as_source(problem, team)
-            else:
-                source = smps.read(Path(problem), team)
-            bundles = build_bundles(source, method, team)
-            job, read, prepare = job_for(bundles, method, rho), partial(_values, bundles), None
+            bundles = build_bundles(source_of(problem, team, variant), method, team)
+            job, read = job_for(bundles, method, rho, options), partial(_values, bundles)
+            prepare = None
         if team.is_root and not verbose:
             for warning in job.warnings:
                 warnings.warn(warning, stacklevel=2)
         outcome = run(job, options, team, log, started=started, prepare=prepare)
         best = outcome.best
+        if best.plan and job.figures:
+            values, risk = Values(bundles, best.plan), job.figures(best.plan).get("risk")
         if prepare and folder and best.plan and outcome.status != Status.INTERRUPTED:
             team.on_root(lambda: _report(folder))
     return Result(
@@ -132,17 +158,33 @@ def solve(
         message=outcome.message,
         rank=team.rank,
         warnings=job.warnings,
+        interval=Interval(**found) if (found := outcome.details.get("interval")) else None,
+        risk=risk,
+        _values=values,
     )
 
 
+def source_of(problem: Program | str | os.PathLike[str], team: Team, variant: Variant) -> Source:
+    """Collective."""
+    if isinstance(problem, Program):
+        return as_source(problem, team, variant)
+    return smps.read(Path(problem), team, variant)
+
+
+def _variant(problem: Any, *arguments: Any) -> Variant:
+    if (variant := Variant.checked(*arguments)) != PLAIN and isinstance(problem, Study):
+        raise InputError("samples and cvar are for general programs, not for a pavement study")
+    return variant
+
+
 @contextmanager
-def _in_keywords() -> Iterator[None]:
+def in_keywords() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if "the builder raised" not in (text := str(error)):  # those words are the user's own
+        if not re.search("the (builder|sampler) raised", text := str(error)):  # the user's words
             for flag, keyword in KEYWORDS.items():
-                text = re.sub(rf"(?<= ){flag}(?![\w/-])", keyword, text)
+                text = re.sub(rf"(?<![^ ]){flag}(?![\w/-])", keyword, text)
             error.args = (text,)
         raise
 

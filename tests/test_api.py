@@ -141,26 +141,25 @@ def test_an_infeasible_scenario_is_named():
     assert "scenario heads has no feasible solution" in solve(build).message
 
 
-def test_an_unbounded_scenario_is_named_and_left_to_the_extensive_form():
+@pytest.mark.parametrize("method", ["ph", "ef"])
+def test_only_an_unbounded_whole_is_refused(method):
     def build(side, loss=-3):
         model = Model()
         x = model.addVar("x")
         model.setObjective({"heads": loss, "tails": 1}[side] * x, "maximize")
         return model, [[x]]
 
-    with pytest.raises(phmpi.InputError, match="scenario tails is unbounded on its own"):
-        solve(build)
-    assert solve(build, method="ef").objective == 0
+    assert solve(build, method=method).objective == 0
     with pytest.raises(phmpi.InputError, match="the objective is unbounded"):
-        solve(lambda side: build(side, 0), method="ef")
+        solve(lambda side: build(side, 0), method=method)
 
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda m, s: m.addCons(s[0][0] ** 2 <= 4, "disc"), "'disc' is of the kind 'nonlinear'"),
-        (lambda m, s: m.addConsSOS1(s[0] + s[1]), "SOS1"),
-        (lambda m, s: m.addConsIndicator(s[0][0] <= 1), "indicator"),
+        (lambda m, s: m.addConsCardinality(s[0] + s[1], 1), "of the kind 'cardinality'"),
+        (lambda m, s: m.addConsIndicator(s[0][0] <= 1), "has no binary variable"),
         (lambda m, s: s[0].append(m.addVar("more")), "'more' is a stage 1 decision in only one"),
         (lambda m, s: s[0].append(m.addVar("order")), "two decisions called 'order'"),
         (lambda m, s: s[0].append(2 * s[0][0]), "not a variable"),

@@ -3,8 +3,9 @@
 import argparse
 import sys
 import textwrap
+from importlib import import_module
 
-from phmpi.cli import codes, followup
+from phmpi.cli import codes, followup, solve
 from phmpi.errors import Infeasible
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.comparison import compare
@@ -18,10 +19,16 @@ GAP = 0.002
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    followup.add_arguments(parser, GAP)
+    followup.add_arguments(parser, GAP, "a study file, or a folder of SMPS files")
+    parser.set_defaults(gap=None)  # SMPS files have the defaults of `solve`
+    solve.add_sampling(parser, "for SMPS files: analyze a sample of N scenarios")
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
+    if team.on_root(lambda: solve.is_folder(args.study)):
+        return import_module("phmpi.cli.programs").analyze(args, team)
+    solve.refuse_for_study(args, "samples", "seed")
+    args.gap = GAP if args.gap is None else args.gap
     log = Log(sys.stdout if team.is_root else None)
     study = followup.load(args, team)
     with followup.solved_folder(study, args, team, log) as results:

@@ -4,8 +4,9 @@ import argparse
 import json
 from contextlib import suppress
 from dataclasses import asdict
+from importlib import import_module
 
-from phmpi.cli import codes, values
+from phmpi.cli import codes, solve, values
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.audit import Audit, Breach, audit, plan_record
 from phmpi.pavement.analysis.profile import Profile, profile
@@ -20,19 +21,24 @@ MOST_SHOWN = 10  # places per rule; --json has them all
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("study", type=values.path, metavar="STUDY", help="a study file")
+    add("study", type=values.path, metavar="STUDY", help="a study file, or a folder of SMPS files")
     add(
         "plan",
         type=values.path,
         metavar="PLAN",
-        help="a result folder, policy.csv, plan.xlsx, or a table of year, section and treatment",
+        help="a result folder, policy.csv, plan.xlsx, or a table of year, section and treatment "
+        "(for SMPS files, of variable and value)",
     )
     add("--sheet", metavar="NAME", help="the workbook's sheet that holds the table")
     add("--first-year", type=values.count, metavar="YEAR", help="the calendar year that is year 1")
     add("--json", action="store_true", help="print JSON, with every broken rule")
+    solve.add_sampling(parser, "for SMPS files: evaluate in a sample of N scenarios")
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
+    if team.on_root(lambda: solve.is_folder(args.study)):
+        return import_module("phmpi.cli.programs").evaluate(args, team)
+    solve.refuse_for_study(args, "samples", "seed")
     return codes.DONE if team.on_root(lambda: _evaluate(args)) else codes.INFEASIBLE
 
 

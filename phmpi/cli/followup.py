@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from phmpi.cli import values
+from phmpi.cli.solve import result_folder
 from phmpi.errors import InputError
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
@@ -17,15 +18,15 @@ from phmpi.pavement.records.store import STUDY, digest, read_study
 from phmpi.pavement.solving.job import make_job
 from phmpi.report import build_reports, save_study
 from phmpi.report.wording import Table
-from phmpi.run.folder import claimed, claimed_in_series, holds_results
+from phmpi.run.folder import holds_results
 from phmpi.run.log import Log
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
 
 
-def add_arguments(parser: argparse.ArgumentParser, gap: float) -> None:
+def add_arguments(parser: argparse.ArgumentParser, gap: float, study: str = "a study file") -> None:
     add = parser.add_argument
-    add("study", type=values.path, metavar="STUDY", help="a study file")
+    add("study", type=values.path, metavar="STUDY", help=study)
     add(
         "--out",
         type=values.path,
@@ -57,7 +58,7 @@ def solved_folder(
     study: Study, args: argparse.Namespace, team: Team, log: Log
 ) -> Iterator[Results]:
     """Hold the result folder and yield its results, solving first if need be. Collective."""
-    with _claim(args, team) as folder:
+    with result_folder(args.out, args.study.stem, True, team) as folder:
         results = team.on_root(lambda: _earlier(study, folder, args.study))
         if results.policy is None or results.summary["status"] == Status.INTERRUPTED:
             method = results.summary.get("method", "prices")
@@ -86,16 +87,6 @@ def show(log: Log, table: Table) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     log.say("", table.caption, *(f"  {line}" for line in lines))
-
-
-@contextmanager
-def _claim(args: argparse.Namespace, team: Team) -> Iterator[Path]:
-    if args.out is None:
-        with claimed_in_series(Path("results") / args.study.stem, True, team) as folder:
-            yield folder
-    else:
-        with claimed(args.out, True, team):
-            yield args.out
 
 
 def _earlier(study: Study, folder: Path, source: Path) -> Results:

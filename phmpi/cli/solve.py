@@ -54,6 +54,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--resume", action="store_true", help="continue from the folder's checkpoint, if any")
     add("--rho", type=values.positive, metavar="F", help="fix PH's penalty (default: adaptive)")
+    add_sampling(parser, "for SMPS files: solve a sample of N scenarios, and estimate the optimum")
+    add("--cvar", type=float, metavar="LEVEL", help="for SMPS files: weigh in CVaR, as at 0.95")
+    add(
+        "--cvar-weight",
+        type=float,
+        metavar="W",
+        help="CVaR's share of the objective (default: 0.5)",
+    )
+
+
+def add_sampling(parser: argparse.ArgumentParser, purpose: str) -> None:
+    add = parser.add_argument
+    add("--samples", type=values.counts, metavar="N", help=f"{purpose}; N,N,... gives each stage's")
+    add("--seed", type=values.count, metavar="S", help="for --samples (default: 0)")
+
+
+def refuse_for_study(args: argparse.Namespace, *names: str) -> None:
+    for name in names:
+        if getattr(args, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} is for SMPS files, not for a study file")
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
@@ -62,7 +82,7 @@ def execute(args: argparse.Namespace, team: Team) -> int:
     if args.rho is not None and args.rho >= MOST_RHO:
         raise InputError(f"--rho must be below {MOST_RHO:g}, not {args.rho:g}")
     log = Log(sys.stdout if team.is_root else None)
-    is_smps = team.on_root(lambda: _is_folder(args.input))
+    is_smps = team.on_root(lambda: is_folder(args.input))
     outcome = _solve_smps(args, team, log) if is_smps else _solve_study(args, team, log)
     if outcome.status == Status.INFEASIBLE:
         raise Infeasible(outcome.message)
@@ -72,11 +92,14 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _solve_smps(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
+    from phmpi.program.variant import Variant
     from phmpi.smps import make_job
 
-    with _result_folder(args, args.input.resolve().name, team) as folder:
+    variant = Variant.checked(args.samples, args.seed, args.cvar, args.cvar_weight)
+    args.gap = variant.gap(args.gap)
+    with result_folder(args.out, args.input.resolve().name, args.resume, team) as folder:
         with log.if_slow("Reading the files and building the scenarios ..."):
-            job = make_job(args.input, args.method, team, args.rho)
+            job = make_job(args.input, args.method, team, args.rho, variant, _options(args, folder))
         return _run(job, args, folder, team, log)
 
 
@@ -94,8 +117,9 @@ def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
 
     from phmpi.pavement.solving.job import make_job
 
+    refuse_for_study(args, "samples", "seed", "cvar", "cvar_weight")
     study = team.on_root(load)
-    with _result_folder(args, args.input.stem, team) as folder:
+    with result_folder(args.out, args.input.stem, args.resume, team) as folder:
         with log.if_slow("Preparing the study; the first run also compiles the solver ..."):
             job = make_job(study, args.method, team, args.rho, args.gap)
         outcome = _run(job, args, folder, team, log, save)
@@ -112,10 +136,13 @@ def _run(
     log: Log,
     prepare: Callable[[Path], None] | None = None,
 ) -> Outcome:
-    options = Options(
+    return run(job, _options(args, folder), team, log, started=args.started, prepare=prepare)
+
+
+def _options(args: argparse.Namespace, folder: Path) -> Options:
+    return Options(
         folder, args.gap, args.time_limit, args.max_iterations, args.checkpoint_every, args.resume
     )
-    return run(job, options, team, log, started=args.started, prepare=prepare)
 
 
 def _report(folder: Path, study: Any, outcome: Outcome, log: Log) -> None:
@@ -132,16 +159,17 @@ def _report(folder: Path, study: Any, outcome: Outcome, log: Log) -> None:
 
 
 @contextmanager
-def _result_folder(args: argparse.Namespace, name: str, team: Team) -> Iterator[Path]:
-    if args.out is None:
-        with claimed_in_series(Path("results") / name, args.resume, team) as folder:
+def result_folder(out: Path | None, name: str, resume: bool, team: Team) -> Iterator[Path]:
+    """Hold `out`, or else a folder of the series results/NAME. Collective."""
+    if out is None:
+        with claimed_in_series(Path("results") / name, resume, team) as folder:
             yield folder
     else:
-        with claimed(args.out, args.resume, team):
-            yield args.out
+        with claimed(out, resume, team):
+            yield out
 
 
-def _is_folder(path: Path) -> bool:
+def is_folder(path: Path) -> bool:
     try:
         if path.exists():
             return path.is_dir()

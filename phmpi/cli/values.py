@@ -1,6 +1,7 @@
 """Checked values for flags."""
 
 import math
+import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
@@ -24,6 +25,14 @@ def count(text: str) -> int:
 
 def positive_count(text: str) -> int:
     return int(_number(text, lambda x: x >= 1 and x.is_integer(), "a whole number, 1 or more"))
+
+
+def counts(text: str) -> int | tuple[int, ...]:
+    """Return one count above 0, or several if commas part them."""
+    if re.fullmatch(r"[0-9]+(,0[0-9]*)+", text):
+        raise ArgumentTypeError(f"write {text!r} without commas, which part the stages' counts")
+    found = tuple(map(positive_count, text.split(",")))
+    return found[0] if len(found) == 1 else found
 
 
 def path(text: str) -> Path:

@@ -140,6 +140,15 @@ class Bundles:
             answer = self._search(mip, starts, gap, Effort.FULL, 20 * NODES)
         return answer
 
+    def prove(self, mip: Mip, answer: Answer) -> Answer:
+        """Search on with all that SCIP has, if an answer is still open. Within `Team.work`."""
+        if answer.verdict != Verdict.OPEN or answer.x is None:
+            return answer
+        better = self._search(mip, [answer.x], GAP, Effort.FULL, 20 * NODES)
+        if better.verdict == Verdict.DOUBTFUL:
+            return answer
+        return replace(better, bound=max(better.bound, answer.bound))
+
     def _search(
         self, mip: Mip, starts: list[Floats], gap: float, effort: Effort, nodes: int
     ) -> Answer:

@@ -16,6 +16,7 @@ from phmpi.arrays import Floats
 from phmpi.problem import Certificate, Snapshot
 from phmpi.program.bundles import Bundles
 from phmpi.program.certifier import CLOSED, is_closed, is_within
+from phmpi.program.dive import finish
 from phmpi.program.master import NO_GROUP, Master, Pool
 from phmpi.program.pieces import Piece, join
 from phmpi.program.recourse import Recourse, later_rows
@@ -114,7 +115,10 @@ class Cuts:
         enough = (ROUGH if self._integer.any() else CLOSED / 10) * best.yardstick.size(now.value)
         if promise <= enough * min(1, now.radius):  # by convexity, little is to be had further off
             self._note(whole=bool(self._integer.any()), ended=not self._integer.any())
-            return self._finish(centre, best)[0] if self._needs_finish(best) else best
+            planless = self._bundles.has_integers or best.plan is None
+            if planless and not self._integer.any():
+                best, _ = finish(self._bundles, centre, best, math.inf)
+            return best
         best, value = self._cut(x, best)
         kept = -math.inf if value is None else (now.value - value) / promise
         at_edge = bool((np.abs(x - centre) >= 0.99 * reach).any())
@@ -126,16 +130,14 @@ class Cuts:
         self._note(radius=radius, ended=self.progress.ended or radius > MOST_RADIUS)
         return best
 
-    def _needs_finish(self, best: Certificate) -> bool:
-        return self.progress.ended and (self._bundles.has_integers or best.plan is None)
-
     def _whole_round(self, best: Certificate, gap: float) -> Certificate:
         master, pool, ruled_out = self._master, self._pool, self.progress.ruled_out
         answer = self._team.map(lambda _: master.whole(pool), 1)[0]
         bound = math.inf if answer.verdict == Verdict.INFEASIBLE else answer.bound
         bound = min(bound, math.inf if ruled_out is None else ruled_out)
         best = best.improved(bound=bound if math.isfinite(bound) else None)
-        if (x := answer.x) is None or answer.verdict != Verdict.SOLVED or is_closed(best):
+        spent = is_closed(replace(best, bound=answer.bound))  # no other decision beats the plan
+        if (x := answer.x) is None or answer.verdict != Verdict.SOLVED or spent:
             self._note(ended=True)
             return best
         if is_within(best, gap):
@@ -143,7 +145,7 @@ class Cuts:
         best, value = self._cut(x, best)
         if value is None or value - answer.bound > CLOSED * best.yardstick.size(value):
             return best
-        best, proven = self._finish(x, best)
+        best, proven = finish(self._bundles, x, best, gap)
         first = master.first
         if not (first.integer & (first.lower >= 0) & (first.upper <= 1)).all():
             self._note(ended=True)
@@ -185,21 +187,6 @@ class Cuts:
             point = bundles.assemble([each for _, each, _ in found if each is not None])
             best = best.improved(bundles.replay(point, "cuts"))
         return best, value
-
-    def _finish(self, x: Floats, best: Certificate) -> tuple[Certificate, float]:
-        """Solve the second stage as it is. Return a bound on the decision's cost too."""
-        bundles, everything = self._bundles, np.ones(self._width, bool)
-        answers = self._team.work(
-            lambda row: bundles.solve(row, bundles.pieces[row].mip.fixed(everything, x)),
-            range(len(bundles.own)),
-        )
-        if any(self._team.allgather(any(a.verdict == Verdict.INFEASIBLE for a in answers))):
-            return best, math.inf
-        found = [answer.x for answer in answers if answer.x is not None]
-        if all(self._team.allgather(len(found) == len(answers))):
-            best = best.improved(bundles.replay(bundles.assemble(found), "cuts"))
-        bound = bundles.expected_bound([answer.bound for answer in answers])
-        return best, -math.inf if bound is None else bound
 
     def save(self) -> Snapshot:
         arrays = {"floors": self._floors, "centre": self._centre} | self._pool.arrays()

@@ -1,16 +1,17 @@
 """Make a plan from bundles that disagree: fix a stage, solve them again, and go on down."""
 
 import hashlib
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from phmpi.arrays import Floats
-from phmpi.problem import Plan, Settled, Terms
+from phmpi.problem import Certificate, Plan, Settled, Terms
 from phmpi.program.bundles import Bundles
 from phmpi.program.proximal import add_terms
 from phmpi.program.repair import repair
-from phmpi.scip.search import Verdict
+from phmpi.scip.search import Answer, Verdict
 
 REPAIRS = 5  # of one stage, each time heeding one more bundle at each node
 
@@ -91,6 +92,34 @@ def dive(
             values = moved
         current = [each for each in found if each is not None]
     return bundles.replay(bundles.assemble(current), source)
+
+
+def finish(
+    bundles: Bundles, first: Floats, best: Certificate, gap: float
+) -> tuple[Certificate, float]:
+    """Try a first decision of two stages. Return a bound on its cost too. Collective.
+
+    A search that a node limit cut short goes on only if that bound leaves more than `gap`.
+    """
+    team, rows = bundles.team, range(len(bundles.own))
+    mips = [piece.mip.fixed(np.ones(len(first), bool), first) for piece in bundles.pieces]
+
+    def judged(answers: list[Answer], best: Certificate) -> tuple[Certificate, float]:
+        if any(team.allgather(any(a.verdict == Verdict.INFEASIBLE for a in answers))):
+            return best, math.inf
+        found = [answer.x for answer in answers if answer.x is not None]
+        if all(team.allgather(len(found) == len(answers))):
+            best = best.improved(bundles.replay(bundles.assemble(found), "cuts"))
+        bound = bundles.expected_bound([answer.bound for answer in answers])
+        return best, -math.inf if bound is None else bound
+
+    answers = team.work(lambda row: bundles.solve(row, mips[row]), rows)
+    best, bound = judged(answers, best)
+    if best.objective is None or best.objective - bound <= gap * best.yardstick.size(
+        best.objective
+    ):
+        return best, bound
+    return judged(team.work(lambda row: bundles.prove(mips[row], answers[row]), rows), best)
 
 
 def _solve_below(

@@ -34,12 +34,7 @@ def build_bundles(source: Source, method: str, team: Team) -> Bundles:
     return Bundles(source, team.on_root(first_scenario), team)
 
 
-def job_for(
-    bundles: Bundles,
-    method: str,
-    rho: float | None,
-    options: Options = Options(),  # noqa: B008
-) -> Job:
+def job_for(bundles: Bundles, method: str, rho: float | None, options: Options) -> Job:
     """Collective."""
     source, numbers, readout = bundles.source, survey(bundles), Readout(bundles)
 

@@ -10,6 +10,8 @@ from phmpi.program.source import UNNAMED, Source
 from phmpi.run.cells import as_text
 from phmpi.run.files import write_text
 
+HEADER = "stage,node,variable,value\n"
+
 
 def named(bundles: Bundles, plan: Plan, stage: int) -> Iterator[tuple[str, dict[str, float]]]:
     """Yield each node of a stage with its decisions' values."""
@@ -30,7 +32,7 @@ def named(bundles: Bundles, plan: Plan, stage: int) -> Iterator[tuple[str, dict[
 
 def write_policy(bundles: Bundles, plan: Plan, folder: Path) -> None:
     """Write policy.csv, with every decision at every node, zero or not."""
-    parts, cell = ["stage,node,variable,value\n"], cache(_cell)
+    parts, cell = [HEADER], cache(_cell)
     for stage in range(bundles.source.tree.stages):
         for node, values in named(bundles, plan, stage):
             place = f"{stage + 1},{_cell(node)}"

@@ -21,8 +21,8 @@ class Readout:
     def figures(self, plan: Plan) -> dict[str, Any]:
         source, found = self._source, dict[str, Any]()
         self._costs = self._bundles.costs(self._bundles.point(plan))
-        if (sampling := source.sampling) is not None:
-            found["sample"] = {"branching": list(sampling.branching), "seed": sampling.seed}
+        if source.sampling is not None:
+            found["sample"] = source.sampling.record
         if source.risk is not None:
             found["risk"] = risk.figures(source, source.risk, self._costs)
         return found

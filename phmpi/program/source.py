@@ -31,6 +31,10 @@ class Sampling:
     seed: int
     another: Callable[[Sequence[int], Sequence[int]], "Source"]  # given a branching and a stream
 
+    @property
+    def record(self) -> dict[str, object]:
+        return {"branching": list(self.branching), "seed": self.seed}
+
 
 @dataclass(frozen=True, eq=False)
 class Source:

@@ -18,12 +18,7 @@ def read(folder: Path, team: Team, variant: Variant = PLAIN) -> Source:
 
 
 def make_job(
-    folder: Path,
-    method: str,
-    team: Team,
-    rho: float | None,
-    variant: Variant = PLAIN,
-    options: Options = Options(),  # noqa: B008
+    folder: Path, method: str, team: Team, rho: float | None, variant: Variant, options: Options
 ) -> Job:
     """Read a folder and build each rank's own scenarios. Collective."""
     return job_for(build_bundles(read(folder, team, variant), method, team), method, rho, options)

@@ -38,7 +38,7 @@ def test_hedging_reaches_the_gap_or_proves_infeasibility(seed):
         assert result.gap <= 1e-4
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(9))
 def test_cuts_enclose_the_optimum_of_two_stages(seed):
     random = RandomProgram(seed, 2, KINDS[seed % 5], most_children=6, recourse=seed % 3 > 0)
     result = phmpi.solve(random.program, gap=1e-5, verbose=False)

@@ -1,0 +1,133 @@
+"""`phmpi evaluate` and `phmpi analyze` for a folder of SMPS files."""
+
+import argparse
+import json
+import sys
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from phmpi import smps
+from phmpi.cli import codes
+from phmpi.cli.solve import result_folder
+from phmpi.errors import Infeasible, InputError
+from phmpi.parallel.alarm import Reason, Stopped
+from phmpi.parallel.team import Team
+from phmpi.problem import Certificate
+from phmpi.program import evaluation
+from phmpi.program.analysis import Analysis, analyse
+from phmpi.program.decision import read_decision
+from phmpi.program.job import build_bundles, job_for
+from phmpi.program.source import Source
+from phmpi.program.variant import Variant
+from phmpi.run.checkpoints import Checkpoints
+from phmpi.run.files import write_text
+from phmpi.run.log import Log
+from phmpi.run.loop import run
+from phmpi.run.method import Options, Status
+
+FORMAT = 1  # of both commands' JSON
+FIGURES = {
+    "objective": ("Best plan", "the stochastic program's"),
+    "wait_and_see": ("Wait and see", "if each scenario were known from the start"),
+    "ev": ("EV", "if all data were at their means"),
+    "eev": ("EEV", "of the best plan that starts with EV's first decision"),
+    "vss": ("VSS", "what planning for the uncertainty gains"),
+    "evpi": ("EVPI", "what foresight would gain on top"),
+    "accuracy": ("Accuracy", "the most by which open gaps can put VSS and EVPI out"),
+}
+
+
+def evaluate(args: argparse.Namespace, team: Team) -> int:
+    if args.first_year is not None:
+        raise InputError("--first-year is for a pavement study, not for SMPS files")
+    source = smps.read(args.study, team, Variant.checked(args.samples, args.seed))
+    decision = team.on_root(lambda: read_decision(args.plan, args.sheet))
+    found = evaluation.evaluate(source, decision, str(args.plan), team)
+    log = Log(sys.stdout if team.is_root else None)
+    if args.json:
+        log.say(_as_json(source, found))
+    else:
+        log.say(*(f"Warning: {warning}." for warning in source.warnings))
+        log.say(f"The first decision in {args.plan}, over {_scenarios(source)}:")
+        for label, text in _distribution(found):
+            log.fact(label, text)
+    if found.infeasible_probability:
+        return codes.INFEASIBLE
+    return codes.NO_PLAN if found.objective is None else codes.DONE
+
+
+def _distribution(found: evaluation.Evaluation) -> list[tuple[str, str]]:
+    if found.objective is None or found.quantiles is None:
+        return [("Objective", f"none: {found.message}")]
+    bound = "none" if found.bound is None else f"{found.bound:.7g}: no later decisions do better"
+    return [
+        ("Objective", f"{found.objective:.7g} on average"),
+        ("Bound", bound),
+        ("Deviation", f"{found.standard_deviation:.7g}"),
+        *((name.capitalize(), f"{value:.7g}") for name, value in found.quantiles.items()),
+    ]
+
+
+def analyze(args: argparse.Namespace, team: Team) -> int:
+    log, variant = (
+        Log(sys.stdout if team.is_root else None),
+        Variant.checked(args.samples, args.seed),
+    )
+    source = smps.read(args.study, team, variant)
+    with result_folder(args.out, args.study.resolve().name, True, team) as folder:
+        options = Options(folder, variant.gap(args.gap), resume=True)
+        best, why = _solved(source, folder, options, team, log)
+        if best.plan is None:
+            return codes.NO_PLAN
+        found = analyse(source, best, why, team)
+        team.on_root(lambda: write_text(folder / "analysis.json", _as_json(source, found) + "\n"))
+    log.say("", f"Over {_scenarios(source)}:")
+    for name, (label, meaning) in FIGURES.items():
+        value = getattr(found, name)
+        log.fact(label, "none" if value is None else f"{value:.7g}: {meaning}")
+    for note in found.notes:
+        log.fact("Note", note)
+    log.say("", f"Wrote {folder / 'analysis.json'}")
+    return codes.DONE
+
+
+def _solved(
+    source: Source, folder: Path, options: Options, team: Team, log: Log
+) -> tuple[Certificate, str]:
+    """Reuse the folder's solve if it has ended within the gap, or else take it on."""
+    summary = team.on_root(lambda: _summary(folder))
+    method = "ef" if summary.get("method") == "ef" else "ph"
+    job = job_for(build_bundles(source, method, team), method, None, options)
+    if summary.get("status") in (Status.CONVERGED, Status.GAP, Status.STALLED):
+        state = Checkpoints(folder, job, team).read()
+        best = replace(state.best if state else Certificate(), yardstick=job.yardstick)
+        if best.gap is not None and (options.gap is None or best.gap <= options.gap):
+            log.say(f"Reusing the solve in {folder}.")
+            return best, ""
+    outcome = run(replace(job, sequel=None, findings=None), options, team, log)
+    if outcome.status == Status.INFEASIBLE:
+        raise Infeasible(outcome.message)
+    if outcome.status == Status.INTERRUPTED:
+        raise Stopped(Reason.SIGNAL)
+    return outcome.best, outcome.message
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    """Without a sound summary the checkpoint is simply resumed, which writes a new one."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / "summary.json").read_bytes()))
+    return {}
+
+
+def _scenarios(source: Source) -> str:
+    count = f"{source.tree.scenarios:,} scenario{'s' * (source.tree.scenarios > 1)}"
+    return count if source.sampling is None else f"a sample of {count}"
+
+
+def _as_json(source: Source, found: evaluation.Evaluation | Analysis) -> str:
+    record = {"format": FORMAT, "sense": "minimise" if source.sign > 0 else "maximise"}
+    record |= {"sample": source.sampling.record} if source.sampling else {}
+    record |= {name: value for name, value in asdict(found).items() if name != "rank"}
+    return json.dumps(record | {"warnings": source.warnings}, indent=2, allow_nan=False)

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    if team.on_root(lambda: solve.is_folder(args.study)):
+    if team.on_root(lambda: solve.is_smps(args.study)):
         return import_module("phmpi.cli.programs").analyze(args, team)
     solve.refuse_for_study(args, "samples", "seed")
     args.gap = GAP if args.gap is None else args.gap

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
-    if team.on_root(lambda: solve.is_folder(args.study)):
+    if team.on_root(lambda: solve.is_smps(args.study)):
         return import_module("phmpi.cli.programs").evaluate(args, team)
     solve.refuse_for_study(args, "samples", "seed")
     return codes.DONE if team.on_root(lambda: _evaluate(args)) else codes.INFEASIBLE

@@ -72,9 +72,9 @@ def job_for(bundles: Bundles, method: str, rho: float | None, options: Options) 
         (*source.warnings, *(doubts or numbers.warnings)),
         numbers.doubt,
         lambda plan: bundles.replay(bundles.point(plan), plan.source) is not None,
-        sequel,
-        readout.figures,
-        findings,
+        sequel=sequel,
+        figures=readout.figures,
+        findings=findings,
     )
 
 

@@ -12,7 +12,7 @@ from phmpi.run.cells import from_text
 from tests.launch import ROOT, python
 from tests.report.folders import CITY, awkward_study
 
-MANUAL = (ROOT / "docs" / "python-api.md").read_text()
+MANUAL = "".join((ROOT / "docs" / name).read_text() for name in ("python-api.md", "programs.md"))
 EXAMPLES = re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", MANUAL, re.S)
 COIN = phmpi.Tree({"heads": 0.5, "tails": 0.5})
 
@@ -29,7 +29,7 @@ def solve(build, tree=COIN, **settings):
     return phmpi.solve(phmpi.Program(tree, build), verbose=False, **settings)
 
 
-@pytest.mark.parametrize(("example", "ranks"), [(0, None), (0, 2), (1, None)])
+@pytest.mark.parametrize(("example", "ranks"), [(0, None), (0, 2), (1, None), (3, None), (4, 2)])
 def test_examples_print_what_the_manual_says(example, ranks, tmp_path):
     code, printed = EXAMPLES[example]
     done = python("-c", code, ranks=ranks, cwd=tmp_path)

@@ -1,8 +1,7 @@
 """A confidence interval for the true optimum of a sampled program (Mak, Morton and Wood 1999).
 
 A sample's optimum is, on average, no more than the true one, and so is any valid bound on it. The
-true cost of any one decision is no less. Independent samples estimate both, and each estimate
-takes half of the risk of being wrong.
+true cost of any one decision is no less. Independent samples estimate both.
 """
 
 import math
@@ -21,6 +20,9 @@ from phmpi.program.replication import Replication, Replicator, saved_in
 from phmpi.run.method import Method, Status, Step
 
 CONFIDENCE = 0.95
+# Normal estimates would need only 0.975 for each end. Costs have long tails, which skew the means
+# of even large samples, and ten of those then pass that limit three times as often as they should.
+QUANTILE = 0.995
 REPLICATIONS = 10  # the user's own sample is the first; each goes with one batch of tests
 BATCH_FACTOR, LEAST_BATCH = 2, 50  # a batch's scenarios: times the sample's, and at the least
 REPLICATION, TEST = 1, 2  # random streams
@@ -94,7 +96,7 @@ def _estimate(values: Sequence[float], side: int) -> tuple[float | None, float |
     if len(values) < 2 or not np.isfinite(values).all():
         return None, None
     mean, error = np.mean(values), np.std(values, ddof=1) / math.sqrt(len(values))
-    return float(mean), float(mean + side * stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * error)
+    return float(mean), float(mean + side * stdtrit(len(values) - 1, QUANTILE) * error)
 
 
 class Estimating:

@@ -3,6 +3,7 @@
     pip install '.[mpich,benchmark]'
     python scripts/benchmark [PART ...] [--studies FILE ...] [--smps FOLDER] [--checker SCRIPT]
     python scripts/benchmark agency --agency FOLDER
+    python scripts/benchmark large --large FOLDER
     python scripts/benchmark pairs --against CHECKOUT [--studies FILE ...] [--methods ph prices]
 
 Run it on an idle machine. All parts together take hours on two cores.
@@ -18,7 +19,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from agencies import agency
 from checkouts import pairs
 from pavements import estimates, networks, peers, scaling, speedup
-from programs import optima, sslp
+from programs import large, optima, sslp
 from timing import THIS_CHECKOUT, time_phmpi
 
 from phmpi.cli import values
@@ -26,9 +27,9 @@ from phmpi.cli.solve import BUNDLED_STUDY
 
 PARTS = {
     part.__name__: part
-    for part in (networks, agency, pairs, peers, scaling, speedup, estimates, optima, sslp)
+    for part in (networks, agency, pairs, peers, scaling, speedup, estimates, optima, sslp, large)
 }
-NEEDS = {"agency": "agency", "pairs": "against", "optima": "smps", "sslp": "smps"}  # an option
+NEEDS = {"agency": "agency", "pairs": "against", "optima": "smps", "sslp": "smps", "large": "large"}
 
 
 def absolute(name: str) -> Path:
@@ -44,6 +45,7 @@ def arguments() -> argparse.Namespace:
     add("--studies", nargs="+", type=absolute, default=[BUNDLED_STUDY])
     add("--agency", type=absolute, metavar="FOLDER", help="holds syracuse.toml and the others")
     add("--smps", type=absolute, help="instances, with a README.md whose table ends in the optima")
+    add("--large", type=absolute, metavar="FOLDER", help="holds 20term, ssn and sslp_15_45_15")
     add("--checker", type=absolute, help="a script that replays each result: SCRIPT STUDY RESULTS")
     add("--peer-limit", type=float, default=500, help="seconds for each peer on a study")
     add("--ph-up-to", type=int, default=5000, help="the most sections on which to run PH")
@@ -71,7 +73,7 @@ def arguments() -> argparse.Namespace:
 
 def main() -> None:
     args = arguments()
-    if any(NEEDS.get(name) != "smps" for name in args.parts):
+    if any(NEEDS.get(name) not in ("smps", "large") for name in args.parts):
         for checkout in filter(None, (THIS_CHECKOUT, args.against)):  # compile before timing
             flags = ["--method", "prices", "--max-iterations", "1"]
             time_phmpi(BUNDLED_STUDY, 2, flags, checkout=checkout)

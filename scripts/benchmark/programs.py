@@ -12,6 +12,9 @@ from timing import Run, time_phmpi, time_sppy
 GAP, TIME_LIMIT = 0.001, 120
 ROUNDING = 1e-5  # listed optima are known to this relative precision
 PEER_RHOS = (1, 10, 100)
+# Estimates of the optima from below and above, by Linderoth, Shapiro and Wright (2006).
+ESTIMATES = {"20term": (254298.57, 254311.55), "ssn": (9.84, 9.913)}
+SAMPLES, HARD = 100, "sslp_15_45_15"
 OPTIMUM = re.compile(
     r"^\|\s*`?([^|`\s]+)`?\s*\|(?:.*\|)?\s*(-?[0-9.]+(?:e[+-]?[0-9]+)?)\s*\|\s*$", re.MULTILINE
 )
@@ -50,6 +53,23 @@ def sslp(args: argparse.Namespace, scratch: Path) -> None:
     for rho in PEER_RHOS:
         flags = ["--smps-dir", str(folder), "--default-rho", str(rho)]
         show(f"mpi-sppy, rho {rho}", time_sppy(flags, GAP, TIME_LIMIT))
+
+
+def large(args: argparse.Namespace, scratch: Path) -> None:
+    """Samples of programs too large to list, and a hard integer program."""
+    header("Instance", "Published", "Interval", "Width", "Covers it", "Whole run")
+    for name, published in ESTIMATES.items():
+        run = time_phmpi(args.large / name, 2, ["--samples", str(SAMPLES)])
+        low, high = (run.summary["interval"][end] for end in ("low", "high"))
+        covers = "yes" if low <= published[0] and published[1] <= high else "no"
+        spans = (f"{a:.7g} to {b:.7g}" for a, b in (published, (low, high)))
+        row(f"`{name}`", *spans, f"{(high - low) / abs(high):.2%}", covers, f"{run.seconds:.0f} s")
+
+    header("Instance", "`--gap`", "Plan", "Bound", "Gap", "Whole run")
+    for gap in (0.01, 0.0):
+        run = _solve(args.large / HARD, "--gap", str(gap))
+        figures = (f"{run.objective:.3f}", f"{run.bound:.3f}", f"{run.gap:.3%}")
+        row(f"`{HARD}`", f"{gap:g}", *figures, f"{run.seconds:.1f} s")
 
 
 def _solve(folder: Path, *flags: str) -> Run:

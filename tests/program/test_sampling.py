@@ -90,7 +90,7 @@ def test_the_interval_covers_a_known_optimum_for_a_few_seeds():
 def test_a_sampler_gives_an_interval_apart_from_the_bound(brief, cvar, optimum):
     result = phmpi.solve(phmpi.Program(UNIFORM, newsvendor), samples=8, cvar=cvar, verbose=False)
     found = result.interval
-    assert found.low < optimum < found.high < 1.3 * found.low
+    assert found.low < optimum < found.high < 2 * found.low
     assert (found.replications, found.test_scenarios, found.message) == (3, 48, "")
     assert result.gap <= 1e-3 and result.bound != found.low
 
@@ -99,7 +99,7 @@ def test_a_sampler_gives_an_interval_apart_from_the_bound(brief, cvar, optimum):
 def test_each_end_is_a_one_sided_t_limit(sign):
     bounds, means = (3.0, 5.0, 4.5, 4.0), (6.0, 6.5, 5.0, 7.0)
     found = Evidence(bounds, means, (0.0,) * 4).interval(50, sign)
-    low, high = (stats.ttest_1samp(each, 0).confidence_interval(0.95) for each in (bounds, means))
+    low, high = (stats.ttest_1samp(each, 0).confidence_interval(0.99) for each in (bounds, means))
     assert [found.low, found.high] == pytest.approx(sorted([sign * low[0], sign * high[1]]))
 
 

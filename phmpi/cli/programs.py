@@ -127,7 +127,10 @@ def _scenarios(source: Source) -> str:
 
 
 def _as_json(source: Source, found: evaluation.Evaluation | Analysis) -> str:
-    record = {"format": FORMAT, "sense": "minimise" if source.sign > 0 else "maximise"}
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "sense": "minimise" if source.sign > 0 else "maximise",
+    }
     record |= {"sample": source.sampling.record} if source.sampling else {}
     record |= {name: value for name, value in asdict(found).items() if name != "rank"}
     return json.dumps(record | {"warnings": source.warnings}, indent=2, allow_nan=False)

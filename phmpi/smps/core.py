@@ -180,12 +180,12 @@ class Core:
 
     def _read_objective(self, path: Path, names: list[Section], senses: list[Section]) -> int:
         for section in senses:
-            word = _only_word(section).upper()
+            word = section.only_word().upper()
             if word not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):
                 raise section.head.error(f"OBJSENSE must be MIN or MAX, not {word!r}")
             self.sign = -1.0 if word.startswith("MAX") else 1.0
         for section in names:
-            row = self.row(section.head, _only_word(section))
+            row = self.row(section.head, section.only_word())
             if self._senses[row] != "N":
                 raise section.head.error("OBJNAME must name a row of type N")
             return row
@@ -256,10 +256,3 @@ class Core:
                 f"{line.where}: {rest[-1]} has a negative upper bound, so 0 is not its lower bound"
             )
         self._values |= {Element(side, column=column): value for side, value in values.items()}
-
-
-def _only_word(section: Section) -> str:
-    words = section.head.fields[1:] + [word for line in section.lines for word in line.fields]
-    if len(words) != 1:
-        raise section.head.error(f"{section.name} takes one word")
-    return words[0]

@@ -77,6 +77,12 @@ class Section:
     def options(self) -> list[str]:
         return [word.upper() for word in self.head.fields[1:]]
 
+    def only_word(self) -> str:
+        words = self.head.fields[1:] + [word for line in self.lines for word in line.fields]
+        if len(words) != 1:
+            raise self.head.error(f"{self.name} takes one word")
+        return words[0]
+
 
 def read_sections(
     path: Path, titles: Collection[str], known: Collection[str], warnings: list[str]

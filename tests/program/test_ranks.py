@@ -6,7 +6,8 @@ import json
 import pytest
 
 import phmpi
-from phmpi.program import certifier
+from phmpi.parallel.alarm import Reason, Stopped
+from phmpi.program import certifier, cuts
 from tests.launch import python
 from tests.program.random_programs import RandomProgram
 
@@ -44,6 +45,45 @@ def test_a_resume_after_every_iteration_changes_nothing(tmp_path, monkeypatch):
     for limit in range(whole.iterations + 1):
         phmpi.solve(program, out=tmp_path / "broken", max_iterations=limit, resume=True, **settings)
     assert record(tmp_path / "broken") == record(tmp_path / "whole")
+
+
+def outcomes():
+    """Runs that use cuts, rule decisions out, and weigh risk over three stages."""
+    for seed, stages, kinds, cvar in ((1, 2, "B", None), (3, 2, "C", 0.6), (5, 3, "C", 0.8)):
+        program = RandomProgram(seed, stages, kinds, 6 if stages == 2 else 3, recourse=True).program
+        result = phmpi.solve(program, cvar=cvar, max_iterations=3, verbose=False)
+        first = result.decisions[0]["root"]
+        yield result.objective, result.bound, result.risk, phmpi.evaluate(program, first).objectives
+
+
+def test_cuts_risk_and_evaluation_are_the_same_on_more_ranks_than_bundles():
+    script = """
+import os, phmpi
+from tests.program.test_ranks import outcomes
+os.write(1, (repr(list(outcomes())) + "\\n").encode())
+"""
+    done = python("-c", script, ranks=4)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.splitlines() == [repr(list(outcomes()))] * 4
+
+
+@pytest.mark.parametrize(("seed", "kinds"), [(1, "B"), (0, "C")])
+def test_a_resume_after_every_round_of_cuts_changes_nothing(tmp_path, monkeypatch, seed, kinds):
+    def once(self, *arguments, step=cuts.Cuts.step):
+        if vars(self).setdefault("rounds_at_start", self.progress.rounds) < self.progress.rounds:
+            raise Stopped(Reason.SIGNAL)
+        return step(self, *arguments)
+
+    def solve(name):
+        return phmpi.solve(program, gap=1e-6, out=tmp_path / name, resume=True, verbose=False)
+
+    monkeypatch.setattr(cuts, "ROUNDS", 1)
+    program, stops = RandomProgram(seed, 2, kinds, 6, recourse=True).program, 0
+    solve("whole")
+    monkeypatch.setattr(cuts.Cuts, "step", once)
+    while solve("broken").status == "interrupted":
+        stops += 1
+    assert stops > 1 and record(tmp_path / "broken") == record(tmp_path / "whole")
 
 
 def test_a_changed_program_is_not_resumed(tmp_path):

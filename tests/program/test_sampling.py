@@ -112,10 +112,20 @@ def test_a_decision_that_is_infeasible_out_of_sample_is_said_to_be(brief, capsys
     assert "But the first decision is infeasible in" in " ".join(capsys.readouterr().out.split())
 
 
-def test_an_infeasible_or_unbounded_replication_leaves_no_lower_end():
-    for bound, said in ((np.inf, "the program itself has none"), (-np.inf, "is unbounded")):
-        found = Evidence((1.0, bound), (2.0, 3.0), (0.0, 0.0)).interval(50, 1)
-        assert found.low is None and said in found.message
+@pytest.mark.parametrize(
+    ("rare", "said"),
+    [({"ub": -1}, "the program itself has none"), ({"obj": -99}, "a sample is unbounded")],
+)
+def test_an_infeasible_or_unbounded_replication_leaves_no_lower_end(brief, monkeypatch, rare, said):
+    def build(u):
+        model = Model()
+        x = model.addVar("x", **({"obj": 1} | (rare if u > 0.8 else {})))
+        return model, [[x], []]
+
+    monkeypatch.setattr(interval, "REPLICATIONS", 10)
+    program = phmpi.Program(phmpi.Sampler(float), build)
+    result = phmpi.solve(program, method="ef", samples=1, seed=1, verbose=False)
+    assert result.bound == 0 and result.interval.low is None and said in result.interval.message
 
 
 SCRIPT = """

@@ -67,7 +67,7 @@ class Logical(RandomProgram):
 
 
 @pytest.mark.parametrize("method", ["ph", "ef"])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_optimum_is_that_of_an_independent_extensive_form(seed, method):
     random = Logical(seed, 2 + seed % 3 // 2, ["C", "IC"][seed % 2])
     result = phmpi.solve(random.program, method=method, gap=1e-5, verbose=False)

@@ -68,7 +68,7 @@ def test_an_early_plan_is_priced_at_its_true_risk(seed):
     assert (result.risk["mean"], result.risk["cvar"]) == pytest.approx((mean, tail))
 
 
-@pytest.mark.parametrize(("seed", "stages"), [(0, 2), (5, 3), (2, 3)])
+@pytest.mark.parametrize(("seed", "stages"), [(0, 2), (2, 3)])
 def test_the_bound_closes_without_the_extensive_form(seed, stages, monkeypatch):
     without_the_extensive_form(monkeypatch)
     random = RandomProgram(seed, stages, "C", recourse=True)

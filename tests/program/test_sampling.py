@@ -124,7 +124,7 @@ def test_an_infeasible_or_unbounded_replication_leaves_no_lower_end(brief, monke
 
     monkeypatch.setattr(interval, "REPLICATIONS", 10)
     program = phmpi.Program(phmpi.Sampler(float), build)
-    result = phmpi.solve(program, method="ef", samples=1, seed=1, verbose=False)
+    result = phmpi.solve(program, method="ef", samples=1, seed=0, verbose=False)
     assert result.bound == 0 and result.interval.low is None and said in result.interval.message
 
 

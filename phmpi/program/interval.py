@@ -21,7 +21,7 @@ from phmpi.run.method import Method, Status, Step
 
 CONFIDENCE = 0.95
 # Normal estimates would need only 0.975 for each end. Costs have long tails, which skew the means
-# of even large samples, and ten of those then pass that limit three times as often as they should.
+# of even large samples, and ten of those then pass that limit more often than they should.
 QUANTILE = 0.995
 REPLICATIONS = 10  # the user's own sample is the first; each goes with one batch of tests
 BATCH_FACTOR, LEAST_BATCH = 2, 50  # a batch's scenarios: times the sample's, and at the least

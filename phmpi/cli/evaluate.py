@@ -4,8 +4,9 @@ import argparse
 import json
 from contextlib import suppress
 from dataclasses import asdict
+from importlib import import_module
 
-from phmpi.cli import codes, simulate, values
+from phmpi.cli import codes, simulate, solve, values
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.audit import Audit, Breach, audit, plan_record
 from phmpi.pavement.analysis.profile import Profile, profile
@@ -21,20 +22,27 @@ MOST_SHOWN = 10  # places per rule; --json has them all
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("study", type=values.path, metavar="STUDY", help="a study file")
+    add("study", type=values.path, metavar="STUDY", help="a study file, or a folder of SMPS files")
     add(
         "plan",
         type=values.path,
         metavar="PLAN",
-        help="a result folder, policy.csv, plan.xlsx, or a table of year, section and treatment",
+        help="a result folder, policy.csv, plan.xlsx, or a table of year, section and treatment "
+        "(for SMPS files, of variable and value)",
     )
     add("--sheet", metavar="NAME", help="the workbook's sheet that holds the table")
     add("--first-year", type=values.count, metavar="YEAR", help="the calendar year that is year 1")
     add("--json", action="store_true", help="print JSON, with every broken rule")
-    simulate.add_arguments(parser)
+    solve.add_sampling(
+        parser,
+        "also simulate N futures, with the study's scatter between sections; for SMPS files, "
+        "evaluate in a sample of N scenarios",
+    )
 
 
 def execute(args: argparse.Namespace, team: Team) -> int:
+    if team.on_root(lambda: solve.is_smps(args.study)):
+        return import_module("phmpi.cli.programs").evaluate(args, team)
     study, policy, notes = team.on_root(lambda: _read(args))
     simulated = simulate.run(args, study, policy, team)
     feasible = team.on_root(lambda: _evaluate(args, study, policy, notes, simulated))

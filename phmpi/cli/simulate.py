@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from phmpi.arrays import Floats
-from phmpi.cli import values
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.simulation import PERCENTILES, Simulation, simulate, watched
@@ -18,22 +17,14 @@ from phmpi.report.wording import Table, Wording, capital, count, percent
 MOST_SAMPLES = 100_000
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--samples",
-        type=values.positive_count,
-        metavar="N",
-        help="also simulate N futures, with the study's scatter between sections",
-    )
-    parser.add_argument("--seed", type=values.count, metavar="S", help="for --samples (default: 0)")
-
-
 def run(args: argparse.Namespace, study: Study, policy: Policy, team: Team) -> Simulation | None:
     """Simulate, if the flags ask for it. Collective."""
     if args.samples is None:
         if args.seed is not None:
             raise InputError("--seed has no use without --samples")
         return None
+    if isinstance(args.samples, tuple):
+        raise InputError("--samples: a study takes one count, without commas")
     if args.samples > MOST_SAMPLES:
         raise InputError(f"--samples: {args.samples:,} are over the limit of {MOST_SAMPLES:,}")
     scatter = team.on_root(lambda: load_scatter(args.study))

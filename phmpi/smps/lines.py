@@ -12,9 +12,8 @@ from phmpi.scip.mip import INFINITY
 _NUMBER = re.compile(r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([ed][+-]?[0-9]+)?|inf|infinity)", re.I)
 _UNSUPPORTED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
-    **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
+    "SETS": "special ordered sets in the manner of Xpress",
     "CSECTION": "cones",
-    "INDICATORS": "indicator constraints",
     "LAZYCONS": "lazy constraints",
     "USERCUTS": "user cuts",
     "NODES": "trees given node by node",
@@ -77,6 +76,12 @@ class Section:
     @property
     def options(self) -> list[str]:
         return [word.upper() for word in self.head.fields[1:]]
+
+    def only_word(self) -> str:
+        words = self.head.fields[1:] + [word for line in self.lines for word in line.fields]
+        if len(words) != 1:
+            raise self.head.error(f"{self.name} takes one word")
+        return words[0]
 
 
 def read_sections(

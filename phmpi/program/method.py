@@ -23,6 +23,10 @@ from phmpi.scip.search import Answer
 
 MOST_NODES = 1_000_000  # in the closing search
 WIDE = 0.01  # a gap that is not left open where there is no duality gap to explain it
+# The search of the extensive form first has a turn once the iterations have cost about as much as
+# its root will: one for each so much `Mip.size`. It is serial, so a large one waits for the end.
+LINEAR_SIZE, INTEGER_SIZE = 25_000, 1_500
+LEAST_WAIT, MOST_WAIT = 3, 15
 SAID_EVERY = 25  # rounds of cuts
 
 
@@ -32,7 +36,7 @@ class GeneralHedging:
     It opens by solving each bundle alone, which gives a bound, a plan, the scales and rho. With
     two stages, cuts then narrow the gap. Then it hedges, with the certifier beside it. If that
     ends with no plan or bound, or short of a gap that was asked for, branch and bound on the
-    extensive form takes over from the best plan.
+    extensive form takes over from the best plan. On a small program that search need not wait.
     """
 
     name, measures = CertifiedHedging.name, CertifiedHedging.measures
@@ -63,13 +67,12 @@ class GeneralHedging:
             step, source = self._open(best), "scenarios alone"
         elif self._cuts is not None and not self._is_over(self._cuts, best):
             step, source = self._cut(self._cuts, best), "cuts"
-        elif self._hedging is not None and self._hedging.ending(True) is None:
-            step, source = self._hedging.step(best), "Lagrangian"
+        elif self._hedging is None or self._hedging.ending(True) is not None:
+            step, source = self._close(best), "extensive form"
+        elif self._search_is_due(self._hedging, best):
+            step, source = self._search(best), "extensive form"
         else:
-            first = not self._closing.steps
-            step, source = self._closing.step(best), "extensive form"
-            if first:
-                step = replace(step, notes=("hedging has ended: searching the extensive form",))
+            step, source = self._hedging.step(best), "Lagrangian"
         now = within_plan(step.best)
         wide = now.gap is None or (now.gap > WIDE and not self._bundles.has_integers)
         news = {"planned": now.plan is not None, "closed": is_closed(now), "wide": wide}
@@ -94,6 +97,26 @@ class GeneralHedging:
         opening = {"scip_solves": 0, "consensus_objective": None, "settled_stages": 0}
         own = {"bundles": self._bundles.tree.scenarios, "bound_source": self._facts["bound_source"]}
         return (opening if self._hedging is None else self._hedging.details()) | own
+
+    def _search_is_due(self, hedging: CertifiedHedging, best: Certificate) -> bool:
+        """The turns grow longer, and so come ever more rarely."""
+        bundles, iterate, turns = self._bundles, hedging.hedging.iterate, self._closing.steps
+        wait = LEAST_WAIT + bundles.size // (INTEGER_SIZE if bundles.has_integers else LINEAR_SIZE)
+        if wait > MOST_WAIT or self._closing.ending(True) or is_within(best, self._gap):
+            return False
+        return iterate is not None and iterate.number >= wait + turns * (turns + 1) // 2
+
+    def _search(self, best: Certificate) -> Step:
+        """A turn counts as an iteration only if the run may end with it."""
+        step = self._closing.step(best)
+        return step if self._gap and is_within(step.best, self._gap) else Step(step.best)
+
+    def _close(self, best: Certificate) -> Step:
+        step, said = self._closing.step(best), self._facts.get("closing")
+        self._facts = self._facts | {"closing": True}
+        return replace(
+            step, notes=() if said else ("hedging has ended: searching the extensive form",)
+        )
 
     def _is_over(self, cuts: Cuts, best: Certificate) -> bool:
         return cuts.progress.ended or is_within(best, self._gap)

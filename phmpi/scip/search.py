@@ -12,9 +12,10 @@ from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
 from pyscipopt.scip import Term
 
 from phmpi.arrays import Floats
+from phmpi.scip.linking import Linked
 from phmpi.scip.mip import INFINITY, Mip
 from phmpi.scip.scaled import Scaled, row_ranges
-from phmpi.scip.session import make_interruptible, new_model
+from phmpi.scip.session import make_interruptible, new_model, spare_sets
 from phmpi.scip.sets import must_be_zero
 from phmpi.scip.simplex import FINE, STRICT, Ending, Simplex
 
@@ -98,7 +99,7 @@ class Search:
             relax = self._effort != Effort.FULL or not mip.choices
             if relax and (answer := self._simplex(self._scaled.mip)):
                 return answer
-            self._model = self._build(self._scaled.mip)
+            self._model = self._build(Linked.of(self._scaled.mip))
         model = self._model
         if not self._should_stop():
             model.setParam("limits/totalnodes", nodes)
@@ -129,8 +130,8 @@ class Search:
             return None
         return self._checked(Answer(Verdict.SOLVED, x, self._scaled.bound(mip.objective(values))))
 
-    def _build(self, mip: Mip) -> Model:
-        model = new_model()
+    def _build(self, linked: Linked) -> Model:
+        mip, model = linked.mip, new_model()
         make_interruptible(model, self._should_stop)
         if self._effort != Effort.FULL:
             bare = self._effort == Effort.BARE
@@ -142,9 +143,11 @@ class Search:
             if bare:
                 model.setParam("branching/pscost/priority", 100_000)
         model.setParams({"limits/gap": self._gap, "misc/usesymmetry": 0})
+        if mip.sets:
+            spare_sets(model)
         if self._near is not None:
             model.setParam("numerics/feastol", STRICT)
-        elif row_ranges(mip).max(initial=0) >= STRAINED:
+        elif linked.linked or row_ranges(mip).max(initial=0) >= STRAINED:
             model.setParam("numerics/feastol", FINE)
         lower, upper, lhs, rhs = (
             np.clip(side, -INFINITY, INFINITY).tolist()
@@ -165,7 +168,7 @@ class Search:
             add([self._variables[j] for j in columns], list(range(1, len(columns) + 1)))
         for start in self._starts:
             solution = model.createSol()
-            scaled = self._scaled.inward(start[self._free])
+            scaled = linked.extended(self._scaled.inward(start[self._free]))
             for variable, value in zip(self._variables, scaled.tolist(), strict=True):
                 model.setSolVal(solution, variable, value)
             model.addSol(solution)
@@ -185,7 +188,8 @@ class Search:
             return Answer(Verdict.OPEN, self._best([]))
         x = None
         for number, solution in enumerate(model.getSols()):
-            values = np.array([model.getSolVal(solution, v) for v in self._variables])
+            own = self._variables[: self._scaled.mip.columns]
+            values = np.array([model.getSolVal(solution, variable) for variable in own])
             if not number:
                 self._ended_at = self._scaled.outward(values)
             if (x := self._point(values)) is not None:

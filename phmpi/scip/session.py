@@ -1,6 +1,7 @@
 """SCIP models that are quiet, repeatable and quick to stop."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
@@ -24,6 +25,21 @@ def new_model() -> Model:
     model.setParam("misc/transsolsorig", False)  # else a reused model breaks ties its own way
     model.setParam("lp/threads", 1)
     return model
+
+
+def spare_sets(model: Model) -> None:
+    """Turn off what makes SCIP 10 fail on special ordered sets.
+
+    Both try to zero a member that presolve has fixed, or has replaced by a sum of other columns.
+    """
+    dives = {f"heuristics/{name}/freq": -1 for name in _dives()}
+    model.setParams({"presolving/donotmultaggr": True, **dives})
+
+
+@cache
+def _dives() -> list[str]:
+    names = (name.split("/") for name in Model().getParams() if name.endswith("diving/freq"))
+    return [name for _, name, _ in names]
 
 
 def make_interruptible(model: Model, should_stop: Callable[[], bool]) -> None:

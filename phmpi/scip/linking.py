@@ -1,0 +1,92 @@
+"""State a set with binaries, if its members' own bounds allow: SCIP then proves far more."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from phmpi.arrays import Floats
+from phmpi.scip.mip import Mip
+from phmpi.scip.sets import Sos, members
+from phmpi.scip.tighten import implied_bounds
+
+LEAST_REACH, MOST_REACH = 1e-3, 1e4  # of a member from zero, as a binary's coefficient
+
+
+@dataclass(frozen=True, eq=False)
+class Linked:
+    """A linked set has a binary for each place at which its nonzeros may start. These come last."""
+
+    mip: Mip
+    linked: tuple[Sos, ...] = ()
+
+    @staticmethod
+    def of(mip: Mip) -> "Linked":
+        """Return a program with the same optimum, in which only sets without bounds remain."""
+        if not mip.sets:
+            return Linked(mip)
+        lower, upper = _needed(mip, *implied_bounds(mip))
+        near = (np.maximum(-lower, upper) <= MOST_REACH).tolist()
+        real = [each for each in mip.sets if len(each.columns) > each.order]
+        linked = tuple(each for each in real if all(near[j] for j in each.columns))
+        wide = replace(mip, sets=tuple(e for e in real if not all(near[j] for j in e.columns)))
+        if not linked:
+            return Linked(wide)
+        inside = members(linked, mip.columns)
+        wide = replace(
+            wide, lower=np.where(inside, lower, mip.lower), upper=np.where(inside, upper, mip.upper)
+        )
+        wide = wide.with_columns(sum(map(_places, linked)), 1.0, integer=True)
+        return Linked(wide.with_rows(*_links(linked, wide, mip.columns), "set"), linked)
+
+    def extended(self, x: Floats) -> Floats:
+        """Return a solution of the original program as one of this."""
+        if not self.linked:
+            return x
+        chosen = [x]
+        for each in self.linked:
+            sums = np.convolve(np.abs(x[list(each.columns)]), np.ones(each.order), "valid")
+            chosen.append(np.arange(len(sums)) == sums.argmax())
+        return np.clip(np.concatenate(chosen), self.mip.lower, self.mip.upper)
+
+
+def _places(each: Sos) -> int:
+    return len(each.columns) - each.order + 1
+
+
+def _needed(mip: Mip, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Narrow the bounds of slacks, which cost nothing and ease one row, to what that can need."""
+    row, column = mip.entry_rows, mip.matrix.indices
+    sign = np.where(np.isinf(mip.lhs), 1.0, -1.0)
+    a, side = sign[row] * mip.matrix.data, np.where(sign > 0, mip.rhs, -mip.lhs)
+    most = a * np.where(a > 0, upper[column], lower[column])
+    one_sided = np.isinf(mip.lhs) != np.isinf(mip.rhs)
+    alone = (np.bincount(column, minlength=mip.columns) == 1) & (mip.cost == 0) & ~mip.integer
+    slack = alone[column] & one_sided[row] & (most == 0)
+    row, column, a = row[slack], column[slack], a[slack]
+    excess = np.bincount(mip.entry_rows, most, len(side))[row] - side[row]
+    need = np.maximum(0, excess) * (1 + 1e-9) / np.abs(a)
+    lower, upper = lower.copy(), upper.copy()
+    lower[column], upper[column] = np.maximum(lower[column], -need), np.minimum(upper[column], need)
+    return lower, upper
+
+
+def _links(sets: tuple[Sos, ...], mip: Mip, first: int) -> tuple[csr_array, Floats, Floats]:
+    """Return rows, with their sides, that choose one place and keep members elsewhere at zero."""
+    rows: list[tuple[dict[int, float], float, float]] = []
+    for each in sets:
+        places = range(first, first := first + _places(each))
+        rows.append((dict.fromkeys(places, 1.0), 1.0, 1.0))
+        for k, j in enumerate(each.columns):
+            own = places[max(0, k - each.order + 1) : k + 1]
+            for sign, reach in ((1.0, mip.upper[j]), (-1.0, -mip.lower[j])):
+                if reach > 0:
+                    rows.append(
+                        ({j: sign} | dict.fromkeys(own, -max(reach, LEAST_REACH)), -np.inf, 0)
+                    )
+    at, columns, values = zip(
+        *((i, j, value) for i, (terms, *_) in enumerate(rows) for j, value in terms.items()),
+        strict=True,
+    )
+    matrix = csr_array(coo_array((values, (at, columns)), (len(rows), mip.columns)))
+    return matrix, np.array([lhs for _, lhs, _ in rows]), np.array([rhs for *_, rhs in rows], float)

@@ -124,9 +124,7 @@ def solve(
     options = Options(folder, gap, time_limit, max_iterations, checkpoint_every, resume)
     team.work(lambda _: _check(problem, method, options, rho, out), [None])
     with in_keywords():
-        variant = team.work(lambda _: _variant(problem, samples, seed, cvar, cvar_weight), [None])[
-            0
-        ]
+        (variant,) = team.work(lambda p: _variant(p, samples, seed, cvar, cvar_weight), [problem])
     options = replace(options, gap=variant.gap(gap))
     values = risk = None
     log = Log(sys.stdout, in_python=True) if verbose else None

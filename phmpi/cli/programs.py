@@ -71,10 +71,8 @@ def _distribution(found: evaluation.Evaluation) -> list[tuple[str, str]]:
 
 
 def analyze(args: argparse.Namespace, team: Team) -> int:
-    log, variant = (
-        Log(sys.stdout if team.is_root else None),
-        Variant.checked(args.samples, args.seed),
-    )
+    log = Log(sys.stdout if team.is_root else None)
+    variant = Variant.checked(args.samples, args.seed)
     source = smps.read(args.study, team, variant)
     with result_folder(args.out, args.study.resolve().name, True, team) as folder:
         options = Options(folder, variant.gap(args.gap), resume=True)

@@ -127,9 +127,8 @@ def mean_program(source: Source, team: Team) -> Mip | None:
     moved = {name: getattr(base, name) + by for name, by in zip(VECTORS, changes, strict=True)}
     matrix = csr_array(base.matrix + sum(matrix for _, matrix in parts))
     sizes = abs(base.matrix) + sum(abs(matrix) for _, matrix in parts)
-    matrix = csr_array(
-        matrix.multiply(abs(matrix) > 1e-13 * sizes)
-    )  # a mean of 0, but for rounding
+    real = abs(matrix) > 1e-13 * sizes  # the other means are 0, but for rounding
+    matrix = csr_array(matrix.multiply(real))
     matrix.eliminate_zeros()
     return replace(base, offset=base.offset + float(offset[0]), matrix=matrix, **moved)
 

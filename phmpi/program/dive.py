@@ -115,9 +115,8 @@ def finish(
 
     answers = team.work(lambda row: bundles.solve(row, mips[row]), rows)
     best, bound = judged(answers, best)
-    if best.objective is None or best.objective - bound <= gap * best.yardstick.size(
-        best.objective
-    ):
+    cost = best.objective
+    if cost is None or cost - bound <= gap * best.yardstick.size(cost):
         return best, bound
     return judged(team.work(lambda row: bundles.prove(mips[row], answers[row]), rows), best)
 

@@ -23,6 +23,7 @@ CONFIDENCE = 0.95
 # Normal estimates would need only 0.975 for each end. Costs have long tails, which skew the means
 # of even large samples, and ten of those then pass that limit more often than they should.
 QUANTILE = 0.995
+ROUNDING = 1e-9  # samples of a few discrete outcomes may all agree, but for this
 REPLICATIONS = 10  # the user's own sample is the first; each goes with one batch of tests
 BATCH_FACTOR, LEAST_BATCH = 2, 50  # a batch's scenarios: times the sample's, and at the least
 REPLICATION, TEST = 1, 2  # random streams
@@ -96,7 +97,8 @@ def _estimate(values: Sequence[float], side: int) -> tuple[float | None, float |
     if len(values) < 2 or not np.isfinite(values).all():
         return None, None
     mean, error = np.mean(values), np.std(values, ddof=1) / math.sqrt(len(values))
-    return float(mean), float(mean + side * stdtrit(len(values) - 1, QUANTILE) * error)
+    reach = max(stdtrit(len(values) - 1, QUANTILE) * error, ROUNDING * abs(mean))
+    return float(mean), float(mean + side * reach)
 
 
 class Estimating:

@@ -1,6 +1,6 @@
 """Progressive hedging on a general program, from the first solves to the last word on the gap."""
 
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -30,6 +30,19 @@ LEAST_WAIT, MOST_WAIT = 3, 15
 SAID_EVERY = 25  # rounds of cuts
 
 
+@dataclass(frozen=True)
+class Facts:
+    """Equal on every rank."""
+
+    first_rho: float | None = None
+    no_start: bool = False  # a bundle alone gave no solution
+    planned: bool = False
+    closed: bool = False
+    wide: bool = False
+    closing: bool = False  # hedging has ended, and the search has taken over
+    bound_source: str | None = None
+
+
 class GeneralHedging:
     """A `Method` in four parts.
 
@@ -54,16 +67,10 @@ class GeneralHedging:
         self._cuts: Cuts | None = None
         self._hedging: CertifiedHedging | None = None
         self._closing = Extensive(bundles, MOST_NODES)
-        self._facts: dict[str, Any] = {
-            "first_rho": None,
-            "planned": False,
-            "closed": False,
-            "no_start": False,
-            "bound_source": None,
-        }
+        self._facts = Facts()
 
     def step(self, best: Certificate) -> Step:
-        if self._hedging is None and not self._facts["no_start"]:
+        if self._hedging is None and not self._facts.no_start:
             step, source = self._open(best), "scenarios alone"
         elif self._cuts is not None and not self._is_over(self._cuts, best):
             step, source = self._cut(self._cuts, best), "cuts"
@@ -75,34 +82,37 @@ class GeneralHedging:
             step, source = self._hedging.step(best), "Lagrangian"
         now = within_plan(step.best)
         wide = now.gap is None or (now.gap > WIDE and not self._bundles.has_integers)
-        news = {"planned": now.plan is not None, "closed": is_closed(now), "wide": wide}
-        self._facts = self._facts | news
+        self._note(planned=now.plan is not None, closed=is_closed(now), wide=wide)
         if now.bound is not None and (best.bound is None or now.bound > best.bound):
-            self._facts["bound_source"] = source
+            self._note(bound_source=source)
         return replace(step, best=now)
 
     def ending(self, gap_wanted: bool) -> Status | None:
         facts = self._facts
         if self._hedging is None:
-            status = Status.STALLED if facts["no_start"] else None
+            status = Status.STALLED if facts.no_start else None
         else:  # the bound is always taken as far as the certifier can take it
             status = self._hedging.ending(True)
-        short = facts.get("wide") or (gap_wanted and not facts["closed"])
-        unfinished = short or not facts["planned"]
-        if unfinished and self._closing.fits and self._closing.ending(True) is None:
-            return None
-        return status
+        short = facts.wide or (gap_wanted and not facts.closed)
+        unfinished = short or not facts.planned
+        return None if unfinished and self._can_search() else status
 
     def details(self) -> dict[str, Any]:
         opening = {"scip_solves": 0, "consensus_objective": None, "settled_stages": 0}
-        own = {"bundles": self._bundles.tree.scenarios, "bound_source": self._facts["bound_source"]}
+        own = {"bundles": self._bundles.tree.scenarios, "bound_source": self._facts.bound_source}
         return (opening if self._hedging is None else self._hedging.details()) | own
+
+    def _note(self, **changes: Any) -> None:
+        self._facts = replace(self._facts, **changes)
+
+    def _can_search(self) -> bool:
+        return self._closing.fits and self._closing.ending(True) is None
 
     def _search_is_due(self, hedging: CertifiedHedging, best: Certificate) -> bool:
         """The turns grow longer, and so come ever more rarely."""
         bundles, iterate, turns = self._bundles, hedging.hedging.iterate, self._closing.steps
         wait = LEAST_WAIT + bundles.size // (INTEGER_SIZE if bundles.has_integers else LINEAR_SIZE)
-        if wait > MOST_WAIT or self._closing.ending(True) or is_within(best, self._gap):
+        if wait > MOST_WAIT or not self._can_search() or is_within(best, self._gap):
             return False
         return iterate is not None and iterate.number >= wait + turns * (turns + 1) // 2
 
@@ -112,11 +122,11 @@ class GeneralHedging:
         return step if self._gap and is_within(step.best, self._gap) else Step(step.best)
 
     def _close(self, best: Certificate) -> Step:
-        step, said = self._closing.step(best), self._facts.get("closing")
-        self._facts = self._facts | {"closing": True}
-        return replace(
-            step, notes=() if said else ("hedging has ended: searching the extensive form",)
-        )
+        step = self._closing.step(best)
+        if self._facts.closing:
+            return step
+        self._note(closing=True)
+        return replace(step, notes=("hedging has ended: searching the extensive form",))
 
     def _is_over(self, cuts: Cuts, best: Certificate) -> bool:
         return cuts.progress.ended or is_within(best, self._gap)
@@ -134,13 +144,13 @@ class GeneralHedging:
         best = best.improved(bound=bundles.expected_bound([answer.bound for answer in alone]))
         found = [answer.x for answer in alone if answer.x is not None]
         if any(bundles.team.allgather(len(found) < len(alone))):
-            self._facts = self._facts | {"no_start": True}
+            self._note(no_start=True)
             return Step(best, notes=("a scenario's subproblem found no solution",))
         x = np.array([each[: bundles.hedged] for each in found]).reshape(bundles.shared.shape)
         best = best.improved(dive(bundles, x, "dive"))
         weight = scaling.weights(bundles, x)
         rho = scaling.first_rho(bundles, x, weight, best)
-        self._facts = self._facts | {"first_rho": rho}
+        self._note(first_rho=rho)
         self._hedging = self._engine(weight, Dual.start(bundles, found, rho), alone)
         if Cuts.suit(bundles):
             floors = np.array(bundles.gather([np.array(answer.bound) for answer in alone]))
@@ -154,20 +164,20 @@ class GeneralHedging:
         scale = weight if fixed is None else np.ones_like(weight)
         problem = Subproblems(bundles, tuple(scale[part] for part in bundles.averager.parts), alone)
         certifier = LagrangianCertifier(bundles, weight, dual, Progress())
-        hedging = Hedging(problem, bundles.team, fixed, first_rho=self._facts["first_rho"])
+        hedging = Hedging(problem, bundles.team, fixed, first_rho=self._facts.first_rho)
         return CertifiedHedging(hedging, certifier)
 
     def save(self) -> Snapshot:
-        own = Snapshot({"general": self._facts}) | self._closing.save()
+        own = Snapshot({"general": asdict(self._facts)}) | self._closing.save()
         own = own if self._cuts is None else own | self._cuts.save()
         return own if self._hedging is None else own | self._hedging.save()
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._facts, self._hedging = snapshot.values["general"], None
+        self._facts, self._hedging = Facts(**snapshot.values["general"]), None
         self._closing.restore(snapshot)
         self._cuts = None
         if "cuts" in snapshot.values:
             self._cuts = Cuts.restore(self._bundles, snapshot, snapshot.arrays["weight"] ** -0.5)
-        if self._facts["first_rho"] is not None:
+        if self._facts.first_rho is not None:
             self._hedging = self._engine(snapshot.arrays["weight"], Dual.restore(snapshot), None)
             self._hedging.restore(snapshot)

@@ -109,7 +109,7 @@ class Search:
             try:
                 model.optimize()
             except Exception as error:  # PySCIPOpt has no class for numerical trouble
-                if "LP solver" not in str(error):
+                if "LP solver" not in str(error) and "input data" not in str(error):
                     raise
                 return Answer(Verdict.DOUBTFUL, self._best([]))
         return self._read(model, nodes)

@@ -30,10 +30,12 @@ def new_model() -> Model:
 def spare_sets(model: Model) -> None:
     """Turn off what makes SCIP 10 fail on special ordered sets.
 
-    Both try to zero a member that presolve has fixed, or has replaced by a sum of other columns.
+    Its cuts from the sets' bounds can cut the optimum off. Its dives and its presolve end in an
+    error where they zero a member that is fixed, or that stands for a sum of other columns.
     """
     dives = {f"heuristics/{name}/freq": -1 for name in _dives()}
-    model.setParams({"presolving/donotmultaggr": True, **dives})
+    cuts = {f"constraints/SOS{order}/sepafreq": -1 for order in (1, 2)}
+    model.setParams({"presolving/donotmultaggr": True, **dives, **cuts})
 
 
 @cache

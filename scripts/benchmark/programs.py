@@ -41,18 +41,14 @@ def optima(args: argparse.Namespace, scratch: Path) -> None:
 
 
 def sslp(args: argparse.Namespace, scratch: Path) -> None:
-    """sslp_5_25_50 beside mpi-sppy. phmpi is timed to its exit, and the peer to a line of log."""
-    folder = args.smps / "sslp_5_25_50"
-
-    def show(name: str, run: Run) -> None:
-        reached = f"{run.seconds:.1f} s" if run.gap <= GAP else f"not in {TIME_LIMIT} s"
-        row(name, reached, f"{run.objective:.3f}", f"{run.bound:.3f}", f"{run.gap:.3%}")
-
+    """mpi-sppy on sslp_5_25_50, timed to a line of its log. `optima` has phmpi's own time."""
     header("Solver", f"To a proven {GAP:.1%}", "Plan", "Bound", "Gap")
-    show("phmpi", _solve(folder, "--gap", str(GAP)))
     for rho in PEER_RHOS:
-        flags = ["--smps-dir", str(folder), "--default-rho", str(rho)]
-        show(f"mpi-sppy, rho {rho}", time_sppy(flags, GAP, TIME_LIMIT))
+        flags = ["--smps-dir", str(args.smps / "sslp_5_25_50"), "--default-rho", str(rho)]
+        run = time_sppy(flags, GAP, TIME_LIMIT)
+        reached = f"{run.seconds:.1f} s" if run.gap <= GAP else f"not in {TIME_LIMIT} s"
+        figures = (f"{run.objective:.3f}", f"{run.bound:.3f}", f"{run.gap:.3%}")
+        row(f"mpi-sppy, rho {rho}", reached, *figures)
 
 
 def large(args: argparse.Namespace, scratch: Path) -> None:
@@ -66,10 +62,10 @@ def large(args: argparse.Namespace, scratch: Path) -> None:
         row(f"`{name}`", *spans, f"{(high - low) / abs(high):.2%}", covers, f"{run.seconds:.0f} s")
 
     header("Instance", "`--gap`", "Plan", "Bound", "Gap", "Whole run")
-    for gap in (0.01, 0.0):
+    for gap in (0.01, 1e-6):
         run = _solve(args.large / HARD, "--gap", str(gap))
         figures = (f"{run.objective:.3f}", f"{run.bound:.3f}", f"{run.gap:.3%}")
-        row(f"`{HARD}`", f"{gap:g}", *figures, f"{run.seconds:.1f} s")
+        row(f"`{HARD}`", f"{gap:f}".rstrip("0"), *figures, f"{run.seconds:.1f} s")
 
 
 def _solve(folder: Path, *flags: str) -> Run:

@@ -1,9 +1,11 @@
 """Random programs against optima that another solver finds from another formulation."""
 
+import json
+
 import pytest
 
 import phmpi
-from phmpi.program import bundles, certifier, extensive
+from phmpi.program import bundles, certifier, cuts, extensive, method
 from tests.program.random_programs import RandomProgram
 
 KINDS = ["BIC", "B", "C", "I", "BC"]
@@ -31,7 +33,9 @@ def test_the_extensive_form_is_exact(seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_hedging_reaches_the_gap_or_proves_infeasibility(seed):
+def test_hedging_reaches_the_gap_or_proves_infeasibility(seed, monkeypatch):
+    if seed % 2:  # as in a program too large to be searched early
+        monkeypatch.setattr(method, "MOST_WAIT", 0)
     random = RandomProgram(seed, 3, KINDS[seed % 5], most_children=2)
     result = phmpi.solve(random.program, gap=1e-4, verbose=False)
     if check(random, result) is not None:
@@ -73,7 +77,21 @@ def test_linear_programs_need_no_extensive_form(seed, monkeypatch):
     assert result.gap <= 1e-3
 
 
-def test_the_ascent_recovers_from_too_long_a_step():
+def test_the_ascent_recovers_from_too_long_a_step(monkeypatch):
+    monkeypatch.setattr(extensive, "MOST_EXTENSIVE", 0)
+    monkeypatch.setattr(cuts, "MOST_WIDTH", 0)
     random = RandomProgram(12, 2, "C")
     result = phmpi.solve(random.program, verbose=False)
     assert result.bound == pytest.approx(random.optimum(), rel=1e-4)
+
+
+def test_a_small_program_is_searched_whole_while_hedging_goes_on(tmp_path):
+    random = RandomProgram(0, 3, "BC", recourse=True)
+    for last in range(1, 7):
+        result = phmpi.solve(
+            random.program, max_iterations=last, out=tmp_path, resume=True, verbose=False
+        )
+        assert (result.gap <= 1e-6) == (last > method.LEAST_WAIT)
+    assert (result.status, result.iterations) == ("iteration_limit", 6)
+    assert result.objective == pytest.approx(check(random, result))
+    assert json.loads((tmp_path / "summary.json").read_text())["bound_source"] == "extensive form"

@@ -95,6 +95,11 @@ def test_a_sampler_gives_an_interval_apart_from_the_bound(brief, cvar, optimum):
     assert result.gap <= 1e-3 and result.bound != found.low
 
 
+def test_samples_that_agree_but_for_rounding_cover_their_optimum():
+    found = Evidence((0.1 + 0.2,) * 10, (0.1 + 0.2,) * 10, (0.0,) * 10).interval(50, 1)
+    assert found.low < 0.3 < found.high < found.low + 1e-8
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_each_end_is_a_one_sided_t_limit(sign):
     bounds, means = (3.0, 5.0, 4.5, 4.0), (6.0, 6.5, 5.0, 7.0)

@@ -45,7 +45,9 @@ def optimum(mip, active):
 
 
 @pytest.mark.parametrize("reach", [linking.MOST_REACH, -1])
-@pytest.mark.parametrize("seed", [*range(9), 29, 458, 464])  # SCIP's own cuts fail on the last three
+@pytest.mark.parametrize(
+    "seed", [*range(9), 29, 458, 464]
+)  # SCIP's own cuts fail on the last three
 def test_the_optimum_is_the_same_with_binaries_and_without(seed, reach, monkeypatch, capfd):
     monkeypatch.setattr(linking, "MOST_REACH", reach)
     plain, active = program(seed)

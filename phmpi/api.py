@@ -145,7 +145,8 @@ def solve(
         outcome = run(job, options, team, log, started=started, prepare=prepare)
         best = outcome.best
         if best.plan and job.figures:
-            values, risk = Values(bundles, best.plan), job.figures(best.plan).get("risk")
+            values = Values(bundles, best.plan)
+            risk = job.figures(best.plan)["risk"] if variant.risk else None
         if prepare and folder and best.plan and outcome.status != Status.INTERRUPTED:
             team.on_root(lambda: _report(folder))
     return Result(
@@ -198,6 +199,14 @@ def _check(problem: Any, method: str, options: Options, rho: float | None, out: 
         raise InputError(f"{problem}: not a folder of SMPS files. Read a study with load_study.")
     if method not in ("ph", "ef", "prices"):
         raise InputError(f"method must be 'ph', 'ef' or 'prices', not {method!r}")
+    check_numbers(options, rho)
+    if rho is not None and method != "ph":
+        raise InputError(f"rho is the penalty of the method ph, and {method} has none")
+    if out == "" or (out is None and (options.resume or options.checkpoint_every)):
+        raise InputError("results and checkpoints need a folder: name one as out")
+
+
+def check_numbers(options: Options, rho: float | None = None) -> None:
     for name, value, kind, least, below, wanted in (
         ("gap", options.gap, Real, 0, 1, "a fraction from 0 to below 1"),
         ("time_limit", options.time_limit, Real, 0, math.inf, "a number of seconds, 0 or more"),
@@ -207,10 +216,6 @@ def _check(problem: Any, method: str, options: Options, rho: float | None, out: 
     ):
         if value is not None and not (issubclass(type(value), kind) and least <= value < below):
             raise InputError(f"{name} must be {wanted}, not {value!r}")
-    if rho is not None and method != "ph":
-        raise InputError(f"rho is the penalty of the method ph, and {method} has none")
-    if out == "" or (out is None and (options.resume or options.checkpoint_every)):
-        raise InputError("results and checkpoints need a folder: name one as out")
 
 
 def _values(bundles: Bundles, plan: Plan) -> Decisions:

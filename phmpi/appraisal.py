@@ -4,10 +4,9 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
-from phmpi.api import in_keywords, source_of
+from phmpi.api import check_numbers, in_keywords, source_of
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
@@ -52,8 +51,7 @@ def analyze(
     Under `mpiexec`, every rank makes the same call.
     """
     team = world()
-    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
-        raise InputError(f"gap must be a fraction from 0 to below 1, not {gap!r}")
+    check_numbers(Options(gap=gap))
     with in_keywords():
         source, variant = _read(problem, samples, seed, team)
         options = Options(gap=variant.gap(gap))

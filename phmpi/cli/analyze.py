@@ -3,7 +3,6 @@
 import argparse
 import sys
 import textwrap
-from importlib import import_module
 
 from phmpi.cli import codes, followup, solve
 from phmpi.errors import Infeasible
@@ -26,7 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace, team: Team) -> int:
     if team.on_root(lambda: solve.is_smps(args.study)):
-        return import_module("phmpi.cli.programs").analyze(args, team)
+        from phmpi.cli import programs
+
+        return programs.analyze(args, team)
     solve.refuse_for_study(args, "samples", "seed")
     args.gap = GAP if args.gap is None else args.gap
     log = Log(sys.stdout if team.is_root else None)

@@ -4,7 +4,6 @@ import argparse
 import json
 from contextlib import suppress
 from dataclasses import asdict
-from importlib import import_module
 
 from phmpi.cli import codes, simulate, solve, values
 from phmpi.parallel.team import Team
@@ -42,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace, team: Team) -> int:
     if team.on_root(lambda: solve.is_smps(args.study)):
-        return import_module("phmpi.cli.programs").evaluate(args, team)
+        from phmpi.cli import programs
+
+        return programs.evaluate(args, team)
     study, policy, notes = team.on_root(lambda: _read(args))
     simulated = simulate.run(args, study, policy, team)
     feasible = team.on_root(lambda: _evaluate(args, study, policy, notes, simulated))

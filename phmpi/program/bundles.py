@@ -7,6 +7,7 @@ node, so only the stages down to that node are hedged. The rank count plays no p
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from phmpi.scip.mip import Mip
 from phmpi.scip.search import Answer, Effort, Search, Verdict
 from phmpi.scip.units import with_units
 from phmpi.tree import ScenarioTree
+
+T = TypeVar("T")
 
 FEWEST_BUNDLES = 16  # where there are that many scenarios
 BUNDLE_SIZE = 10_000  # in `Mip.size`: below this, a call to SCIP costs more than the solve
@@ -161,7 +164,7 @@ class Bundles:
         means = self.averager.average(x)
         return np.array([self.averager.along(means, b) for b in self.own]).reshape(x.shape)
 
-    def gather(self, rows: Sequence[Floats]) -> list[Floats]:
+    def gather(self, rows: Sequence[T]) -> list[T]:
         """Return every bundle's row, given this rank's. Collective."""
         blocks, size = self.team.allgather(list(rows)), self.team.size
         return [blocks[b % size][b // size] for b in range(self.tree.scenarios)]

@@ -70,8 +70,7 @@ class Cuts:
     @cached_property
     def _master(self) -> Master:
         own = [_first_stage(piece, self._width) for piece in self._bundles.pieces]
-        blocks, size = self._team.allgather(own), self._team.size
-        first = join([blocks[b % size][b // size] for b in range(len(self._group))]).mip
+        first = join(self._bundles.gather(own)).mip
         floor = np.bincount(self._group, self._share * self._floors).astype(np.float64)
         return Master(first, self._chance, floor, self._team.should_stop)
 
@@ -163,8 +162,7 @@ class Cuts:
             lambda row: self._recourses[row].at(x, self._bases[row]), range(len(bundles.own))
         )
         self._bases = np.array([basis for *_, basis in found], np.int8).reshape(self._bases.shape)
-        blocks = team.allgather([tangent for tangent, *_ in found])
-        taken = [blocks[b % team.size][b // team.size] for b in range(len(self._group))]
+        taken = bundles.gather([tangent for tangent, *_ in found])
         tangents = [tangent for tangent in taken if tangent is not None]
         self._note(rounds=self.progress.rounds + 1, ended=len(tangents) < len(taken))
         if self.progress.ended:

@@ -57,7 +57,6 @@ def _from_table(path: Path, sheet: str | None) -> Iterator[Entry]:
             table = table.keep(table.holds(stages, 1))
         numbers = table.numbers(values).tolist()
     except NeedsSetting as doubt:
-        remedy = "Name one with --sheet" if doubt.key == "sheet" else "Save it as plain UTF-8 CSV"
-        raise InputError(f"{doubt.cause}. {remedy}") from None
+        raise doubt.without_settings() from None
     places = map(table.place, range(len(numbers)))
     return zip(places, table.texts(names), numbers, strict=True)

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, csr_array
 from phmpi.arrays import Floats
 from phmpi.scip.mip import Mip
 from phmpi.scip.sets import Sos, members
-from phmpi.scip.tighten import implied_bounds
+from phmpi.scip.tighten import as_upper_limits, implied_bounds
 
 LEAST_REACH, MOST_REACH = 1e-3, 1e4  # of a member from zero, as a binary's coefficient
 
@@ -43,11 +43,9 @@ class Linked:
         """Return a solution of the original program as one of this."""
         if not self.linked:
             return x
-        chosen = [x]
-        for each in self.linked:
-            sums = np.convolve(np.abs(x[list(each.columns)]), np.ones(each.order), "valid")
-            chosen.append(np.arange(len(sums)) == sums.argmax())
-        return np.clip(np.concatenate(chosen), self.mip.lower, self.mip.upper)
+        sizes = np.abs(x).tolist()
+        chosen = [np.arange(_places(each)) == each.start(sizes) for each in self.linked]
+        return np.clip(np.concatenate([x, *chosen]), self.mip.lower, self.mip.upper)
 
 
 def _places(each: Sos) -> int:
@@ -57,10 +55,8 @@ def _places(each: Sos) -> int:
 def _needed(mip: Mip, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Narrow the bounds of slacks, which cost nothing and ease one row, to what that can need."""
     row, column = mip.entry_rows, mip.matrix.indices
-    sign = np.where(np.isinf(mip.lhs), 1.0, -1.0)
-    a, side = sign[row] * mip.matrix.data, np.where(sign > 0, mip.rhs, -mip.lhs)
+    one_sided, _, a, side = as_upper_limits(mip)
     most = a * np.where(a > 0, upper[column], lower[column])
-    one_sided = np.isinf(mip.lhs) != np.isinf(mip.rhs)
     alone = (np.bincount(column, minlength=mip.columns) == 1) & (mip.cost == 0) & ~mip.integer
     slack = alone[column] & one_sided[row] & (most == 0)
     row, column, a = row[slack], column[slack], a[slack]

@@ -186,9 +186,8 @@ class Search:
             return Answer(any_point.verdict if any_point.x is None else Verdict.UNBOUNDED)
         if status == "unknown":  # stopped before it began
             return Answer(Verdict.OPEN, self._best([]))
-        x = None
+        x, own = None, self._variables[: self._scaled.mip.columns]
         for number, solution in enumerate(model.getSols()):
-            own = self._variables[: self._scaled.mip.columns]
             values = np.array([model.getSolVal(solution, variable) for variable in own])
             if not number:
                 self._ended_at = self._scaled.outward(values)

@@ -14,6 +14,12 @@ class Sos(NamedTuple):
     order: int  # 1 or 2
     columns: tuple[int, ...]
 
+    def start(self, sizes: Sequence[float]) -> int:
+        """Return the place at which the largest neighbours start, given every column's size."""
+        own = [sizes[column] for column in self.columns]
+        sums = [sum(own[start : start + self.order]) for start in range(len(own))]
+        return sums.index(max(sums))
+
 
 def renumbered(sets: Iterable[Sos], new: Ints) -> tuple[Sos, ...]:
     """Return the sets, given each column's new number."""
@@ -31,11 +37,9 @@ def must_be_zero(sets: Sequence[Sos], x: Floats) -> Bools:
     """Return the columns that each set leaves out, if it keeps its largest values."""
     out: list[int] = []
     sizes = np.abs(x).tolist() if sets else []
-    for order, columns in sets:
-        own = [sizes[column] for column in columns]
-        sums = [sum(own[start : start + order]) for start in range(len(own))]
-        start = sums.index(max(sums))
-        out += columns[:start] + columns[start + order :]
+    for each in sets:
+        start = each.start(sizes)
+        out += each.columns[:start] + each.columns[start + each.order :]
     zero = np.zeros(len(x), bool)
     zero[out] = True
     return zero

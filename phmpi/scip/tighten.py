@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from phmpi.arrays import Floats
+from phmpi.arrays import Bools, Floats
 from phmpi.scip.mip import Mip
 from phmpi.scip.sets import members
 
@@ -40,12 +40,17 @@ def implied_bounds(mip: Mip) -> tuple[Floats, Floats]:
     return lower, upper
 
 
+def as_upper_limits(mip: Mip) -> tuple[Bools, Floats, Floats, Floats]:
+    """Return which rows have one side, and the signs, entries and sides that make them ≤ rows."""
+    sign = np.where(np.isinf(mip.lhs), 1.0, -1.0)
+    entries, side = sign[mip.entry_rows] * mip.matrix.data, np.where(sign > 0, mip.rhs, -mip.lhs)
+    return np.isinf(mip.lhs) != np.isinf(mip.rhs), sign, entries, side
+
+
 def without_big_m(mip: Mip, lower: Floats, upper: Floats) -> Mip:
     """Cut each big M down to what switches its row off, given the implied bounds."""
     row, column, count = mip.entry_rows, mip.matrix.indices, len(mip.lhs)
-    one_sided = np.isinf(mip.lhs) != np.isinf(mip.rhs)
-    sign = np.where(np.isinf(mip.lhs), 1.0, -1.0)
-    a, side = sign[row] * mip.matrix.data, np.where(sign > 0, mip.rhs, -mip.lhs)
+    one_sided, sign, a, side = as_upper_limits(mip)
     least = -mip.row_maxima(-np.abs(a) * mip.units[column], -np.inf)
     end = np.where(a > 0, upper[column], lower[column])
     bounded = one_sided & (np.bincount(row, np.isinf(end), count) == 0)

@@ -21,6 +21,11 @@ class NeedsSetting(InputError):
     def setting(self) -> str:
         return f"{self.key} = {toml_value(self.example)}"
 
+    def without_settings(self) -> InputError:
+        """Return the error for a table that the command line names, and no study file."""
+        remedy = "Name one with --sheet" if self.key == "sheet" else "Save it as UTF-8 CSV"
+        return InputError(f"{self.cause}. {remedy}")
+
 
 def toml_value(value: object) -> str:
     """Write a string, number, list or dictionary as TOML, on one line."""

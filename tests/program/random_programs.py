@@ -5,8 +5,15 @@ from pyscipopt import Model, quicksum
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import phmpi
+from phmpi.program import certifier, extensive
 
 WIDTH, ROWS = 3, 2
+
+
+def without_the_extensive_form(monkeypatch):
+    monkeypatch.setattr(extensive, "MOST_DISPUTED", 0)
+    monkeypatch.setattr(extensive, "MOST_EXTENSIVE", 0)
+    monkeypatch.setattr(certifier, "MOST_EXTENSIVE", 0)
 
 
 def minimum(cost, matrix, limit, integer, bounds):

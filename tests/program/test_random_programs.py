@@ -5,8 +5,8 @@ import json
 import pytest
 
 import phmpi
-from phmpi.program import bundles, certifier, cuts, extensive, method
-from tests.program.random_programs import RandomProgram
+from phmpi.program import bundles, cuts, extensive, method
+from tests.program.random_programs import RandomProgram, without_the_extensive_form
 
 KINDS = ["BIC", "B", "C", "I", "BC"]
 
@@ -68,9 +68,7 @@ def test_bundles_change_nothing_but_the_work(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", [2, 12, 27, 37])
 def test_linear_programs_need_no_extensive_form(seed, monkeypatch):
-    monkeypatch.setattr(extensive, "MOST_DISPUTED", 0)
-    monkeypatch.setattr(extensive, "MOST_EXTENSIVE", 0)
-    monkeypatch.setattr(certifier, "MOST_EXTENSIVE", 0)
+    without_the_extensive_form(monkeypatch)
     random = RandomProgram(seed, 2 + seed % 3, "C", recourse=True)
     result = phmpi.solve(random.program, gap=1e-3, verbose=False)
     assert check(random, result) is not None

@@ -6,8 +6,7 @@ from pyscipopt import Model
 from scipy.optimize import Bounds
 
 import phmpi
-from phmpi.program import certifier, extensive
-from tests.program.random_programs import RandomProgram, minimum
+from tests.program.random_programs import RandomProgram, minimum, without_the_extensive_form
 
 KINDS = ["C", "BIC", "B"]
 DEMANDS = [22, 77, 13, 37, 20, 68, 62, 65, 88, 53]
@@ -37,12 +36,6 @@ def tail_mean(costs, chance, level):
     order = np.argsort(-costs)
     taken = np.diff(np.minimum(np.append(0, chance[order].cumsum()), 1 - level))
     return taken @ costs[order] / (1 - level)
-
-
-def without_the_extensive_form(monkeypatch):
-    monkeypatch.setattr(extensive, "MOST_DISPUTED", 0)
-    monkeypatch.setattr(extensive, "MOST_EXTENSIVE", 0)
-    monkeypatch.setattr(certifier, "MOST_EXTENSIVE", 0)
 
 
 @pytest.mark.parametrize("seed", range(9))

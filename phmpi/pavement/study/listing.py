@@ -193,8 +193,7 @@ def open_listed(path: Path, sheet: str | None, wanted: Callable[[str], bool]) ->
     try:
         return open_table(Path(), TableFile(file=str(path), sheet=sheet), wanted)
     except NeedsSetting as doubt:
-        remedy = "Name one with --sheet" if doubt.key == "sheet" else "Save it as UTF-8 CSV"
-        raise InputError(f"{doubt.cause}. {remedy}") from None
+        raise doubt.without_settings() from None
 
 
 def year_number(text: str) -> int | None:

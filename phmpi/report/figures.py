@@ -24,8 +24,9 @@ from phmpi.report.standing import Standing
 from phmpi.report.wording import Table, Wording, capital, figure
 
 BACKLOG = (
-    "The backlog is what is still poor after a year's work. Clearing it is costed at that year's "
-    "prices, with the cheapest treatment that suits each {} and lifts it out of poor."
+    "The backlog is what is still poor after a year's work. Clearing it is costed in today's "
+    "money, at the first year's prices, with the cheapest treatment that suits each {} and lifts "
+    "it out of poor."
 )
 
 

@@ -18,7 +18,7 @@ class Backlog:
 
     sections: Floats
     length_km: Floats
-    cost: Floats  # at that year's prices
+    cost: Floats  # at the first year's prices, so that years can be compared
     uncosted: Floats  # sections that no treatment of the study lifts out of poor
 
 
@@ -52,12 +52,12 @@ class BacklogTally:
         fresh = np.flatnonzero(np.diff(keys[:, order], prepend=-1).any(axis=0))
         chance = np.add.reduceat(chance[order], fresh)
         section, value, family = (each[order[fresh]] for each in (section, value, family))
-        cost = self._cheapest_cure(max(place - 1, 0), section, value, family)
+        cost = self._cheapest_cure(section, value, family)
         cured, length = np.isfinite(cost), self.study.network.length_km[section]
         parts = (np.ones(len(cost)), length, np.where(cured, cost, 0), ~cured)
         self._totals[place] += [chance @ part for part in parts]
 
-    def _cheapest_cure(self, year: int, section: Ints, value: Floats, family: Ints) -> Floats:
+    def _cheapest_cure(self, section: Ints, value: Floats, family: Ints) -> Floats:
         """Return the cost of the cheapest treatment that ends each case's being poor.
 
         One that suits the case comes first. Waits and limits on uses are set aside, since they put
@@ -68,7 +68,7 @@ class BacklogTally:
         suited = any_other = np.full(len(section), np.inf)
         for k in range(1, len(study.treatments)):
             cures = rating(study, advance(study, now, zeros + k, 0.0)) != POOR
-            cost = np.where(cures, spending(study, year, now, zeros + k), np.inf)
+            cost = np.where(cures, spending(study, 0, now, zeros + k), np.inf)
             suits = study.suits[k, family] & self._ever_allowed[section, k]
             within = suits.copy()
             for j, index in enumerate(study.indices):

@@ -5,8 +5,7 @@ import os
 import re
 import sys
 import time
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import InitVar, dataclass, field, replace
 from functools import partial
@@ -14,28 +13,22 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal
 
-from phmpi import smps
+from phmpi import driver, smps
 from phmpi.errors import InputError
 from phmpi.hedging.penalty import MOST_RHO
 from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
 from phmpi.pavement.model import study as general
-from phmpi.pavement.model.format1 import Study, to_general, to_public
-from phmpi.pavement.study.first_year import refuse_roughening
+from phmpi.pavement.model.format1 import Study, as_it_stands, to_public
 from phmpi.problem import Plan
-from phmpi.program.bundles import Bundles
 from phmpi.program.interval import Interval
-from phmpi.program.job import build_bundles, job_for
 from phmpi.program.modelling import Program, as_source
 from phmpi.program.policy import named
 from phmpi.program.source import Source
 from phmpi.program.values import Values
 from phmpi.program.variant import PLAIN, Variant
-from phmpi.run.files import explained
-from phmpi.run.folder import claimed
 from phmpi.run.log import Log
-from phmpi.run.loop import run
-from phmpi.run.method import Job, Options, Status
+from phmpi.run.method import Options, Outcome, Status
 
 Decisions = tuple[Mapping[str, Mapping[str, Any]], ...]
 
@@ -126,43 +119,46 @@ def solve(
     with in_keywords():
         (variant,) = team.work(lambda p: _variant(p, samples, seed, cvar, cvar_weight), [problem])
     options = replace(options, gap=variant.gap(gap))
-    values = risk = None
-    log = Log(sys.stdout, in_python=True) if verbose else None
-    with in_keywords(), claimed(folder, resume, team):
+    request = driver.Request(method, options, rho, started)
+    log = Log(sys.stdout if verbose and team.is_root else None, in_python=True)
+    with in_keywords():
         if isinstance(problem, Study):
-            study = _as_it_stands(problem)
-            if not resume:
-                refuse_roughening(study)
-            job, read = _study_job(study, method, team, rho, gap), partial(_treatments, study)
-            prepare: Callable[[Path], None] | None = partial(_save_study, study)
-        else:
-            bundles = build_bundles(source_of(problem, team, variant), method, team)
-            job, read = job_for(bundles, method, rho, options), partial(_values, bundles)
-            prepare = None
-        if team.is_root and not verbose:
-            for warning in job.warnings:
-                warnings.warn(warning, stacklevel=2)
-        outcome = run(job, options, team, log, started=started, prepare=prepare)
-        best = outcome.best
-        if best.plan and job.figures:
-            values = Values(bundles, best.plan)
-            risk = job.figures(best.plan)["risk"] if variant.risk else None
-        if prepare and folder and best.plan and outcome.status != Status.INTERRUPTED:
-            team.on_root(lambda: _report(folder))
+            return _solve_study(as_it_stands(problem), request, team, log)
+        read = partial(source_of, problem, team, variant)
+        bundles, job, outcome = driver.solve_program(read, request, team, log, quiet=not verbose)
+        result = replace(_result(outcome, team, job.sign), warnings=job.warnings)
+        if (plan := outcome.best.plan) is None:
+            return result
+        stages = range(bundles.source.tree.stages)
+        return replace(
+            result,
+            decisions=tuple(dict(named(bundles, plan, stage)) for stage in stages),
+            risk=job.figures(plan)["risk"] if job.figures and variant.risk else None,
+            _values=Values(bundles, plan),
+        )
+
+
+def _solve_study(study: general.Study, request: driver.Request, team: Team, log: Log) -> Result:
+    outcome = driver.solve_study(study, request, team, log)
+    result = _result(outcome, team)
+    plan = outcome.best.plan
+    return result if plan is None else replace(result, decisions=_treatments(study, plan))
+
+
+def _result(outcome: Outcome, team: Team, sign: float = 1.0) -> Result:
+    """Return how a run ended, without its decisions."""
+    best = outcome.best
     return Result(
         status=outcome.status,
-        objective=None if best.objective is None else job.sign * best.objective + 0.0,
-        bound=None if best.bound is None else job.sign * best.bound + 0.0,
+        objective=None if best.objective is None else sign * best.objective + 0.0,
+        bound=None if best.bound is None else sign * best.bound + 0.0,
         gap=best.gap,
-        decisions=() if best.plan is None else read(best.plan),
+        decisions=(),
         iterations=outcome.iterations,
         seconds=outcome.seconds,
         message=outcome.message,
         rank=team.rank,
-        warnings=job.warnings,
         interval=Interval(**found) if (found := outcome.details.get("interval")) else None,
-        risk=risk,
-        _values=values,
     )
 
 
@@ -218,24 +214,6 @@ def check_numbers(options: Options, rho: float | None = None) -> None:
             raise InputError(f"{name} must be {wanted}, not {value!r}")
 
 
-def _values(bundles: Bundles, plan: Plan) -> Decisions:
-    return tuple(dict(named(bundles, plan, t)) for t in range(bundles.source.tree.stages))
-
-
-def _as_it_stands(study: Study) -> general.Study:
-    """Return the study to solve, with any edits to the arrays of a format 1 study."""
-    known = to_general(study)
-    return to_general(replace(study)) if known.format == 1 else known
-
-
-def _study_job(
-    study: general.Study, method: Any, team: Team, rho: float | None, gap: float | None
-) -> Job:
-    from phmpi.pavement.solving.job import make_job as make_study_job
-
-    return make_study_job(study, method, team, rho, gap, advise=True)
-
-
 def _treatments(study: general.Study, plan: Plan) -> Decisions:
     from phmpi.pavement.model.outcomes import scenario_tree
 
@@ -247,17 +225,3 @@ def _treatments(study: general.Study, plan: Plan) -> Decisions:
         }
         for nodes, chosen in zip(scenario_tree(study.years).node_names, plan.decisions, strict=True)
     )
-
-
-def _save_study(study: general.Study, folder: Path) -> None:
-    from phmpi.report import save_study
-
-    with explained(folder):
-        save_study(study, folder)
-
-
-def _report(folder: Path) -> None:
-    from phmpi.report import build_reports
-
-    with explained(folder):
-        build_reports(folder)

@@ -3,11 +3,16 @@
 import csv
 import re
 import shutil
+from dataclasses import replace
 
+import openpyxl
 import pytest
 from pyscipopt import Model
 
 import phmpi
+from phmpi.cli.main import main
+from phmpi.pavement.records.parts import flatten
+from phmpi.pavement.records.store import read_study
 from phmpi.run.cells import from_text
 from tests.launch import ROOT, python
 from tests.report.folders import CITY, awkward_study
@@ -273,7 +278,57 @@ def test_a_tuple_that_adds_a_stage_is_warned_of():
 
 def test_errors_name_keywords_and_not_flags(tmp_path):
     solve(newsvendor, out=tmp_path, method="ef")
-    with pytest.raises(phmpi.InputError, match=r"Add resume=True .* with out=, or"):
+    with pytest.raises(phmpi.InputError, match=r"Add resume=True .* with out=$"):
         solve(newsvendor, out=tmp_path)
     with pytest.raises(phmpi.InputError, match=r"another out=$"):
         solve(newsvendor, out=tmp_path, resume=True)
+
+
+def labelled_study(folder):
+    """Write the small study of format 1, with a street and a ward for each section."""
+    header, *rows = (ROOT / "tests/data/small.csv").read_text().splitlines()
+    rows = [f"{row},Street {n},Ward {n % 2}" for n, row in enumerate(rows)]
+    (folder / "small.csv").write_text("\n".join([f"{header},Street,Ward", *rows]))
+    return shutil.copy(ROOT / "tests/data/small.toml", folder)
+
+
+def timeless(folder):
+    """Return all that a result folder's files hold, but for the seconds that the run took."""
+    found = {}
+    for path in folder.iterdir():
+        if path.suffix == ".xlsx":
+            text = repr([list(sheet.values) for sheet in openpyxl.load_workbook(path)])
+        elif path.name == "study.h5":
+            text = repr(dict(flatten(read_study(folder))))
+        elif path.name == "summary.json":
+            text = re.sub(r'(seconds|_mb)": [\d.]+', "", path.read_text())
+        elif path.name == "history.csv":
+            text = re.sub(r"[\d.]+\n", "", path.read_text())
+        else:
+            text = "" if path.name.startswith((".", "checkpoint")) else path.read_text("utf-8")
+        found[path.name] = re.sub(r"[\d.]+ (s|seconds?)\b", "", text)
+    return found
+
+
+@pytest.mark.parametrize("kind", ["format 1", "format 2", "program"])
+def test_python_and_the_command_line_write_the_same_folder(kind, tmp_path):
+    if kind == "program":
+        problem = path = ROOT / "tests/data/released/v1/inputs/lots"
+    else:
+        path = labelled_study(tmp_path) if kind == "format 1" else awkward_study(tmp_path, CITY)
+        problem = phmpi.load_study(path)
+    assert main([str(path), "--max-iterations", "2", "--out", str(tmp_path / "command")]) == 0
+    phmpi.solve(problem, max_iterations=2, out=tmp_path / "python", verbose=False)
+    written, expected = timeless(tmp_path / "python"), timeless(tmp_path / "command")
+    assert [name for name in written | expected if written.get(name) != expected.get(name)] == []
+    assert kind != "format 1" or ",Street 3," in written["likely_programme.csv"]
+
+
+def test_labels_follow_their_sections_into_a_variant_of_a_study(tmp_path):
+    study = phmpi.load_study(labelled_study(tmp_path))
+    ids = ("new", *study.network.ids[:0:-1])
+    variant = replace(study, network=replace(study.network, ids=ids))
+    phmpi.solve(variant, method="prices", gap=0.5, out=tmp_path / "out", verbose=False)
+    with (tmp_path / "out/likely_programme.csv").open(encoding="utf-8-sig") as file:
+        streets = {row["Section"]: row["Street"] for row in csv.DictReader(file)}
+    assert streets == {"new": ""} | {f"S00{n + 1}": f"Street {n}" for n in range(1, 6)}

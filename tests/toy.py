@@ -94,10 +94,13 @@ if __name__ == "__main__":
 
     from phmpi.cli.main import main
 
-    def make_job(folder, method, team, *settings):
+    def job_for(team, *settings):
         return faulty_job(team, planted[0], int(planted[1]), int(planted[2]))
 
-    sys.modules["phmpi.smps"] = SimpleNamespace(make_job=make_job)
+    sys.modules["phmpi.smps"] = SimpleNamespace(read=lambda *_: None)
+    sys.modules["phmpi.program.job"] = SimpleNamespace(
+        build_bundles=lambda source, method, team: team, job_for=job_for
+    )
     planted = sys.argv[1:4]
     sys.argv[1:4] = ["."]
     sys.exit(main())

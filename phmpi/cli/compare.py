@@ -4,8 +4,8 @@ import argparse
 
 from phmpi.cli import values
 from phmpi.cli.answer import answer
-from phmpi.errors import InputError
 from phmpi.parallel.team import Team
+from phmpi.run.files import create, refuse_existing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,16 +20,16 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _compare(args: argparse.Namespace) -> str:
-    from phmpi.report.columns import transposed, write_csv
+    from phmpi.report.columns import as_csv, transposed
     from phmpi.report.comparing import HEADER, Run, matched, moves, summary
 
-    if args.out and args.out.exists():
-        raise InputError(f"{args.out} exists already; name a new file with --out")
+    if args.out:
+        refuse_existing(args.out)
     first, second = Run(args.first), Run(args.second)
     shared = matched(first, second)
     moved = moves(first, second, shared)
     lines = summary(first, second, shared, moved)
     if args.out:
-        write_csv(args.out, transposed(HEADER, moved))
+        create(args.out, as_csv(transposed(HEADER, moved)))
         lines += ["", f"Wrote {args.out}"]
     return "\n".join(lines)

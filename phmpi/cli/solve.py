@@ -1,24 +1,21 @@
 """`phmpi solve`: find a plan for a study file or a folder of SMPS files."""
 
 import argparse
-import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
+from phmpi import driver
 from phmpi.cli import codes, values
 from phmpi.errors import Infeasible, InputError
 from phmpi.hedging.penalty import MOST_RHO
 from phmpi.parallel.team import Team
-from phmpi.pavement.model.study import Study
 from phmpi.pavement.study import BUNDLED, load_study, locate
-from phmpi.pavement.study.first_year import refuse_roughening
-from phmpi.run.files import explained
 from phmpi.run.folder import claimed, claimed_in_series
 from phmpi.run.log import Log
-from phmpi.run.loop import run
-from phmpi.run.method import Job, Options, Outcome, Status
+from phmpi.run.method import Options, Outcome, Status
 
 BUNDLED_STUDY = BUNDLED / "case251.toml"
 
@@ -95,73 +92,28 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _solve_smps(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
+    from phmpi import smps
     from phmpi.program.variant import Variant
-    from phmpi.smps import make_job
 
     variant = Variant.checked(args.samples, args.seed, args.cvar, args.cvar_weight)
     args.gap = variant.gap(args.gap)
-    with result_folder(args.out, args.input.resolve().name, args.resume, team) as folder:
-        with log.if_slow("Reading the files and building the scenarios ..."):
-            job = make_job(args.input, args.method, team, args.rho, variant, _options(args, folder))
-        return _run(job, args, folder, team, log)
-
-
-def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
-    def save(folder: Path) -> None:
-        from phmpi.report import save_study
-
-        with explained(folder):
-            save_study(study, folder)
-
-    from phmpi.pavement.solving.job import make_job
-
-    refuse_for_study(args, "samples", "seed", "cvar", "cvar_weight")
-    study = team.on_root(lambda: load_study(args.input))
-    if not args.resume:
-        refuse_roughening(study)
-    with result_folder(args.out, args.input.stem, args.resume, team) as folder:
-        with log.if_slow("Preparing the study; the first run also compiles the solver ..."):
-            job = make_job(study, args.method, team, args.rho, args.gap, advise=True)
-        outcome = _run(job, args, folder, team, log, save)
-        if outcome.best.plan is not None:
-            team.on_root(lambda: _report(folder, study, outcome, log))
+    read = partial(smps.read, args.input, team, variant)
+    request = _request(args, args.input.resolve().name)
+    _, _, outcome = driver.solve_program(read, request, team, log)
     return outcome
 
 
-def _run(
-    job: Job,
-    args: argparse.Namespace,
-    folder: Path,
-    team: Team,
-    log: Log,
-    prepare: Callable[[Path], None] | None = None,
-) -> Outcome:
-    return run(job, _options(args, folder), team, log, started=args.started, prepare=prepare)
+def _solve_study(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
+    refuse_for_study(args, "samples", "seed", "cvar", "cvar_weight")
+    study = team.on_root(lambda: load_study(args.input))
+    return driver.solve_study(study, _request(args, args.input.stem), team, log)
 
 
-def _options(args: argparse.Namespace, folder: Path) -> Options:
-    return Options(
-        folder, args.gap, args.time_limit, args.max_iterations, args.checkpoint_every, args.resume
+def _request(args: argparse.Namespace, name: str) -> driver.Request:
+    options = Options(
+        args.out, args.gap, args.time_limit, args.max_iterations, args.checkpoint_every, args.resume
     )
-
-
-def _report(folder: Path, study: Study, outcome: Outcome, log: Log) -> None:
-    if outcome.status == Status.INTERRUPTED:  # a scheduler's kill may be seconds away
-        log.fact("For a report", f"run: phmpi report {shlex.quote(str(folder))}")
-        return
-    from phmpi.report import build_reports, dearest_rules, missed_targets
-
-    assert outcome.best.plan is not None
-    facts = {
-        "Soft targets": missed_targets(study, outcome.best.plan.decisions),
-        "Dearest rules": dearest_rules(study, outcome.details),
-    }
-    for label, lines in facts.items():
-        for line, text in enumerate(lines):
-            log.fact("" if line else label, text)
-    with explained(folder):
-        build_reports(folder, outcome.best.plan.decisions)
-    log.fact("Report", str(folder / "report.html"))
+    return driver.Request(args.method, options, args.rho, args.started, name)
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from phmpi.program import risk
 from phmpi.program.bundles import Bundles
 from phmpi.program.policy import write_policy, write_scenarios
 
+SCENARIOS = "scenarios.csv"
+
 
 class Readout:
     """`figures` is collective, and gathers the scenarios' costs for rank 0 to `write` after it."""
@@ -30,7 +32,7 @@ class Readout:
     def write(self, plan: Plan, folder: Path) -> None:
         write_policy(self._bundles, plan, folder)
         objectives = (self._source.sign * self._costs).tolist()
-        write_scenarios(self._source, objectives, folder / "scenarios.csv")
+        write_scenarios(self._source, objectives, folder / SCENARIOS)
 
 
 def findings(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -4,7 +4,27 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from phmpi.errors import InputError
 from phmpi.pavement.model.study import Policy, Study
+from phmpi.report.names import GEOJSON, PROGRAMME, PROJECTS, REPORT, WORK_LIST, WORKBOOK
+from phmpi.run.folder import RESULTS
+
+
+def files_at_stake(study: Study, folder: Path) -> list[str]:
+    """Return the names that a study's results take in a folder, less a study stored there."""
+    from phmpi.pavement.records.results import ANALYSIS, SWEEP
+    from phmpi.pavement.records.store import STUDY, read_study
+
+    taken = [*RESULTS, ANALYSIS, SWEEP, REPORT, WORKBOOK, WORK_LIST, PROGRAMME]
+    if study.network.pieces:
+        taken.append(PROJECTS)
+    if any(study.network.geometry or ()):
+        taken.append(GEOJSON)
+    try:
+        read_study(folder)  # all that an earlier release leaves, if it is killed at its start
+    except InputError:
+        taken.append(STUDY)
+    return taken
 
 
 def save_study(study: Study, folder: Path) -> None:

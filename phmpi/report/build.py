@@ -8,8 +8,9 @@ from phmpi.pavement.records.results import read_results
 from phmpi.report import lists
 from phmpi.report.columns import write_csv
 from phmpi.report.geometry import write_geojson
+from phmpi.report.names import PROGRAMME, PROJECTS, WORK_LIST
 from phmpi.report.page.render import write_page
-from phmpi.report.projects import PROJECTS, project_columns
+from phmpi.report.projects import project_columns
 from phmpi.report.review import review
 from phmpi.report.workbook import write_workbook
 
@@ -26,8 +27,8 @@ def build(folder: Path, written: Policy | None = None) -> None:
         return
     plan = review(results, policy)
     write_page(results, plan)
-    write_csv(folder / lists.WORK_LIST, lists.by_node(study, plan))
-    write_csv(folder / lists.PROGRAMME, programme := lists.programme(study, plan))
+    write_csv(folder / WORK_LIST, lists.by_node(study, plan))
+    write_csv(folder / PROGRAMME, programme := lists.programme(study, plan))
     if pieces := study.network.pieces:
         write_csv(folder / PROJECTS, project_columns(study, pieces))
     if any(study.network.geometry or ()):

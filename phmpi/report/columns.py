@@ -1,6 +1,7 @@
 """Tables of numbers and text, which the workbook and the CSV files share."""
 
 import csv
+import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from phmpi.arrays import Array, Ints
-from phmpi.pavement.records.files import replacing
 from phmpi.run.cells import as_text
+from phmpi.run.files import replacing
 
 PLAIN, WHOLE, DECIMAL, SHARE = "General", "#,##0", "#,##0.00", "0.0%"  # a spreadsheet's formats
 TEXT, PROSE = "text", "prose"  # a name, which stays text when it is edited; words that wrap
@@ -58,6 +59,10 @@ class Sheet:
     filtered: bool = False
     hidden: bool = False
 
+    @property
+    def rows(self) -> int:
+        return max((len(column.cells) for column in self.columns), default=0)
+
 
 def transposed(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> list[Column]:
     """Return the columns of some rows, which may stop short of the header."""
@@ -68,11 +73,17 @@ def transposed(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> list[Co
 
 
 def write_csv(path: Path, columns: Sequence[Column]) -> None:
-    """Write UTF-8 with a byte-order mark, so that spreadsheets read any alphabet."""
-    with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(as_text(column.heading) for column in columns)
-        writer.writerows(zip(*map(_written, columns), strict=True))
+    with replacing(path) as draft:
+        draft.write_bytes(as_csv(columns))
+
+
+def as_csv(columns: Sequence[Column]) -> bytes:
+    """Return UTF-8 with a byte-order mark, so that spreadsheets read any alphabet."""
+    text = io.StringIO(newline="")
+    writer = csv.writer(text)
+    writer.writerow(as_text(column.heading) for column in columns)
+    writer.writerows(zip(*map(_written, columns), strict=True))
+    return text.getvalue().encode("utf-8-sig")
 
 
 def _written(column: Column) -> list[str]:

@@ -11,12 +11,12 @@ import numpy as np
 from phmpi.arrays import Floats, Ints
 from phmpi.pavement.model.replay import rating, today
 from phmpi.pavement.model.study import Study
-from phmpi.pavement.records.files import replacing
 from phmpi.report import headline
+from phmpi.report.names import GEOJSON
 from phmpi.report.review import Review
 from phmpi.report.wording import Wording
+from phmpi.run.files import replacing
 
-GEOJSON = "plan.geojson"
 CONDITIONS = ("good", "fair", "poor")
 GRID = 60_000  # steps across the map, which fit in 16 bits
 MOST_POINTS = 250_000

@@ -11,8 +11,6 @@ from phmpi.report.columns import DECIMAL, SHARE, TEXT, WHOLE, Coded, Column
 from phmpi.report.review import Review
 from phmpi.report.wording import Wording, capital
 
-WORK_LIST, PROGRAMME = "work_list.csv", "likely_programme.csv"
-
 
 def this_year(study: Study, plan: Review) -> list[Column]:
     """Return a row for each job of the first year."""

@@ -4,8 +4,6 @@ from phmpi.pavement.model.study import Pieces, Study
 from phmpi.report.columns import DECIMAL, TEXT, Coded, Column
 from phmpi.report.wording import Wording
 
-PROJECTS = "projects.csv"
-
 
 def project_columns(study: Study, pieces: Pieces) -> list[Column]:
     """Return a row for each of the inventory's sections."""

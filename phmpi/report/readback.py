@@ -1,6 +1,5 @@
 """Read a plan to evaluate: any of our own files, or an agency's programme as it was saved."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,21 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from phmpi.errors import InputError
-from phmpi.pavement.model.outcomes import scenario_tree
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.records.policy import read_policy
 from phmpi.pavement.records.results import read_results
 from phmpi.pavement.records.store import digest
-from phmpi.pavement.study.finder import Finder
 from phmpi.pavement.study.listing import Layout, Listing, open_listed, year_number
 from phmpi.report import workbook
+from phmpi.report.filling import Entry, Filling
+from phmpi.report.names import WORKBOOK
 from phmpi.report.wording import Wording, count
-from phmpi.tables.messages import listing, quoted
+from phmpi.report.workbook import THIS_YEAR
+from phmpi.run import manifest
+from phmpi.tables.messages import quoted
 from phmpi.tables.table import Table
+from phmpi.tables.workbook import sheet_names
 
 FIRST_CALENDAR_YEAR = 1900
-
-Entry = tuple[int, int, str, str, str]  # a table's row, the year from 1, node, section, treatment
 
 
 def read_plan(
@@ -31,122 +31,91 @@ def read_plan(
 ) -> tuple[Policy, list[str]]:
     """Return the policy in a file or result folder, and notes on how it was read."""
     if path.is_dir():
-        return _from_folder(study, path), []
+        return _from_folder(study, path)
     if sheet is None and first_year is None and path.suffix == ".csv" and path.is_file():
         with suppress(InputError):  # the quick way; anything amiss is explained below
             return read_policy(study, path), []
-    plan = _Plan(study)
-    if sheet is None and (summary := _our_summary(path)):
-        for t, nodes in enumerate(plan.node_names, 1):
-            table = _year_sheet(path, t, nodes)
-            plan.add(table, _grid_entries(table, t, nodes))
-        if summary.get(workbook.SEAL_LABEL) == workbook.seal(study, plan.policy()[0]):
-            return _with_this_year(plan, path)
-        return plan.policy(), plan.notes()
-    names = {"section": plan.sections.as_names(), "treatment": plan.treatments.as_names()}
-    layout = Layout(
-        ["year", "section", "treatment"], ["node"], names, "project" * bool(study.network.pieces)
-    )
-    table = open_listed(path, sheet, layout.wanted)
-    notes = [note.partition(";")[0] for note in table.notes]  # less advice on a study's keys
-    found = layout.read(replace(table, notes=notes))
-    plan.add(found.table, _list_entries(found, plan, first_year, notes))
+    if sheet is None and (summary := _our_summary(path)) is not None:
+        return _from_workbook(study, path, summary.get(workbook.SEAL_LABEL), first_year)
+    plan = Filling(study)
+    found = _open_list(plan, path, sheet)
+    notes = found.table.notes
+    plan.add(found.table, _list_entries(found, study, first_year, notes))
     return plan.policy(), notes + plan.notes()
 
 
-def _from_folder(study: Study, folder: Path) -> Policy:
+def _from_folder(study: Study, folder: Path) -> tuple[Policy, list[str]]:
+    notes = []
+    if manifest.is_edited(book := folder / WORKBOOK):
+        notes.append(f"{book} has been edited, and is not read; name it to evaluate your edits")
     if (folder / "policy.csv").is_file():
-        return read_plan(study, folder / "policy.csv")[0]
+        return read_plan(study, folder / "policy.csv")[0], notes
     results = read_results(folder)
     if results.policy is None:
         raise InputError(f"{folder} holds no plan")
     if digest(results.study) != digest(study):
         raise InputError(f"{folder} has only a checkpoint, and it is of another study")
-    return results.policy
+    return results.policy, notes
 
 
-class _Plan:
-    """A policy as it is filled in. -1 marks what no row has named yet."""
-
-    def __init__(self, study: Study) -> None:
-        self.study, self.node_names = study, scenario_tree(study.years).node_names
-        network, self._named = study.network, defaultdict[tuple[int, str, int], set[int]](set)
-        self._project = [] if network.pieces is None else network.pieces.project.tolist()
-        listed = network.pieces.ids if network.pieces else ()
-        self.sections = Finder(
-            "section or project" if listed else "section", network.ids + listed, 3
-        )
-        self.treatments = Finder("treatment", study.treatments, 4)
-        self._nodes = [{name: n for n, name in enumerate(names)} for names in self.node_names]
-        self._chosen = [np.full((len(n), study.sections), -1, np.int8) for n in self._nodes]
-
-    def add(self, table: Table, entries: Iterator[Entry]) -> None:
-        in_workbook = table.sheet is not None  # where names need no apostrophe
-        for row, year, node, section, treatment in entries:
-            i = self.sections.find(section, in_workbook)
-            k = self.treatments.find(treatment, in_workbook)
-            if i is None or k is None:
-                cause = self.sections.lacks(section) if i is None else ""
-                raise InputError(f"{table.place(row)}: {cause or self.treatments.lacks(treatment)}")
-            if (piece := i - self.study.sections) >= 0:  # a section stands for its project
-                i = self._project[piece]
-                self._named[year, node, i].add(piece)
-            nodes = self._nodes[year - 1]
-            if node and node.lower() not in nodes:
-                raise InputError(
-                    f"{table.place(row)}: year {year} has no node {quoted(node)}. "
-                    f"Its nodes are {listing(nodes, 4)}"
-                )
-            cells = self._chosen[year - 1][:, i]
-            if node:
-                cells = cells[nodes[node.lower()] :][:1]
-            if len(other := cells[(cells >= 0) & (cells != k)]):
-                what = f"section {quoted(section)}"
-                if self._project:
-                    what = f"project {quoted(self.study.network.ids[i])}"
-                raise InputError(
-                    f"{table.place(row)}: {what} already has "
-                    f"{quoted(self.study.treatments[other[0]])} in year {year}, "
-                    "and can have only one treatment a year"
-                )
-            cells[:] = k
-
-    def notes(self) -> list[str]:
-        sizes, ids = Counter(self._project), self.study.network.ids
-        partly = {ids[i] for (*_, i), named in self._named.items() if len(named) < sizes[i]}
-        note = (
-            f"only some sections are named of {listing(sorted(partly), 3)}, but each project is "
-            "treated whole; remove [projects] from the study to treat sections alone"
-        )
-        return [note] if partly else []
-
-    def policy(self) -> Policy:
-        return tuple(np.maximum(chosen, 0) for chosen in self._chosen)
-
-
-def _our_summary(path: Path) -> dict[object, str | float]:
-    """Return the items of a workbook's Summary, or none if it is not one of ours."""
-    try:
+def _our_summary(path: Path) -> dict[object, str | float] | None:
+    """Return what is left of a workbook's Summary, or None if the file is not one of ours."""
+    items: dict[object, str | float] = {}
+    with suppress(InputError):
         summary = open_listed(path, "Summary", ("Item", "Value").__contains__)
-    except InputError:
-        return {}
-    items: dict[object, str | float]
-    items = {row.cells[0]: row.cells[1] for row in summary.rows if len(row.cells) > 1}
+        items = {row.cells[0]: row.cells[1] for row in summary.rows if len(row.cells) > 1}
     if (version := items.get(workbook.FORMAT_LABEL)) is None:
-        return {}
+        return items if {THIS_YEAR, "Year 1", "Outcomes"} <= set(sheet_names(path)) else None
     if isinstance(version, str) or version > workbook.FORMAT:
         raise InputError(f"{path} has workbook format version {version}. Upgrade phmpi")
     return items
 
 
-def _with_this_year(plan: _Plan, path: Path) -> tuple[Policy, list[str]]:
-    """Put the list that people see, and may have edited, in place of the hidden first year."""
-    policy, sheet = plan.policy(), workbook.THIS_YEAR
-    first, *later = read_plan(plan.study, path, sheet)[0]
-    merged = (np.where(new > 0, new, old) for new, old in zip(later, policy[1:], strict=True))
-    edited = int((first != policy[0]).any(axis=0).sum())
-    note = f'"{sheet}" changes the work of {count(edited, Wording(plan.study).noun)} in year 1'
-    return (first, *merged), plan.notes() + [note] * bool(edited)
+def _from_workbook(
+    study: Study, path: Path, seal: object, first_year: int | None
+) -> tuple[Policy, list[str]]:
+    """Return the policy on the Year sheets, with the edits on the list that people see."""
+    hidden = Filling(study)
+    for year, nodes in enumerate(hidden.tree.node_names, 1):
+        table = _year_sheet(path, year, nodes)
+        hidden.add(table, _grid_entries(table, year, nodes))
+    notes = hidden.notes()
+    if THIS_YEAR not in sheet_names(path):  # which the first release did not write
+        if seal is not None:
+            notes.append(f'there is no sheet "{THIS_YEAR}", so only the Year sheets are read')
+        return hidden.policy(), notes
+    written = _first_year_written(study, path)
+    if written and not first_year and study.display.first_year not in (None, written):
+        notes.append(
+            f"the workbook starts in {written}, which is taken as the study's first year, "
+            f"{study.display.first_year}; if it is not, give --first-year"
+        )
+    visible = Filling(study)
+    found = _open_list(visible, path, THIS_YEAR)
+    start = (first_year or written) if written else None
+    visible.add(found.table, _list_entries(found, study, start, notes))
+    listed, *added = visible.policy()
+    first, *later = hidden.policy()
+    if differing := int((listed != first).any(axis=0).sum()):
+        work = f"the work of {count(differing, Wording(study).noun)} in year 1"
+        if seal == workbook.seal(study, listed, written):
+            notes.append(f'the hidden sheet "Year 1" changes {work}')
+        else:
+            notes.append(f'"{THIS_YEAR}" changes {work}')
+            if seal != workbook.seal(study, first, written):
+                notes.append('any edits to the hidden sheet "Year 1" are not read')
+            first = listed
+    merged = (np.where(new > 0, new, old) for new, old in zip(added, later, strict=True))
+    return (first, *merged), notes + visible.notes()
+
+
+def _first_year_written(study: Study, path: Path) -> int | None:
+    """Return the calendar year in which a workbook starts, which its study may have left since."""
+    with suppress(InputError, IndexError):
+        outcomes = open_listed(path, "Outcomes", ("Year", "Outcome").__contains__)
+        if year := year_number(outcomes.texts(0)[0]):
+            return year if year >= FIRST_CALENDAR_YEAR else None
+    return study.display.first_year
 
 
 def _year_sheet(path: Path, year: int, nodes: Sequence[str]) -> Table:
@@ -167,13 +136,23 @@ def _grid_entries(table: Table, year: int, nodes: Sequence[str]) -> Iterator[Ent
     for node in nodes:
         for row, treatment in enumerate(table.texts(column[node])):
             if treatment:
-                yield row, year, node, sections[row], treatment
+                yield Entry(row, year, node, sections[row], treatment)
+
+
+def _open_list(plan: Filling, path: Path, sheet: str | None) -> Listing:
+    names = {"section": plan.sections.as_names(), "treatment": plan.treatments.as_names()}
+    own_header = "project" if plan.study.network.pieces else ""
+    layout = Layout(["year", "section", "treatment"], ["node"], names, own_header)
+    table = open_listed(path, sheet, layout.wanted)
+    notes = [note.partition(";")[0] for note in table.notes]  # less advice on a study's keys
+    return layout.read(replace(table, notes=notes))
 
 
 def _list_entries(
-    found: Listing, plan: _Plan, first_year: int | None, notes: list[str]
+    found: Listing, study: Study, first_year: int | None, notes: list[str]
 ) -> Iterator[Entry]:
-    table, columns = found.table, map(found.texts, ("year", "node", "section", "treatment"))
+    table = found.table
+    columns = map(found.texts, ("year", "node", "section", "treatment"))
     entries = []
     for row, (year, node, section, treatment) in enumerate(zip(*columns, strict=True)):
         if table.rows[row].fault:
@@ -182,21 +161,21 @@ def _list_entries(
             continue
         if (number := year_number(year)) is None:
             raise InputError(f"{table.place(row)}: {quoted(year)} is not a year, such as 1 or 2030")
-        entries.append((row, number, node, section, treatment))
+        entries.append(Entry(row, number, node, section, treatment))
     if blank := len(table.rows) - len(entries):
         notes.append(f"rows that name no treatment are passed over: {blank:,}")
-    earliest = min((entry[1] for entry in entries), default=1)
+    earliest = min((entry.year for entry in entries), default=1)
     if first_year is None and earliest >= FIRST_CALENDAR_YEAR:
-        first_year = plan.study.display.first_year
+        first_year = study.display.first_year
     if first_year is None and earliest >= FIRST_CALENDAR_YEAR:
         first_year = earliest
         notes.append(f"{earliest} is taken as year 1; if it is not, give --first-year")
     first = 1 if first_year is None else first_year
-    for row, number, node, section, treatment in entries:
-        if not 0 <= number - first < plan.study.horizon:
+    for entry in entries:
+        if not 0 <= entry.year - first < study.horizon:
             raise InputError(
-                f"{table.place(row)}: year {number} is outside the study's years, "
-                f"{first} to {first + plan.study.horizon - 1}"
+                f"{table.place(entry.row)}: year {entry.year} is outside the study's years, "
+                f"{first} to {first + study.horizon - 1}"
             )
-        for each in node.split() or [""]:
-            yield row, number - first + 1, each, section, treatment
+        for node in entry.node.split() or [""]:
+            yield entry._replace(year=entry.year - first + 1, node=node)

@@ -4,28 +4,28 @@ import json
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from phmpi.arrays import Ints
 from phmpi.pavement.model.outcomes import scenario_tree
 from phmpi.pavement.model.study import Policy, Study
-from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.results import Results
 from phmpi.report import assumptions, figures, findings, glance, headline, lists, reasons, rules
 from phmpi.report.columns import TEXT, WHOLE, Cell, Coded, Column, Sheet, transposed
+from phmpi.report.names import WORKBOOK
 from phmpi.report.projects import project_columns
 from phmpi.report.review import Review
 from phmpi.report.wording import Table, Wording, capital
-from phmpi.report.xlsx import workbook
+from phmpi.report.xlsx import fits, write_xlsx
+from phmpi.run.files import replacing
 
-WORKBOOK = "plan.xlsx"
 FORMAT = 3
 FORMAT_LABEL = "phmpi workbook format"
 SEAL_LABEL = "Checksum of Year 1"
 THIS_YEAR = "This year"
 MOST_CELLS = 400_000  # of later years' work; beyond that a workbook is slow to open
-MOST_COLUMNS = 16_000
 SHEETS = (
     "This year lists the jobs to adopt. Programme has each {0}'s likely work in every year, or why "
     "it waits. The hidden Year sheets hold the whole policy, with a row per {0} and a column per "
@@ -35,10 +35,10 @@ SHEETS = (
 
 
 def write_workbook(results: Results, plan: Review, programme: list[Column]) -> None:
-    study, words, years = results.study, Wording(results.study), _years_that_fit(plan.policy)
+    study = results.study
+    words = Wording(study)
     likely = "Likely work, which after the first year depends on budgets and wear"
     sheets = [
-        _summary(results, plan, years),
         Sheet(THIS_YEAR, f"Work in {words.year(0)}", lists.this_year(study, plan), True),
         Sheet("Programme", likely, programme, filtered=True),
         *_projects(study),
@@ -48,19 +48,29 @@ def write_workbook(results: Results, plan: Review, programme: list[Column]) -> N
         *(_of_table(*each) for each in findings.tables(results).items()),
         *(_of_table(*each) for each in assumptions.tables(study).items()),
         figures.outcomes(study),
-        *_policy(study, plan, years),
     ]
+    years = list(takewhile(fits, _policy(study, plan, _years_worth_opening(plan.policy))))
+    left_out = [
+        f"The sheet {sheet.name} is too large for a workbook. The CSV files hold every job."
+        for sheet in sheets
+        if not fits(sheet)
+    ]
+    if len(years) < study.horizon:
+        left_out.append(
+            f"The Year sheets from {words.year(len(years))} on are too large for a workbook. "
+            "policy.csv holds them."
+        )
     with replacing(results.folder / WORKBOOK) as draft:
-        draft.write_bytes(workbook(sheets))
+        write_xlsx(draft, [_summary(results, plan, left_out), *filter(fits, sheets), *years])
 
 
-def seal(study: Study, chosen: Ints) -> str:
-    """Return a checksum of the first year's work, by which an edit to its hidden sheet is told."""
+def seal(study: Study, chosen: Ints, first_year: int | None) -> str:
+    """Return a checksum of the first year's work, which tells which of its sheets was edited."""
     ids, names = study.network.ids, study.treatments
     jobs = sorted(
         (node, ids[i], names[chosen[node, i]]) for node, i in np.argwhere(chosen).tolist()
     )
-    return f"crc {zlib.crc32(json.dumps([study.display.first_year, jobs]).encode()):08x}"
+    return f"crc {zlib.crc32(json.dumps([first_year, jobs]).encode()):08x}"
 
 
 def _projects(study: Study) -> Iterator[Sheet]:
@@ -73,16 +83,16 @@ def _of_table(name: str, table: Table) -> Sheet:
     return Sheet(name, table.caption, [*transposed(table.header, table.rows), *table.unprinted])
 
 
-def _years_that_fit(policy: Policy) -> int:
+def _years_worth_opening(policy: Policy) -> int:
     cells = 0
     for t, choices in enumerate(policy[1:], 1):
         cells += int(np.count_nonzero(choices))
-        if cells > MOST_CELLS or len(choices) > MOST_COLUMNS:
+        if cells > MOST_CELLS:
             return t
     return len(policy)
 
 
-def _summary(results: Results, plan: Review, years: int) -> Sheet:
+def _summary(results: Results, plan: Review, left_out: list[str]) -> Sheet:
     study, words = results.study, Wording(results.study)
     rows: list[tuple[str, Cell]] = [
         ("Study", study.display.name),
@@ -111,10 +121,9 @@ def _summary(results: Results, plan: Review, years: int) -> Sheet:
         rows += [("Missed target", text) for text in rules.misses(study, plan.standings)]
     if costs := rules.dearest(study, results.summary).values():
         rows += [("What a rule costs", text) for text in (*costs, rules.CAVEAT)]
-    if years < study.horizon:
-        late = f"The Year sheets after {words.year(years - 1)} are too large for a workbook."
-        rows.append(("Left out", f"{late} policy.csv holds them."))
-    rows += [(SEAL_LABEL, seal(study, plan.policy[0])), (FORMAT_LABEL, words.format)]
+    rows += [("Left out", text) for text in left_out]
+    rows.append((SEAL_LABEL, seal(study, plan.policy[0], study.display.first_year)))
+    rows.append((FORMAT_LABEL, words.format))
     rows = [row for row in rows if row[1] != ""]
     return Sheet("Summary", "Pavement maintenance plan", transposed(("Item", "Value"), rows))
 

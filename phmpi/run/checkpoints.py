@@ -1,6 +1,6 @@
 """A result folder's checkpoints: when to write one, and which one to resume from."""
 
-import sys
+import os
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,13 +9,12 @@ from weakref import ref
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.run import layout, machine
-from phmpi.run.files import draft_of, explained, sync_folder
+from phmpi.run.files import explained, set_aside, sync_folder, warn
 from phmpi.run.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
 from phmpi.run.method import Job
 from phmpi.run.sealed import is_whole
 from phmpi.run.state import State
 
-DAMAGED_CHECKPOINT = "checkpoint.damaged.h5"
 INTERVAL = 60.0  # seconds
 MOST_SHARE = 0.02  # of the run's time; slow writes stretch the interval to keep within it
 LONGEST_SHOWN = 40  # characters of a fingerprint's value
@@ -62,9 +61,12 @@ class Checkpoints:
     def _promote_draft(self) -> None:
         """At every moment, one of the two names holds the newest whole checkpoint but this one."""
         with explained(self.latest):
-            if self.latest.exists():
+            if os.path.lexists(self.latest):
+                if os.path.lexists(self.previous) and not _is_sealed(self.previous):
+                    kept = set_aside(self.previous, "kept")
+                    warn(f"{self.previous} is not a whole checkpoint, so it is kept as {kept}")
                 self.latest.replace(self.previous)
-            draft_of(self.latest).replace(self.latest)
+            layout.draft_of(self.latest).replace(self.latest)
             sync_folder(self.folder)
 
     def _choose(self) -> Path | None:
@@ -75,8 +77,8 @@ class Checkpoints:
         if path is None:
             raise InputError(
                 f"{' and '.join(map(str, present))} {'are' if len(present) > 1 else 'is'} damaged "
-                "(cut short or altered), and there is no earlier checkpoint. "
-                "To start afresh, delete the damaged checkpoints or choose another --out"
+                "(cut short, altered, or not phmpi's), and there is no earlier checkpoint. "
+                "To start afresh, choose another folder with --out"
             )
         if changes := _changes(layout.read_fingerprint(path), self.fingerprint):
             raise InputError(
@@ -85,10 +87,10 @@ class Checkpoints:
             )
         if path != present[0]:
             with explained(self.latest):  # set aside, or the next write would keep it as previous
-                self.latest.replace(self.folder / DAMAGED_CHECKPOINT)
-            _warn(f"{self.latest} is damaged; resuming from the previous checkpoint, {path}")
+                kept = set_aside(self.latest, "damaged")
+            warn(f"{self.latest} is damaged, and is kept as {kept}; resuming from {path}")
         if (then := layout.read_machine(path)) and (changes := _changes(then, self.machine)):
-            _warn(
+            warn(
                 f"{path} was written on another kind of CPU or with other libraries: "
                 f"{'; '.join(changes)}. The plan and the bound still hold, but from here the run "
                 "may differ from an unbroken one"
@@ -96,8 +98,8 @@ class Checkpoints:
         return path
 
 
-def _warn(warning: str) -> None:
-    print(f"phmpi: warning: {warning}", file=sys.stderr, flush=True)
+def _is_sealed(path: Path) -> bool:
+    return path.is_file() and is_whole(path)
 
 
 def _is_usable(path: Path) -> bool:

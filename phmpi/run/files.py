@@ -1,12 +1,19 @@
-"""Writing files so that a crash or a full disk leaves the earlier version whole."""
+"""Writing files so that nothing is lost: not to a crash, not to a full disk, and not to phmpi.
+
+Results go through `replacing`, and files that the user names through `creating`.
+"""
 
 import errno
+import filecmp
+import itertools
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from phmpi.errors import InputError
+from phmpi.run import manifest
 
 
 @contextmanager
@@ -15,29 +22,84 @@ def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        advice = "Choose another folder with --out"
+        text = f"cannot write {path}: {error.strerror or error}"
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            advice = "Free some space and run again with --resume; earlier checkpoints are whole"
-        raise InputError(f"cannot write {path}: {error.strerror or error}. {advice}") from None
+            text += ". Free some space and try again; a solve goes on with --resume"
+        raise InputError(text) from None
 
 
-def draft_of(path: Path) -> Path:
-    """Return the name under which a file is written before it replaces `path`."""
-    return path.with_name(f".{path.name}.draft")
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft's path. Once the block ends well, the draft takes the file's place in one step.
+
+    A file that phmpi did not write, or that has been edited since, is first set aside.
+    """
+    with explained(path), _drafted(path) as draft:
+        yield draft
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())
+        present = manifest.own_digest(path)
+        if present is None and not (path.is_file() and _same_bytes(path, draft)):
+            _keep(path)
+        # Both versions are recorded first, so that a kill at any moment leaves a known file.
+        _record(path, {present, manifest.digest_of(draft)})
+        draft.replace(path)
 
 
 def write_text(path: Path, text: str) -> None:
-    """Replace a file in one step."""
-    draft = draft_of(path)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+
+
+def withdraw(path: Path) -> None:
+    """Take a result out of its folder, keeping it under another name if it is the user's."""
     with explained(path):
-        try:
-            with draft.open("w", encoding="utf-8", newline="") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        if manifest.own_digest(path):
+            path.unlink()
+        else:
+            _keep(path)
+
+
+def refuse_existing(*paths: Path) -> None:
+    for path in filter(os.path.lexists, paths):
+        raise InputError(f"{path} exists already; name a new file with --out")
+
+
+@contextmanager
+def creating(files: Mapping[Path, bytes]) -> Iterator[None]:
+    """Write new files, and their folders. If that or the block fails, none of the files stays."""
+    refuse_existing(*files)
+    made = []
+    try:
+        for path, content in files.items():
+            with explained(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with path.open("xb") as file:
+                    made.append(path)
+                    file.write(content)
+        yield
+    except BaseException:
+        for path in made:
+            with suppress(OSError):
+                path.unlink()
+        raise
+
+
+def create(path: Path, content: bytes) -> None:
+    with creating({path: content}):
+        pass
+
+
+def set_aside(path: Path, word: str) -> Path:
+    """Rename `plan.xlsx` to the first free name of `plan.WORD.xlsx`, `plan.WORD-2.xlsx`, ..."""
+    marks = itertools.chain([word], (f"{word}-{number}" for number in itertools.count(2)))
+    names = (path.with_name(f"{path.stem}.{mark}{path.suffix}") for mark in marks)
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
+
+
+def warn(warning: str) -> None:
+    with suppress(OSError):
+        print(f"phmpi: warning: {warning}", file=sys.stderr, flush=True)
 
 
 def sync_folder(folder: Path) -> None:
@@ -48,3 +110,44 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+@contextmanager
+def _drafted(path: Path) -> Iterator[Path]:
+    draft = path.with_name(f".phmpi-{os.getpid()}.{path.name}.draft")
+    try:
+        yield draft
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _same_bytes(path: Path, draft: Path) -> bool:
+    try:
+        return filecmp.cmp(path, draft, shallow=False)
+    except OSError:
+        return False
+
+
+def _keep(path: Path) -> None:
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, "a folder has that name")
+    if not os.path.lexists(path):
+        return
+    if manifest.is_edited(path):
+        why = "has been edited since phmpi wrote it"
+    else:
+        why = "is not on record as phmpi's own, unedited file"
+    warn(f"{path} {why}, so it is kept as {set_aside(path, 'kept')}")
+
+
+def _record(path: Path, versions: set[str | None]) -> None:
+    target = path.with_name(manifest.NAME)
+    digests = manifest.read(path.parent)
+    if digests is None:
+        _keep(target)
+        digests = {}
+    digests[path.name] = sorted(filter(None, versions))
+    with _drafted(target) as draft:
+        draft.write_bytes(manifest.encoded(digests))
+        draft.replace(target)

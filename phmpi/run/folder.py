@@ -1,15 +1,19 @@
 """Choosing a result folder, and keeping it to one run."""
 
 import itertools
+import json
+import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
+from phmpi.run import manifest
 from phmpi.run.files import explained
 from phmpi.run.lock import FolderInUse, Lock
+from phmpi.run.sealed import is_marked
 
 CHECKPOINT = "checkpoint.h5"
 PREVIOUS_CHECKPOINT = "checkpoint.previous.h5"
@@ -19,17 +23,43 @@ _held: dict[Path, Lock] = {}  # on rank 0, by resolved path
 
 
 def holds_results(folder: Path) -> bool:
-    return any((folder / name).exists() for name in RESULTS)
+    return any(os.path.lexists(folder / name) for name in RESULTS)
+
+
+def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
+    """Refuse to begin a run among the user's files of these names, which may be its own inputs.
+
+    Where a run has begun, such a file is an edited result, and is set aside when it is written.
+    """
+    if _holds_a_run(folder):
+        return
+    present = [name for name in names if os.path.lexists(folder / name)]
+    if foreign := [name for name in present if not manifest.own_digest(folder / name)]:
+        raise InputError(
+            f"{folder} holds {', '.join(foreign)}, which the results would replace, and which "
+            "phmpi did not write or which changed since. Choose another folder with --out"
+        )
+
+
+def _holds_a_run(folder: Path) -> bool:
+    """Tell by the files' contents, since a folder of an earlier release has no manifest."""
+    if is_marked(folder / CHECKPOINT) or is_marked(folder / PREVIOUS_CHECKPOINT):
+        return True
+    try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+        return summary.keys() >= {"format", "status", "method", "plan_source"}
+    except (OSError, ValueError, AttributeError):
+        return False
 
 
 @contextmanager
-def claimed(folder: Path | None, resume: bool, team: Team) -> Iterator[None]:
+def claimed(folder: Path | None, resume: bool, team: Team) -> Iterator[Path | None]:
     """Hold a writable folder, which without `resume` has no results. Collective; blocks nest."""
     if folder is None:
-        yield
+        yield None
         return
     with _holding(lambda: _take(folder, resume), team):
-        yield
+        yield folder
 
 
 @contextmanager
@@ -75,9 +105,10 @@ def _take(folder: Path, resume: bool, wait: bool = True) -> Path | None:
     if not resume and holds_results(folder):
         if lock is not None:
             lock.release()
+        refuse_foreign(folder, RESULTS)
         raise InputError(
             f"{folder} holds the results of an earlier run. Add --resume to continue it, "
-            "choose another folder with --out, or delete that one"
+            "or choose another folder with --out"
         )
     if lock is None:
         return None

@@ -11,10 +11,15 @@ from phmpi.arrays import Array
 from phmpi.parallel.team import Team
 from phmpi.problem import Snapshot
 from phmpi.run.blocks import FILTERS, read_block, write_block
-from phmpi.run.files import draft_of, explained
+from phmpi.run.files import explained
 from phmpi.run.sealed import SealedWriter, open_file
 
 FORMAT = 2
+
+
+def draft_of(path: Path) -> Path:
+    """Return the name under which a checkpoint is written. A killed run's draft is used again."""
+    return path.with_name(f".phmpi.{path.name}.draft")
 
 
 def write_draft(

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from phmpi.errors import InputError
 
-NAME = ".lock"
+NAME = ".phmpi.lock"
 GRACE = 2.0  # seconds for the ranks of a killed job to die
 BEAT = 2.0  # seconds between touches
 SILENCE = 20.0  # seconds without a touch, after which a holder on another host is dead

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from phmpi.parallel.team import Team
-from phmpi.run.files import explained, write_text
+from phmpi.run.files import withdraw, write_text
 from phmpi.run.method import Job, Status
 from phmpi.run.state import State, columns
 
@@ -65,10 +65,9 @@ def summarise(job: Job, state: State, status: Status, message: str, team: Team) 
 
 def write_results(folder: Path, job: Job, state: State, summary: Mapping[str, Any]) -> None:
     """Write the plan, the history and, last of all, the summary that vouches for them."""
-    with explained(folder):
-        (folder / "summary.json").unlink(missing_ok=True)
-        if state.best.plan is not None:
-            job.write_plan(state.best.plan, folder)
+    withdraw(folder / "summary.json")
+    if state.best.plan is not None:
+        job.write_plan(state.best.plan, folder)
     table = io.StringIO()
     writer = csv.DictWriter(table, columns(job.method), lineterminator="\n")
     writer.writeheader()

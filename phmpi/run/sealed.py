@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 USER_BLOCK = 512  # bytes
+MARK = b"phmpi checkpoint\n"
 
 
 class SealedWriter:
@@ -50,6 +51,15 @@ def is_whole(path: Path) -> bool:
         return file.read(USER_BLOCK) == _seal(file)
 
 
+def is_marked(path: Path) -> bool:
+    """Whether a file begins as a checkpoint does, whole or not."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(MARK)) == MARK
+    except OSError:
+        return False
+
+
 def open_file(path: Path) -> Any:
     import h5py
 
@@ -59,7 +69,7 @@ def open_file(path: Path) -> Any:
 def _seal(file: Any) -> bytes:
     file.seek(USER_BLOCK)
     digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return f"phmpi checkpoint\nsha256 {digest}\n".encode().ljust(USER_BLOCK, b"\0")
+    return (MARK + f"sha256 {digest}\n".encode()).ljust(USER_BLOCK, b"\0")
 
 
 class _Disk(io.FileIO):

@@ -48,6 +48,18 @@ def read_workbook(path: Path, data: bytes, sheet: str | None, wanted: Wanted) ->
     return replace(split_header(path, grid, wanted), line_word="row", sheet=chosen.title)
 
 
+def sheet_names(path: Path) -> list[str]:
+    """Return a workbook's sheets, hidden ones too, or none if the file is not a workbook."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(), path.open("rb") as file:
+            warnings.simplefilter("ignore")
+            return list(openpyxl.load_workbook(file, read_only=True).sheetnames)
+    except Exception:  # `read_workbook` says what is wrong
+        return []
+
+
 def _choose(path: Path, sheets: list[Any], name: str | None, wanted: Wanted) -> Any:
     """Return the named sheet, or else the only one that has the wanted columns."""
     if name is not None:

@@ -27,7 +27,7 @@ from common import (
     wait_for,
 )
 
-DRAFT = ".checkpoint.h5.draft"
+DRAFT = ".phmpi.checkpoint.h5.draft"
 MOST_MISSES = 20  # tries at one kill, any of which may come after the run has ended
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from phmpi.errors import InputError
 from phmpi.pavement.records.policy import read_policy, write_policy
 from phmpi.pavement.study import load_study
+from phmpi.run import manifest
 
 
 def test_rows_name_the_year_node_section_and_treatment(data, tmp_path):
@@ -22,7 +23,7 @@ def test_rows_name_the_year_node_section_and_treatment(data, tmp_path):
         ["2", "b1d2/b2", "S006", "reconstruction"],
         ["3", "b2d2/b2d2", "S003", "light rehabilitation"],
     ]
-    assert [path.name for path in tmp_path.iterdir()] == ["policy.csv"]
+    assert {path.name for path in tmp_path.iterdir()} == {"policy.csv", manifest.NAME}
 
 
 def test_any_names_survive_the_round_trip(data, tmp_path):

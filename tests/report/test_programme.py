@@ -3,9 +3,9 @@
 import csv
 import json
 import re
-import zipfile
 from collections import defaultdict
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -17,13 +17,13 @@ from phmpi.pavement.model.replay import replay
 from phmpi.pavement.records.results import Results
 from phmpi.pavement.study import load_study
 from phmpi.report import findings
-from phmpi.report.columns import Column, Sheet, transposed
+from phmpi.report.columns import Column, Sheet
 from phmpi.report.readback import read_plan
 from phmpi.report.review import review
 from phmpi.report.wording import Table
-from phmpi.report.xlsx import workbook
+from phmpi.report.xlsx import write_xlsx
 from tests.pavement.tiny.section import grade
-from tests.report.folders import ODD_STREET, TOWN, town_policy, town_study
+from tests.report.folders import ODD_STREET, TOWN, report_into, town_policy, town_study
 from tests.report.test_rules import SEEDS, histories, random_plan
 
 
@@ -78,6 +78,16 @@ def test_spending_and_the_backlog_by_year(town):
     assert backlog == [(2, 40_000), (1, 20_000), (0.25, 5_000), (0.5, 10_000)]
 
 
+def test_the_backlog_is_in_today_s_money_however_prices_rise(tmp_path):
+    study = load_study(town_study(tmp_path, "inflation = 0.5" + TOWN.replace("90_000", "900_000")))
+    report_into(tmp_path, study, town_policy())
+    town = SimpleNamespace(folder=tmp_path)
+    costs = picked(sheet(town, "By year"), "Cost to clear the backlog")
+    assert costs == [(40_000,), (20_000,), (5_000,), (10_000,)]  # 20,000 for each poor block
+    summary = dict(picked(sheet(town, "Summary"), "Item", "Value"))
+    assert summary["Backlog, cost to clear"] == "$40,000 today, $10,000 at the end: better."
+
+
 def test_labels_stay_text_in_every_file(town):
     for name in ("This year", "Programme", "Year 1"):
         assert (ODD_STREET, "East") in picked(rows := sheet(town, name), "Street", "Ward")
@@ -102,32 +112,6 @@ def test_evaluate_reads_the_sheets_for_people(town, name, second):
     policy, _ = read_plan(town.study, town.folder / "plan.xlsx", name)
     assert policy[0].tolist() == [[2, 1, 2, 0, 0], [2, 1, second, 0, 0]]
     assert policy[1][0, 3] == second
-
-
-def edited(town, path, name, edit):
-    book = openpyxl.load_workbook(town.folder / "plan.xlsx")
-    header, *rows = list(book[name].rows)[2:]
-    edit({row[0].value: dict(zip((c.value for c in header), row, strict=True)) for row in rows})
-    book.save(path)
-    return read_plan(town.study, path)
-
-
-def test_evaluate_heeds_an_edit_to_this_year_and_keeps_the_later_policy(town, tmp_path):
-    def edit(rows):
-        rows["A"]["Year"].value, rows["C"]["Treatment"].value = 2033, "seal"
-
-    policy, notes = edited(town, tmp_path / "a.xlsx", "This year", edit)
-    assert policy[0].tolist() == [[0, 1, 1, 0, 0], [0, 1, 0, 0, 0]]
-    assert np.array_equal(policy[1], town_policy()[1]) and (policy[2][:, 0] == 2).all()
-    assert notes == ['"This year" changes the work of 2 sections in year 1']
-
-
-def test_an_edit_to_the_hidden_first_year_stands(town, tmp_path):
-    def edit(rows):
-        rows["A"]["b2"].value = None
-
-    policy, _ = edited(town, tmp_path / "a.xlsx", "Year 1", edit)
-    assert policy[0].tolist() == [[2, 1, 2, 0, 0], [0, 1, 0, 0, 0]]
 
 
 @pytest.mark.parametrize(
@@ -179,30 +163,9 @@ def test_the_sweep_names_missed_targets_and_holds_numbers(city, tmp_path):
     table = findings.sweep_table(city.study, {"levels": [level | {"missed_targets": {target: 1}}]})
     assert table.rows[0][-1] == f"{target} (chance 100%)"
     columns = [Column(name, [cell]) for name, cell in zip(table.header, table.rows[0], strict=True)]
-    (tmp_path / "a.xlsx").write_bytes(workbook([Sheet("Sweep", "", columns)]))
+    write_xlsx(tmp_path / "a.xlsx", [Sheet("Sweep", "", columns)])
     row = list(openpyxl.load_workbook(tmp_path / "a.xlsx")["Sweep"].values)[3]
     assert row[:-1] == (0.5, 1.5e6, 6.5, None, 0.25, 200, 0.005)
-
-
-def test_a_workbook_takes_any_text_and_many_columns(tmp_path):
-    texts = [" a ", "<&>", "=1+1", "bell\x07", "line\nbreak", "\ud800", "x" * 40_000]
-    columns = [Column(str(n), np.array([n + 0.1, np.inf, np.nan])) for n in range(800)]
-    (tmp_path / "a.xlsx").write_bytes(workbook([Sheet("S", "", [Column("t", texts), *columns])]))
-    read = openpyxl.load_workbook(tmp_path / "a.xlsx")["S"]
-    assert [cell.value for cell in read["A"][3:]] == [
-        *(*texts[:3], "bell_x0007_", texts[4], "_xD800_", "x" * 32_767)
-    ]
-    assert [cell.value for cell in read["ADU"][2:5]] == ["799", 799.1, None]
-    assert not re.search(
-        b"<f>", zipfile.ZipFile(tmp_path / "a.xlsx").read("xl/worksheets/sheet1.xml")
-    )
-
-
-def test_a_row_is_as_tall_as_its_wrapped_text(tmp_path):
-    columns = transposed(["Item"], [["short"], ["word " * 50]])
-    (tmp_path / "a.xlsx").write_bytes(workbook([Sheet("S", "", columns)]))
-    rows = openpyxl.load_workbook(tmp_path / "a.xlsx")["S"].row_dimensions
-    assert (rows[4].height, rows[5].height) == (None, 45)
 
 
 def test_a_gain_over_practice_is_said_in_money(town):

@@ -13,7 +13,7 @@ from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
 from phmpi.problem import Snapshot
 from phmpi.run import blocks, checkpoints, layout, machine
-from phmpi.run.files import draft_of
+from phmpi.run.layout import draft_of
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
 from phmpi.run.sealed import is_whole

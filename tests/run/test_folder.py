@@ -10,6 +10,7 @@ from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.run import lock
 from phmpi.run.folder import claimed, claimed_in_series
+from phmpi.run.sealed import MARK
 
 
 @pytest.fixture(autouse=True)
@@ -27,12 +28,12 @@ def no_flock(monkeypatch):
 
 
 def test_results_are_kept_unless_resuming(tmp_path):
-    (tmp_path / "policy.csv").touch()
+    (tmp_path / "checkpoint.h5").write_bytes(MARK)
     with pytest.raises(InputError, match="--resume"), claimed(tmp_path, False, Team()):
         pass
     with claimed(tmp_path, True, Team()), claimed(tmp_path, True, Team()):
         assert (tmp_path / lock.NAME).exists()
-    assert [path.name for path in tmp_path.iterdir()] == ["policy.csv"]
+    assert [path.name for path in tmp_path.iterdir()] == ["checkpoint.h5"]
 
 
 @pytest.mark.parametrize(("name", "cause"), [("file", "is a file"), ("file/in", "cannot write")])

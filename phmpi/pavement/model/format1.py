@@ -4,7 +4,7 @@ These classes are the public `phmpi.Study` and its parts. They are also how vers
 and of a checkpoint's fingerprint describe a study. Nothing is solved in these terms.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +13,28 @@ import numpy as np
 from phmpi.arrays import Bools, Floats, Ints
 from phmpi.pavement.model import study as general
 from phmpi.pavement.model.outcomes import Year
-from phmpi.pavement.model.study import TIE, Curve, Effect, Index, SkippedRow
+from phmpi.pavement.model.study import TIE, Curve, Effect, Index, Label, SkippedRow
 
 IN_PER_MI = 1 / 63.36  # m/km
 GOOD_BELOW = 95 * IN_PER_MI
 POOR_ABOVE = 170 * IN_PER_MI
 MOST_IRI = 30.0  # m/km
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Labels that go by id, so that they stay with their sections in a variant of the network."""
+
+    ids: tuple[str, ...] = ()
+    columns: tuple[Label, ...] = ()
+
+    def of(self, ids: tuple[str, ...]) -> tuple[Label, ...]:
+        place = {name: i for i, name in enumerate(self.ids)}
+        places = [place.get(name) for name in ids]
+        return tuple(
+            replace(column, cells=tuple("" if i is None else column.cells[i] for i in places))
+            for column in self.columns
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +45,7 @@ class Network:
     area_m2: Floats  # [section]
     geometry: tuple[dict[str, Any] | None, ...] | None = None  # [section], GeoJSON
     skipped: tuple[SkippedRow, ...] = ()
+    labels: Labels = field(default=Labels(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,9 @@ class Display:
     length_unit: str = "km"  # or "m", "mi"
     good_below: float = GOOD_BELOW  # m/km
     poor_above: float = POOR_ABOVE  # m/km
+    placeholders: tuple[str, ...] = ()
+    first_year: int | None = None
+    row_word: str = "line"
 
     @property
     def fair_range(self) -> tuple[float, float]:
@@ -102,6 +122,7 @@ class _LaterStudy(Study):
 _FIELDS = Study.__dataclass_fields__
 _SHARED = _FIELDS.keys() & general.Study.__dataclass_fields__.keys() - {"network", "display"}
 _PLACES = ("ids", "length_km", "area_m2", "geometry", "skipped")
+_SHOWN = tuple(general.Display.__dataclass_fields__)
 
 
 def to_general(study: Study) -> general.Study:
@@ -109,15 +130,23 @@ def to_general(study: Study) -> general.Study:
     return study._general
 
 
+def as_it_stands(study: Study) -> general.Study:
+    """Return the study to solve, with any edits that were made to its arrays in place."""
+    known = to_general(study)
+    return _generalised(study) if known.format == 1 else known
+
+
 def to_public(study: general.Study) -> Study:
     """Return a study as `load_study` does."""
     if study.format > 1:
         return _LaterStudy(study)
-    iri, shown = study.indices[0], study.display
+    iri = study.indices[0]
+    network = study.network
+    labels = Labels(network.ids, network.labels)
     resets = iri.effect == Effect.RESET
     assert iri.best_allowed is not None and iri.worst_allowed is not None
     public = Study(
-        network=Network(iri=study.network.value[:, 0], **_take(study.network, _PLACES)),
+        network=Network(iri=network.value[:, 0], labels=labels, **_take(network, _PLACES)),
         improvement=np.where(resets, 0.0, iri.amount),
         reset=np.where(resets, iri.amount[0], np.nan),
         iri_min=iri.best_allowed,
@@ -126,12 +155,10 @@ def to_public(study: general.Study) -> Study:
         target=iri.target,
         penalty=iri.penalty,
         display=Display(
-            name=shown.name,
-            currency=shown.currency,
             iri_unit=iri.unit,
-            length_unit=shown.length_unit,
             good_below=float(iri.good[0]),
             poor_above=float(iri.poor[0]),
+            **_take(study.display, _SHOWN),
         ),
         **_take(study, _SHARED),
     )
@@ -167,7 +194,11 @@ def _generalised(study: Study) -> general.Study:
     return general.Study(
         format=1,
         network=general.Network(
-            value=value, family=zeros, wait=zeros, **_take(study.network, _PLACES)
+            value=value,
+            family=zeros,
+            wait=zeros,
+            labels=study.network.labels.of(study.network.ids),
+            **_take(study.network, _PLACES),
         ),
         indices=(iri,),
         families=("all",),
@@ -175,7 +206,7 @@ def _generalised(study: Study) -> general.Study:
         suits=np.ones((treatments, 1), bool),
         becomes=np.full(treatments, -1),
         money_weight=np.zeros(study.horizon),
-        display=general.Display(shown.name, shown.currency, shown.length_unit),
+        display=general.Display(**_take(shown, _SHOWN)),
         **_take(study, _SHARED),
     )
 

@@ -10,8 +10,8 @@ from phmpi.arrays import Array, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.model.outcomes import scenario_tree
 from phmpi.pavement.model.study import Policy, Study
-from phmpi.pavement.records.files import replacing
 from phmpi.run.cells import as_text
+from phmpi.run.files import replacing
 
 POLICY = "policy.csv"
 HEADER = ("year", "node", "section", "treatment")

@@ -11,11 +11,11 @@ from typing import Any
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.study import Policy, Study
-from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.policy import POLICY, read_policy
 from phmpi.pavement.records.released import completed
 from phmpi.pavement.records.store import digest, read_study
 from phmpi.run import layout
+from phmpi.run.files import replacing
 from phmpi.run.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
 from phmpi.run.results import FORMAT as SUMMARY_FORMAT
 from phmpi.run.sealed import is_whole
@@ -23,6 +23,7 @@ from phmpi.run.sealed import is_whole
 SUMMARY, HISTORY, ANALYSIS, SWEEP = "summary.json", "history.csv", "analysis.json", "sweep.json"
 FORMAT = 2  # of analysis.json and sweep.json; those of a format 1 study keep the keys of version 1
 SUMMARY_KEYS = ("status", "objective", "bound", "method", "iterations", "seconds")
+MOVE_AWAY = "Move it out of the folder and try again"
 
 Record = Mapping[str, Any]
 
@@ -106,7 +107,7 @@ def _read_json(path: Path, newest: int, keys: Collection[str]) -> Record | None:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error!r}). Delete it and try again") from None
+        raise InputError(f"{path} is damaged ({error!r}). {MOVE_AWAY}") from None
 
 
 def _read_history(path: Path) -> list[dict[str, float | None]]:
@@ -117,7 +118,7 @@ def _read_history(path: Path) -> list[dict[str, float | None]]:
     except FileNotFoundError:
         return []
     except (OSError, ValueError, TypeError, csv.Error) as error:
-        raise InputError(f"{path} is damaged ({error}). Delete it and try again") from None
+        raise InputError(f"{path} is damaged ({error}). {MOVE_AWAY}") from None
 
 
 def _from_checkpoint(folder: Path, study: Study, summary: Record | None = None) -> Results | None:

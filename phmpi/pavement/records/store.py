@@ -13,8 +13,8 @@ import numpy as np
 from phmpi.errors import InputError
 from phmpi.pavement.model import format1
 from phmpi.pavement.model.study import Study
-from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.parts import assemble, compact, flatten, plain
+from phmpi.run.files import replacing
 
 STUDY = "study.h5"
 VERSION = 4

@@ -6,7 +6,6 @@ from typing import Any
 from markupsafe import Markup
 
 from phmpi.pavement.model.rules import every_rule
-from phmpi.pavement.records.files import replacing
 from phmpi.pavement.records.results import Results
 from phmpi.report import (
     assumptions,
@@ -18,13 +17,14 @@ from phmpi.report import (
     rules,
     worklist,
 )
+from phmpi.report.names import REPORT
 from phmpi.report.page import charts
 from phmpi.report.page.assets import asset, plotly_script, template
 from phmpi.report.page.data import page_data
 from phmpi.report.review import Review
 from phmpi.report.wording import Wording, capital, count, percent
+from phmpi.run.files import replacing
 
-REPORT = "report.html"
 SCRIPTS = ("report.js", "lists.js", "map.js", "lookup.js", "explorer.js")
 
 

@@ -2,9 +2,9 @@
 
     python scripts/make_release_fixtures.py CHECKOUT tests/data/released/vN
 
-CHECKOUT is the released source, and vN/inputs holds the studies and the SMPS folder to solve.
+CHECKOUT is the released source, and vN/inputs holds the studies and the SMPS folders to solve.
 Run this once for each release. Its fixtures are never made again: they stand for the files that
-users have on disk.
+users have on disk. A run's folder is named after its input and its method.
 """
 
 import json
@@ -14,30 +14,23 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
-COMMANDS = ("solve", "check", "init", "evaluate", "analyze", "sweep", "report")
-PAGES = ("python-api.md", "tutorial.md", "city_2026.csv", "city_2027.csv", "done_2027.csv")
-UNKEPT = ("report.html", "checkpoint.previous.h5", ".lock")
+COMMANDS = "solve check init fit evaluate analyze sweep compare roll report"
+PAGES = ("python-api.md", "programs.md", "tutorial.md", "study-file.md", "*.csv")
+UNKEPT = ("report.html", "checkpoint.previous.h5")
 PHMPI = (sys.executable, "-m", "phmpi")
-# Tried in turn, until the extensive form has a plan and no proof. The last are for a slow machine.
-SEARCH_SECONDS = (5, 2, 1, 0.7, 0.4, 15, 45)
+SAMPLE = ("--samples", "12", "--seed", "3")
+SECOND_ITERATION = r" +2 +[-\d.]+ +[-\d.]+ "
+SECOND_SAMPLE = r" +.*\b2 of \d+"
 PUBLIC = """
-import dataclasses, json, phmpi
+import json, phmpi
 study = phmpi.load_study("rules.toml")
-def names(thing):
-    return {name for name in dir(thing) if not name.startswith("_")}
-def plain(value):
-    if dataclasses.is_dataclass(value):
-        return {name: plain(getattr(value, name)) for name in sorted(names(value) - {"given"})}
-    if isinstance(value, tuple):
-        return [plain(each) for each in value]
-    return value.tolist() if hasattr(value, "tolist") else value
+shared = {name: getattr(study, name) for name in ("sections", "horizon", "treatments")}
 print(json.dumps({
     "names": phmpi.__all__,
     "statuses": {status.name: status.value for status in phmpi.Status},
-    "study": plain(study),
+    "study": shared | {"network": {"ids": study.network.ids}},
 }))
 """
 
@@ -45,31 +38,42 @@ print(json.dumps({
 def main(checkout, target):
     os.environ["PYTHONPATH"] = str(checkout)
     os.chdir(target / "inputs")
-    for study in sorted(Path().glob("*.toml")):
-        for method in ("ph", "prices", "ef"):
-            interrupt(study, method, target / "interrupted" / f"{study.stem}-{method}")
-    interrupt("lots", "ph", target / "interrupted" / "lots-ph")
+    call("roll", "projects.toml", "roads_next.csv", "done.csv", "--out", "rolled.toml")
 
-    finished, analysed = target / "finished" / "budget-ph", target / "finished" / "rules-prices"
-    call("solve", "budget.toml", "--gap", "0.02", "--out", finished)
-    call("solve", "lots", "--method", "ef", "--out", target / "finished" / "lots-ef")
-    call("solve", "rules.toml", "--method", "prices", "--gap", "0.02", "--out", analysed)
-    call("analyze", "rules.toml", "--gap", "0.05", "--out", analysed)
-    call("sweep", "rules.toml", "--gap", "0.05", "--levels", "1,1.5", "--out", analysed)
+    interrupted = target / "interrupted"
+    for study in ("projects", "rules"):
+        for method in ("ph", "prices"):
+            out = interrupted / f"{study}-{method}"
+            interrupt(SECOND_ITERATION, out, f"{study}.toml", "--method", method)
+    interrupt(SECOND_ITERATION, interrupted / "lots-ph", "lots")
+    interrupt(SECOND_SAMPLE, interrupted / "depots-ph", "depots", *SAMPLE)
+
+    finished = target / "finished"
+    for study in ("projects", "rules", "rolled"):
+        out = finished / f"{study}-prices"
+        call("solve", f"{study}.toml", "--method", "prices", "--gap", "0.1", "--out", out)
+    analysed = finished / "projects-prices"
+    call("analyze", "projects.toml", "--gap", "0.1", "--out", analysed)
+    call("sweep", "projects.toml", "--gap", "0.1", "--levels", "1,1.5", "--out", analysed)
+    call("solve", "depots", *SAMPLE, "--out", finished / "depots-ph")
+    call("solve", "lots", "--method", "ef", "--out", finished / "lots-ef")
+    call("analyze", "lots", "--out", finished / "lots-ef")
     for name in UNKEPT:
         for path in target.rglob(name):
             path.unlink()
 
     (target / "docs").mkdir(exist_ok=True)
-    for page in PAGES:
-        shutil.copy(checkout / "docs" / page, target / "docs")
+    for pattern in PAGES:
+        for page in (checkout / "docs").glob(pattern):
+            shutil.copy(page, target / "docs")
     public = json.loads(subprocess.check_output([sys.executable, "-c", PUBLIC]))
     public["flags"] = {
         command: sorted(set(re.findall(r"(?m)^  (?:-h, )?(--[a-z-]+)", call(command, "--help"))))
-        for command in COMMANDS
+        for command in COMMANDS.split()
     }
     public["check"] = json.loads(call("check", "rules.toml", "--json"))
-    public["evaluate"] = json.loads(call("evaluate", "rules.toml", analysed, "--json"))
+    plan = finished / "rules-prices"
+    public["evaluate"] = json.loads(call("evaluate", "rules.toml", plan, "--json"))
     (target / "public.json").write_text(json.dumps(public) + "\n")
 
 
@@ -77,22 +81,17 @@ def call(*words):
     return subprocess.check_output([*PHMPI, *words], text=True)
 
 
-def interrupt(problem, method, out):
-    """Signal a run after two iterations or, if it is one long search, in the middle of that."""
-    command = [*PHMPI, "solve", problem, "--method", method, "--out", out]
-    awaited = "Solving by" if method == "ef" else r" +2 +[-\d.]+ +[-\d.]+ "
-    for delay in SEARCH_SECONDS if method == "ef" else (0,):
-        shutil.rmtree(out, ignore_errors=True)
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run:
-            next(line for line in run.stdout if re.match(awaited, line))
-            time.sleep(delay)
-            run.send_signal(signal.SIGUSR1)
-            run.communicate()
-        summary = json.loads((out / "summary.json").read_text())
-        if summary["status"] == "interrupted" and summary["gap"] is not None:
-            print(f"Wrote {out}: {summary['iterations']} iterations, gap {summary['gap']:.2%}")
-            return
-    sys.exit(f"{out} is not an interrupted run with a plan and a bound: {summary}")
+def interrupt(awaited, out, *words):
+    """Signal a run once it has printed a line that matches."""
+    command = [*PHMPI, "solve", *words, "--out", out]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run:
+        next(line for line in run.stdout if re.match(awaited, line))
+        run.send_signal(signal.SIGUSR1)
+        run.communicate()
+    summary = json.loads((out / "summary.json").read_text())
+    if summary["status"] != "interrupted" or summary["gap"] is None:
+        sys.exit(f"{out} is not an interrupted run with a plan and a bound: {summary}")
+    print(f"Wrote {out}: {summary['iterations']} iterations, gap {summary['gap']:.2%}")
 
 
 if __name__ == "__main__":

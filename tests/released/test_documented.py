@@ -6,12 +6,18 @@ import shlex
 import shutil
 from dataclasses import replace
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 import pytest
 
 import phmpi
 from phmpi.cli.main import main
+from tests.released.conftest import RELEASES
+
+EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.S)
+NEWSVENDOR_OPTIMUM = 3 * 100 - 4 * 20 * NormalDist().pdf(NormalDist().inv_cdf(3 / 4))
+first_release = pytest.mark.parametrize("release", RELEASES[:1], indirect=True)
 
 
 @pytest.fixture
@@ -35,17 +41,26 @@ def assert_exposes(thing, stored, place):
         assert np.asarray(thing).tolist() == stored, place
 
 
-@pytest.mark.parametrize("number", range(3))
-def test_the_python_examples_print_what_they_did(release, number, capsys):
-    manual = (release / "docs/python-api.md").read_text(encoding="utf-8")
-    code, printed = re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", manual, re.S)[
-        number
-    ]
-    shutil.copy(release.parents[1] / "small.csv", ".")
-    shutil.copy(release.parents[1] / "small.toml", "study.toml")
-    exec(code, {})
+def python_examples():
+    for release in RELEASES:
+        for page in sorted((release / "docs").glob("*.md")):
+            for number, example in enumerate(EXAMPLE.findall(page.read_text(encoding="utf-8"))):
+                yield pytest.param(release, *example, id=f"{release.name}/{page.stem}-{number}")
+
+
+@pytest.mark.parametrize(("release", "code", "printed"), [*python_examples()], indirect=["release"])
+def test_the_python_examples_print_what_they_did(release, code, printed, data, capsys):
+    shutil.copy(data / "small.csv", ".")
+    shutil.copy(data / "small.toml", "study.toml")
+    names = {}
+    exec(code, names)
     out = capsys.readouterr().out
-    assert out == printed if printed else "sections treated" in out
+    if "result.interval" in code:  # an estimate, whose ends may move while they hold the optimum
+        interval = names["result"].interval
+        assert interval.low <= NEWSVENDOR_OPTIMUM <= interval.high
+        assert out.splitlines()[0] == printed.splitlines()[0]
+    else:
+        assert out == printed if printed else "sections treated" in out
 
 
 def test_the_public_names_remain(public):
@@ -71,6 +86,7 @@ def test_a_changed_study_is_solved_as_changed(data):
     assert least(study) < 0.9 * before
 
 
+@first_release
 def test_solve_takes_every_keyword_and_gives_every_field(release):
     result = phmpi.solve(
         phmpi.load_study("rules.toml"),
@@ -104,6 +120,7 @@ def test_every_command_keeps_its_flags(public, capsys):
         assert set(flags) <= set(re.findall(r"--[a-z-]+", capsys.readouterr().out)), command
 
 
+@first_release
 @pytest.mark.parametrize(
     "line",
     [
@@ -129,6 +146,16 @@ def test_json_keeps_its_fields(release, public, command, capsys):
             assert now[name] == pytest.approx(value), name
 
 
+@pytest.mark.parametrize("release", RELEASES[1:], indirect=True, ids=lambda folder: folder.name)
+def test_the_manual_s_study_is_still_solved(release):
+    page = (release / "docs/study-file.md").read_text(encoding="utf-8")
+    tables = re.findall(r"```csv\n(.*?)```", page, re.S)
+    for name, text in zip(("roads.csv", "bid_prices.csv"), tables, strict=True):
+        Path(name).write_text(text)
+    Path("roads.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.S)[0])
+    assert main(["solve", "roads.toml", "--method", "prices", "--gap", "0.5", "--out", "plan"]) == 0
+
+
 def test_the_tutorial_still_runs(release):
     for table in (release / "docs").glob("*.csv"):
         shutil.copy(table, ".")
@@ -139,6 +166,6 @@ def test_the_tutorial_still_runs(release):
             Path(name).write_text(text)
             continue
         for line in text.splitlines():
-            loose = line.replace("--gap 0.02", "--gap 0.9")  # to be quick
+            loose = re.sub(r"--gap [\d.]+", "--gap 0.9", line)  # to be quick
             words = shlex.split(loose, comments=True)[1:]
             assert main(words) == (3 if "exits with 3" in line else 0), line

@@ -23,7 +23,10 @@ class NeedsSetting(InputError):
 
     def without_settings(self) -> InputError:
         """Return the error for a table that the command line names, and no study file."""
-        remedy = "Name one with --sheet" if self.key == "sheet" else "Save it as UTF-8 CSV"
+        remedy = {
+            "sheet": "Name one with --sheet",
+            "decimal": "Write it with no thousands separator, or with more or fewer decimals",
+        }.get(self.key, "Save it as UTF-8 CSV")
         return InputError(f"{self.cause}. {remedy}")
 
 

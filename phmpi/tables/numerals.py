@@ -4,12 +4,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from statistics import median
 
 Cell = str | int | float  # text is stripped; workbooks and GeoJSON also hold real numbers
 
 NO_VALUE = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "<null>", "none", "\\n"}
 SIGNS = str.maketrans({"−": "-", "٫": ".", "٬": " ", "’": " ", "'": " "} | dict.fromkeys("$€£"))
 EITHER_WAY = re.compile(r"[+-]?(?!0)\d{1,3}[.,]\d{3}")
+HUNDREDS = range(100, 990)  # above these, a number may be a code for an unknown value
+APART = 30  # about the square root of 1,000: a number this many times 1.48 is nearer to 1,480
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -51,12 +54,31 @@ def is_ambiguous(cell: Cell) -> bool:
 
 def marks_shown(cells: Iterable[Cell]) -> set[str]:
     """Return the decimal marks of the cells that can be read with only one of them."""
-    shown = set()
-    for text in {_plain(cell) for cell in set(cells) if isinstance(cell, str)}:
-        fits = [mark for mark, pattern in PATTERNS.items() if pattern.fullmatch(text)]
-        if len(fits) == 1:
-            shown.add(fits[0])
-    return shown
+    return {mark for cell in set(cells) if (mark := _only_mark(cell))}
+
+
+def marks_implied(cells: Iterable[Cell]) -> set[str]:
+    """Return the decimal marks under which 1,480 is of a size with a column's 640 and 820."""
+    distinct = set(cells)
+    unclear = [str(cell) for cell in distinct if is_ambiguous(cell)]
+    if not unclear or len(unclear) < sum(_only_mark(cell) is not None for cell in distinct):
+        return set()
+    values = (parse(cell, ".") for cell in distinct if not is_ambiguous(cell))
+    whole = [value for value in values if value > 0 and value.is_integer()]
+    hundreds = [value for value in whole if int(value) in HUNDREDS]
+    if len(hundreds) < 2 or max(whole) >= 1000:
+        return set()
+    if median(whole) < APART * median(parse(cell.replace(",", "."), ".") for cell in unclear):
+        return set()
+    return {"." if "," in cell else "," for cell in unclear}
+
+
+def _only_mark(cell: Cell) -> str | None:
+    if not isinstance(cell, str):
+        return None
+    text = _plain(cell)
+    fits = [mark for mark, pattern in PATTERNS.items() if pattern.fullmatch(text)]
+    return fits[0] if len(fits) == 1 else None
 
 
 def _plain(text: str) -> str:

@@ -47,6 +47,7 @@ class Table:
     layer: str | None = None  # of a file that has several
     delimiter: str | None = None
     decimal: str | None = None  # the decimal mark, if the user has named it
+    measured: frozenset[int] = frozenset()  # the columns that are read as numbers
     guessed_encoding: str | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -64,6 +65,10 @@ class Table:
 
     def keep(self, kept: Bools) -> "Table":
         return replace(self, rows=list(compress(self.rows, kept)))
+
+    def measuring(self, columns: Iterable[int | None]) -> "Table":
+        """Say which columns are read as numbers. No other is evidence of the decimal mark."""
+        return replace(self, measured=frozenset(j for j in columns if j is not None))
 
     def find(self, name: str) -> int | None:
         """Return the column of this name, overlooking case, spaces and punctuation if need be."""
@@ -104,7 +109,7 @@ class Table:
             value = {cell: numerals.parse(cell, self.decimal) for cell in distinct}
         else:
             value = {cell: numerals.parse_either(cell) for cell in distinct}
-            if unclear := [cell for cell in distinct if numerals.is_ambiguous(cell)]:
+            if unclear := list(filter(numerals.is_ambiguous, distinct)):
                 mark = self._decimal_mark(column, unclear)
                 value |= {cell: numerals.parse(cell, mark) for cell in unclear}
         return np.array([value[cell] for cell in cells], np.float64)
@@ -135,27 +140,40 @@ class Table:
             kept &= np.any(hits, axis=0)
         return kept
 
-    def _decimal_mark(self, column: int, unclear: list[Cell]) -> str:
-        """Settle cells like 1,234 by the rest of their column, or else of the table."""
-        shown = numerals.marks_shown(self.cells(column))
-        if not shown:
-            for other in range(len(self.header)):
-                cells = [row.cells[other] for row in self.rows[:2000] if row.cells[other] != ""]
-                if sum(math.isnan(numerals.parse_either(c)) for c in cells) <= len(cells) / 10:
-                    shown |= numerals.marks_shown(cells)
-        if len(shown) == 1:
-            return shown.pop()
-        with_comma = [cell for cell in unclear if "," in str(cell)]
-        if not with_comma and (self.delimiter == "," or (self.delimiter != ";" and not shown)):
-            return "."
-        cell = (with_comma or unclear)[0]
-        raise NeedsSetting(
-            f"{self.place(self.cells(column).index(cell))}: {cell} in"
-            f" {quoted(self.header[column])} is {numerals.parse(cell, '.'):g} if the decimal mark"
-            f" is a point, and {numerals.parse(cell, ','):g} if it is a comma",
+    def decimal_doubt(self, column: int) -> NeedsSetting:
+        """Return the question about a column that has a cell like 1,234."""
+        cells = self.cells(column)
+        unclear = list(filter(numerals.is_ambiguous, cells))
+        cell = next((cell for cell in unclear if "," in str(cell)), unclear[0])
+        return NeedsSetting(
+            f"{self.place(cells.index(cell))}: {cell} in {quoted(self.header[column])} is"
+            f" {numerals.parse(cell, '.'):g} if the decimal mark is a point, and"
+            f" {numerals.parse(cell, ','):g} if it is a comma",
             "decimal",
             "," if self.delimiter == ";" else ".",
         )
+
+    def _decimal_mark(self, column: int, unclear: list[Cell]) -> str:
+        """Settle cells like 1,234 by the rest of their column, or else by the measured ones."""
+        cells = self.cells(column)
+        marks = numerals.marks_shown(cells) or self._marks_shown(self.measured)
+        implied = numerals.marks_implied(cells)
+        if not marks and self._point_is_usual(unclear):
+            marks = {"."}
+        marks |= implied
+        if len(marks) != 1:
+            raise self.decimal_doubt(column)
+        return marks.pop()
+
+    def _marks_shown(self, columns: Iterable[int]) -> set[str]:
+        return numerals.marks_shown(row.cells[j] for j in columns for row in self.rows)
+
+    def _point_is_usual(self, unclear: list[Cell]) -> bool:
+        """Tell whether nothing gives cause to doubt that 1.234 has a decimal point."""
+        if self.delimiter == ";" or any("," in str(cell) for cell in unclear):
+            return False
+        top = replace(self, rows=self.rows[:2000])
+        return self.delimiter == "," or "," not in top._marks_shown(range(len(self.header)))
 
 
 def as_text(cell: Cell) -> str:

@@ -9,6 +9,7 @@ from phmpi.errors import InputError
 from phmpi.pavement.study import headers
 from phmpi.tables.dates import date_numbers
 from phmpi.tables.messages import listing, quoted
+from phmpi.tables.numerals import parse_either
 from phmpi.tables.table import Table, squeeze
 
 LONE_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
@@ -68,4 +69,4 @@ def row_years(table: Table, named: str | None, other: str | None) -> tuple[Ints,
 
 def _counts(table: Table, column: int) -> bool:
     """Tell whether a column holds small numbers, such as an age or a flag, and so no years."""
-    return bool(np.mean(table.numbers(column) < 100) > 0.5)
+    return bool(np.mean([parse_either(cell) < 100 for cell in table.cells(column)]) > 0.5)

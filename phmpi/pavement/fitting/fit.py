@@ -53,9 +53,9 @@ def fit_study(path: Path, surveys: Sequence[Path], year_column: str | None = Non
         try:
             inventory = read_inventory(path, keys)
             study = build_study(path, keys.model_copy(update={"projects": None}), inventory)
+            history, read = read_history(surveys, keys, inventory, study, year_column)
         except NeedsSetting as doubt:
             raise InputError(f"{doubt.cause}. Under [network], set {doubt.setting}") from None
-        history, read = read_history(surveys, keys, inventory, study, year_column)
         found = estimate(study, history)
         tested = backtest(study, history, found)
     notes += [*read, *_doubts(study, found)]

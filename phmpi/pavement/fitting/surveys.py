@@ -13,7 +13,7 @@ from phmpi.pavement.fitting import dates, sections
 from phmpi.pavement.fitting.history import NO_RECORD, UNNAMED, History
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.study import doubts
-from phmpi.pavement.study.inventory import Inventory
+from phmpi.pavement.study.inventory import USUAL_HEADERS, Inventory
 from phmpi.pavement.study.measures import readings
 from phmpi.pavement.study.schema import StudyKeys, TableFile
 from phmpi.pavement.study.units import SCALE
@@ -85,13 +85,21 @@ def _read(file: Path, keys: StudyKeys, named: str | None, notes: list[str]) -> I
         table = table.keep(~totals_and_remarks(table) & ~faulty)
         if faulty.any():
             notes.append(f"{table.name}: rows with too many cells are left out: {faulty.sum():,}")
-        yield from _layers(table, keys, named, notes)
+        yield from _layers(table.measuring(_measured(table, keys)), keys, named, notes)
     except NeedsSetting as doubt:
-        advice = f"Under [network], set {doubt.setting}"
-        if doubt.key == "sheet":
-            advice = "Save each sheet of surveys as a file of its own"
-        raise InputError(f"{doubt.cause}. {advice}") from None
+        if doubt.key != "sheet":
+            raise
+        raise InputError(f"{doubt.cause}. Save each sheet of surveys as its own file") from None
     notes += table.notes
+
+
+def _measured(table: Table, keys: StudyKeys) -> Iterator[int | None]:
+    """Yield the columns of a survey that the study reads as numbers."""
+    for index in keys.indices.values():
+        for name in (index.column, *index.mean_with):
+            yield from dates.columns_by_year(table, name).values()
+    for role in ("length", "start", "end", "width", "area"):
+        yield table.find(getattr(keys.network.columns, role) or USUAL_HEADERS.get(role, ""))
 
 
 def _layers(

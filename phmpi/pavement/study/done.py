@@ -44,7 +44,7 @@ def read_done(path: Path, keys: StudyKeys, ids: Sequence[str]) -> list[Job]:
     try:
         return sorted(set(_jobs(path, keys, ids)))
     except NeedsSetting as doubt:
-        raise InputError(f"{doubt.cause}. In done, set {doubt.key}") from None
+        raise InputError(f"{doubt.cause}. In done, set {doubt.setting}") from None
 
 
 def _jobs(path: Path, keys: StudyKeys, ids: Sequence[str]) -> Iterator[Job]:

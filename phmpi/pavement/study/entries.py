@@ -59,7 +59,8 @@ class Selector:
                 for entry, line in self.read(item, model):
                     yield self._resolve(entry, line)
             except NeedsSetting as doubt:
-                raise InputError(f"{doubt.cause}. In {key}[{number}], set {doubt.key}") from None
+                advice = f"In {key}[{number}], set {doubt.setting}"
+                raise InputError(f"{doubt.cause}. {advice}") from None
 
     def read(self, source: TableFile, model: type[E]) -> Iterator[tuple[E, str]]:
         """Yield a table's entries, each with its place."""
@@ -148,7 +149,8 @@ def _values(found: Listing, role: str) -> list[Any]:
         return texts
     if role == "year":
         return [text if (year := year_number(text)) is None else year for text in texts]
-    numbers = found.table.numbers(found.columns[role]).tolist()
+    figures = (j for name, j in found.columns.items() if name not in (*TEXT_COLUMNS, "year"))
+    numbers = found.table.measuring(figures).numbers(found.columns[role]).tolist()
     return [
         text if math.isnan(number) else int(number) if number.is_integer() else number
         for text, number in zip(texts, numbers, strict=True)

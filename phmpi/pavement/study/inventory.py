@@ -1,5 +1,6 @@
 """Turn an inventory's rows into the sections of a network."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from phmpi.errors import InputError
 from phmpi.pavement.model.study import Network, SkippedRow
 from phmpi.pavement.study import doubts, headers, places, survey
 from phmpi.pavement.study.done import legacy
+from phmpi.pavement.study.fields import FromColumn, Keys
 from phmpi.pavement.study.labels import read_labels
-from phmpi.pavement.study.measures import Rows
+from phmpi.pavement.study.measures import TEXT_ROLES, Rows
 from phmpi.pavement.study.schema import MEASURES, NetworkKeys, StudyKeys
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, quoted, toml_key
@@ -46,7 +48,9 @@ def read_inventory(path: Path, study: StudyKeys) -> Inventory:
 
 
 def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
-    keys, columns = study.network, _find_columns(path, whole, study)
+    keys = study.network
+    columns = _find_columns(path, whole, study)
+    whole = whole.measuring(_measured(whole, columns, study))
     every_id = _ids(whole, columns)
     if keys.repeated_ids == "route":
         every_id = places.on_routes(every_id, places.routes(whole, keys.route))
@@ -151,6 +155,26 @@ def _find_columns(path: Path, table: Table, study: StudyKeys) -> dict[str, int]:
         cause = f"{table.lacks('width_m')}. Name a width, lanes or area column, or give one width"
         raise NeedsSetting(cause, "default_width_m", 7.3)
     return columns
+
+
+def _measured(table: Table, columns: dict[str, int], study: StudyKeys) -> Iterator[int | None]:
+    """Yield the columns that are read as numbers, but for lanes, where 2,3 is two or three."""
+    yield from (j for role, j in columns.items() if role not in (*TEXT_ROLES, "lanes"))
+    for index in study.indices.values():
+        yield from map(table.find, (*index.mean_with, *index.earlier))
+    yield from map(table.find, _figure_headers(study))
+
+
+def _figure_headers(keys: object) -> Iterator[str]:
+    """Yield the header of each column from which some keys take a figure as it stands."""
+    if isinstance(keys, FromColumn):
+        if keys.values is None:
+            yield keys.column
+    elif isinstance(keys, Keys):
+        yield from _figure_headers(vars(keys))
+    elif isinstance(keys, dict | list):
+        for part in keys.values() if isinstance(keys, dict) else keys:
+            yield from _figure_headers(part)
 
 
 def _superseded(table: Table, columns: dict[str, int], study: StudyKeys) -> Bools:

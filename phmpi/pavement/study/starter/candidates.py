@@ -25,7 +25,7 @@ def question(guess: Guess) -> InputError:
         if scales.OF_TIME.search(text) or (other and not measure_name(header)):
             return False
         varies = len(set(guess.texts(header))) > 1 or len(guess.table.rows) < 3
-        return varies and guess.is_numeric(header) and median(guess.numbers(header)) <= 1000
+        return varies and guess.is_numeric(header) and median(guess.rough_numbers(header)) <= 1000
 
     cause = f"{guess.table.name}: no one column plainly gives condition on a known scale."
     for header in guess.table.header:
@@ -44,7 +44,7 @@ def question(guess: Guess) -> InputError:
 
 def ranges(guess: Guess, names: Sequence[str]) -> str:
     def described(header: str) -> str:
-        values = guess.numbers(header)
+        values = guess.rough_numbers(header)
         return f"{quoted(header)} ({np.fmin.reduce(values):g} to {np.fmax.reduce(values):g})"
 
     more = f" and {len(names) - MOST_CANDIDATES} more" * (len(names) > MOST_CANDIDATES)

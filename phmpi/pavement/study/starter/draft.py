@@ -4,7 +4,7 @@ import math
 import os
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -20,9 +20,10 @@ from phmpi.pavement.study import headers
 from phmpi.pavement.study.build import build_study
 from phmpi.pavement.study.first_year import lawful_costs
 from phmpi.pavement.study.inventory import Inventory, make_inventory, select_rows
+from phmpi.pavement.study.measures import TEXT_ROLES
 from phmpi.pavement.study.placeholders import stamped
 from phmpi.pavement.study.projects import usable_spans
-from phmpi.pavement.study.schema import NetworkKeys
+from phmpi.pavement.study.schema import MEASURES, NetworkKeys
 from phmpi.pavement.study.starter import sizes
 from phmpi.pavement.study.starter.condition import Measure, choose_measures
 from phmpi.pavement.study.starter.geometry import guess_shapes
@@ -34,7 +35,7 @@ from phmpi.pavement.study.units import SCALE
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, printable, toml_key, toml_value
 from phmpi.tables.shapes import has_lines
-from phmpi.tables.table import fold, squeeze
+from phmpi.tables.table import Table, fold, squeeze
 
 UPKEEP = 1.0  # a year, per m², in the lower budget
 ROOM = 1.3  # the higher budget over the lower
@@ -79,7 +80,7 @@ def make_starter(
         guess.columns[role] = name and table.header[table.require(name, f"the {role} column")]
     guess_shapes(guess, source)
     table = guess.table
-    guess.table = table.keep(select_rows(table, given))
+    guess.table = table.keep(select_rows(table, given)).measuring(_likely_read(guess, named))
 
     measures = choose_measures(guess, indices)
     iri = next((measure for measure in measures if measure.name == "iri"), None)
@@ -105,6 +106,7 @@ def make_starter(
     }
     first = parse_keys(out, _text(fields))
     inventory = make_inventory(out, table, first)
+    _check_marks(guess.table, inventory.table.measured)
     if "bad_rows" not in settings:
         _refuse_if_mostly_skipped(inventory.table.name, inventory.network, table.line_word)
     if iri and iri.scale.unit == "in/mi" and guess.iri_unit_is_guessed:
@@ -124,6 +126,25 @@ def make_starter(
 
 def _is_measure(header: str) -> bool:
     return len(header) < 80 and measure_name(header) is not None
+
+
+def _likely_read(guess: Guess, named: set[str]) -> Iterator[int]:
+    """Yield the columns that the study may come to read as numbers."""
+    texts = {guess.columns.get(role) for role in (*TEXT_ROLES, "lanes")}
+    sizes = {name for role in MEASURES if role != "lanes" for name in guess.headed(role)[:1]}
+    for column, header in enumerate(guess.table.header):
+        if header not in texts and (
+            header in sizes or squeeze(header) in named or _is_measure(header)
+        ):
+            yield column
+
+
+def _check_marks(guessed_from: Table, measured: frozenset[int]) -> None:
+    """Ask for the decimal mark if the study would read other numbers than the guesses did."""
+    read = guessed_from.measuring(measured)
+    for column in sorted(measured):
+        if not np.array_equal(read.numbers(column), guessed_from.numbers(column), equal_nan=True):
+            raise read.decimal_doubt(column)
 
 
 def _refuse_if_mostly_skipped(name: str, network: Network, word: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.pavement.study import headers
 from phmpi.pavement.study.measures import cell_numbers
+from phmpi.tables.messages import NeedsSetting
 from phmpi.tables.numerals import is_blank, parse_either
 from phmpi.tables.table import Table, squeeze
 
@@ -80,6 +81,13 @@ class Guess:
 
     def numbers(self, header: str) -> Floats:
         return cell_numbers(self.table, self.table.require(header, "init"), [])[0]
+
+    def rough_numbers(self, header: str) -> Floats:
+        """Return the numbers of a column that may never be read, and so is not worth a question."""
+        try:
+            return self.numbers(header)
+        except NeedsSetting:
+            return np.array(list(map(parse_either, self.texts(header))))
 
     def is_numeric(self, header: str, zero: bool = False) -> bool:
         """Tell whether a column holds numbers above 0, or at 0 if that will do, and little text."""

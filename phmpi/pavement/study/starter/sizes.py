@@ -14,7 +14,7 @@ USUAL_WIDTH_M = 7.3  # two lanes
 WIDEST_MEDIAN_M = 18.0  # above this, widths are in feet
 LONGEST_BLOCK_M = 250.0  # a median above this, with no other sign, is of blocks in feet
 SMOOTHEST_MEDIAN = 60.0  # in/mi: below this, metric roads may hold something else than IRI
-LIKELY = {"width": (2, 200), "lanes": (1, 12)}  # medians
+LIKELY = {"width": (2, 200), "lanes": (1, 12), "area": (50, np.inf)}  # medians
 CUSTOMARY = ("mi", "ft", "ft2", "yd2")
 
 
@@ -24,10 +24,7 @@ def guess_sizes(guess: Guess) -> None:
         _guess_length(guess)
     if not {"area", "width", "lanes"} & set(columns):
         for role in ("width", "area", "lanes"):
-            least, most = LIKELY.get(role, (0, np.inf))
-            found = [h for h in guess.headed(role) if least <= median(guess.numbers(h)) <= most]
-            if role == "area":  # the word also means a district
-                found = [h for h in found if "width" not in columns and _may_be_area(guess, h)]
+            found = [header for header in guess.headed(role) if _may_be(guess, role, header)]
             if found and "area" not in columns:
                 columns[role] = found[0]
     if not {"area", "width", "lanes"} & set(columns) and "default_width_m" not in guess.keys:
@@ -39,8 +36,11 @@ def guess_sizes(guess: Guess) -> None:
     _guess_traffic(guess)
 
 
-def _may_be_area(guess: Guess, header: str) -> bool:
-    return median(guess.numbers(header)) >= 50
+def _may_be(guess: Guess, role: str, header: str) -> bool:
+    if role == "area" and "width" in guess.columns:
+        return False
+    least, most = LIKELY[role]
+    return least <= median(guess.numbers(header)) <= most
 
 
 def _guess_length(guess: Guess) -> None:
@@ -65,7 +65,7 @@ def _guess_length(guess: Guess) -> None:
 def _guess_traffic(guess: Guess) -> None:
     columns = guess.columns
     if "traffic" not in columns:
-        found = [h for h in guess.headed("traffic") if (guess.numbers(h) > 0).mean() >= 0.5]
+        found = [h for h in guess.headed("traffic") if (guess.rough_numbers(h) > 0).mean() >= 0.5]
         columns |= {"traffic": found[0]} if found else {}
     if "traffic" in columns and "default_traffic" not in guess.keys:
         counts = guess.numbers(columns["traffic"])

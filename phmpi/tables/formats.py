@@ -7,6 +7,7 @@ from typing import Protocol
 
 from phmpi.errors import InputError
 from phmpi.tables.delimited import read_delimited
+from phmpi.tables.downloads import note_round_count
 from phmpi.tables.geojson import read_geojson
 from phmpi.tables.gis import holds_layers, read_layer
 from phmpi.tables.limits import within_memory
@@ -41,7 +42,9 @@ def open_table(folder: Path, source: Source, wanted: Wanted) -> Table:
     """Read the table that `source` names, relative to `folder`."""
     path = folder / source.file.replace("\\", "/")  # a study may be written on Windows
     with within_memory(path):
-        return _read(path, source, wanted)
+        table = replace(_read(path, source, wanted), decimal=source.decimal)
+    note_round_count(table)
+    return table
 
 
 def _read(path: Path, source: Source, wanted: Wanted) -> Table:
@@ -55,12 +58,11 @@ def _read(path: Path, source: Source, wanted: Wanted) -> Table:
     if source.layer is not None and not layered:
         raise InputError(f"{path}: a layer is named, but this is not a GeoPackage or a shapefile")
     if data.startswith(b"PK\x03\x04") and not layered:
-        return replace(read_workbook(path, data, source.sheet, wanted), decimal=source.decimal)
+        return read_workbook(path, data, source.sheet, wanted)
     if source.sheet is not None:
         raise InputError(f"{path}: a sheet is named, but this file is not an xlsx workbook")
     if layered:
-        table = read_layer(path, data, source.layer, source.encoding, wanted)
-        return replace(table, decimal=source.decimal)
+        return read_layer(path, data, source.layer, source.encoding, wanted)
     text, guessed = decode(path, data, source.encoding)
     del data
     if path.suffix.lower().endswith("json") or re.match(r"\s*\{\s*\"", text):
@@ -71,4 +73,4 @@ def _read(path: Path, source: Source, wanted: Wanted) -> Table:
         table.notes.append(
             f"{path} is not Unicode and is read as {guessed}; if names look wrong, set `encoding`"
         )
-    return replace(table, decimal=source.decimal, guessed_encoding=guessed)
+    return replace(table, guessed_encoding=guessed)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from phmpi.errors import InputError
+from phmpi.tables.downloads import refuse_cut_short
 from phmpi.tables.limits import check_shape
 from phmpi.tables.numerals import Cell
 from phmpi.tables.shapes import is_projected, on_globe
@@ -53,6 +54,7 @@ def _collection(path: Path, text: str) -> dict[str, Any]:
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list):
         raise InputError(f"{path}: this JSON is not a GeoJSON FeatureCollection")
+    refuse_cut_short(path, document)
     if features and isinstance(features[0], dict) and "attributes" in features[0]:
         raise InputError(f"{path}: this is Esri JSON; export the layer as GeoJSON")
     return document

@@ -20,6 +20,7 @@ import numpy as np
 from phmpi.arrays import Array
 from phmpi.errors import InputError
 from phmpi.tables.archive import MOST_CONTENT
+from phmpi.tables.dbase import decoding
 from phmpi.tables.limits import check_bytes, check_shape
 from phmpi.tables.messages import NeedsSetting, listing, quoted
 from phmpi.tables.numerals import Cell
@@ -37,7 +38,13 @@ Files = Mapping[str, Callable[[], bytes]]  # readers, by name
 class Layer:
     name: str
     copy: Path
-    inner: str | None  # its name in a GeoPackage
+    inner: str | None = None  # its name in a GeoPackage
+    encoding: str | None = None  # as GDAL is told it
+    decode: Callable[[str], str] = str  # of the text that GDAL then gives
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"layer": self.inner, "encoding": self.encoding}
 
 
 def holds_layers(path: Path, data: bytes) -> bool:
@@ -73,9 +80,9 @@ def read_layer(
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about measures and heights, which are not read
         try:
-            layers = list(_copy_layers(path, data, Path(folder)))
+            layers = list(_copy_layers(path, data, Path(folder), encoding))
             layer = _choose(path, layers, name, wanted)
-            return _table(path, layer, encoding, named=len(layers) > 1)
+            return _table(path, layer, named=len(layers) > 1)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # from GDAL, or from zipfile and its codecs
@@ -89,7 +96,7 @@ def _members(archive: ZipFile) -> list[str]:
     return [n for n in names if "__MACOSX" not in n and not PurePosixPath(n).name.startswith(".")]
 
 
-def _copy_layers(path: Path, data: bytes, folder: Path) -> Iterator[Layer]:
+def _copy_layers(path: Path, data: bytes, folder: Path, encoding: str | None) -> Iterator[Layer]:
     import pyogrio
 
     files: Files
@@ -123,7 +130,8 @@ def _copy_layers(path: Path, data: bytes, folder: Path) -> Iterator[Layer]:
                 copy.with_suffix(part).write_bytes(read())
             elif part in NEEDED:
                 raise InputError(f"{path}: the shapefile lacks its part {quoted(base + part)}")
-        yield Layer(stems[number] if stems.count(stems[number]) == 1 else base, copy, None)
+        own = stems[number] if stems.count(stems[number]) == 1 else base
+        yield Layer(own, copy, None, *decoding(copy, encoding))
 
 
 def _choose(path: Path, layers: list[Layer], name: str | None, wanted: Wanted) -> Layer:
@@ -135,32 +143,34 @@ def _choose(path: Path, layers: list[Layer], name: str | None, wanted: Wanted) -
         return layers[place_named(path, "layer", [layer.name for layer in layers], name)]
     if len(layers) == 1:
         return layers[0]
-    about = [pyogrio.read_info(layer.copy, layer=layer.inner) for layer in layers]
-    ranks = [(sum(map(wanted, a["fields"])), "Line" in str(a["geometry_type"])) for a in about]
-    fitting = [layer for layer, rank in zip(layers, ranks, strict=True) if rank == max(ranks)]
+
+    def rank(layer: Layer) -> tuple[int, bool]:
+        about = pyogrio.read_info(layer.copy, **layer.options)
+        header = map(layer.decode, about["fields"])
+        return sum(map(wanted, header)), "Line" in str(about["geometry_type"])
+
+    ranks = list(map(rank, layers))
+    fitting = [layer for layer, own in zip(layers, ranks, strict=True) if own == max(ranks)]
     if len(fitting) > 1:
         cause = f"{path}: the table may be any of the layers {listing(f.name for f in fitting)}"
         raise NeedsSetting(cause, "layer", fitting[0].name)
     return fitting[0]
 
 
-def _table(path: Path, layer: Layer, encoding: str | None, named: bool) -> Table:
+def _table(path: Path, layer: Layer, named: bool) -> Table:
     from pyogrio import raw, read_info
 
-    options: dict[str, Any] = {"layer": layer.inner}
     notes: list[str] = []
-    if layer.inner is None and not encoding and not layer.copy.with_suffix(".cpg").exists():
-        encoding = "UTF-8" if _is_utf8(layer.copy.with_suffix(".dbf").read_bytes()) else None
-    if layer.inner is None and encoding:
-        options["encoding"] = encoding
-    info = read_info(layer.copy, force_feature_count=True, **options)
+    info = read_info(layer.copy, force_feature_count=True, **layer.options)
     check_shape(path, info["features"], len(info["fields"]))
     about, numbers, outlines, fields = raw.read(
-        layer.copy, force_2d=True, datetime_as_string=True, return_fids=True, **options
+        layer.copy, force_2d=True, datetime_as_string=True, return_fids=True, **layer.options
     )
-    header, columns = [trim(name) for name in about["fields"]], list(map(_cells, fields))
+    header = [trim(layer.decode(name)) for name in about["fields"]]
+    columns = [_cells(values, layer.decode) for values in fields]
     if key := info.get("fid_column"):  # a GeoPackage keeps its key apart from the other columns
-        header, columns = [*header, key], [*columns, numbers.tolist()]
+        header.append(key)
+        columns.append(numbers.tolist())
     drawn = [None] * len(numbers) if outlines is None else _as_geojson(outlines)
     shapes = on_globe(path, drawn, about["crs"], notes)
     rows = [
@@ -169,11 +179,6 @@ def _table(path: Path, layer: Layer, encoding: str | None, named: bool) -> Table
     ]
     name = layer.name if named else None
     return Table(path, header, rows, line_word="feature", layer=name, notes=notes)
-
-
-def _is_utf8(dbf: bytes) -> bool:
-    records = dbf[int.from_bytes(dbf[8:10], "little") :]
-    return "\ufffd" not in records.decode("utf-8", "replace")
 
 
 def _as_geojson(outlines: Array) -> list[Any]:
@@ -185,10 +190,10 @@ def _as_geojson(outlines: Array) -> list[Any]:
     return [feature["geometry"] for feature in json.loads(text.getvalue())["features"]]
 
 
-def _cells(values: Array) -> list[Cell]:
+def _cells(values: Array, decode: Callable[[str], str]) -> list[Cell]:
     if values.dtype == np.float32:  # 3.2, and not 3.2000000477
         values = values.astype(str).astype(np.float64)
     return [
-        "" if v is None or v != v else v if type(v) in (int, float) else trim(str(v))
+        "" if v is None or v != v else v if type(v) in (int, float) else trim(decode(str(v)))
         for v in values.tolist()
     ]

@@ -60,13 +60,17 @@ def _unicode_form(data: bytes) -> str | None:
     head = data[:4096]
     if head.count(0) > len(head) / 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8" if is_utf8(data) else None
+
+
+def is_utf8(data: bytes) -> bool:
+    """Mostly UTF-8 is damaged UTF-8: a code page would garble all the sound letters."""
     with suppress(UnicodeError):
         data.decode("utf-8")
-        return "utf-8"
+        return True
     text = data.decode("utf-8", "surrogateescape")
-    # Mostly UTF-8 is damaged UTF-8: a code page would garble all the sound letters.
     damaged = len(re.findall("[\udc80-\udcff]", text))
-    return "utf-8" if 2 * damaged <= len(re.findall("[^\0-\x7f]", text)) else None
+    return 2 * damaged <= len(re.findall("[^\0-\x7f]", text))
 
 
 def _guess_code_page(path: Path, data: bytes) -> str:

@@ -10,30 +10,14 @@ from phmpi.pavement.study import headers
 from phmpi.tables.dates import date_numbers
 from phmpi.tables.messages import listing, quoted
 from phmpi.tables.numerals import parse_either
-from phmpi.tables.table import Table, squeeze
+from phmpi.tables.table import Table
 
-LONE_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 IN_A_NAME = re.compile(r"(?<!\d)(19|20)\d\d(?=(\d{4})?(?!\d))")  # alone, or as in 20190704
-UNDATED = 0
 
 
 def years_in(table: Table, column: int) -> Ints:
     """Return the calendar year in each cell, or 0."""
     return date_numbers(table.texts(column)) // 10_000
-
-
-def year_of(header: str) -> int:
-    return int(found[0]) if (found := LONE_YEAR.search(header)) else UNDATED
-
-
-def undated(header: str) -> str:
-    return squeeze(LONE_YEAR.sub("", header))
-
-
-def columns_by_year(table: Table, header: str) -> dict[int, int]:
-    """Return the columns named like `header` by the year in their names: PCI_2019, or PCI."""
-    alike = [text for text in table.header if undated(text) == undated(header) != ""]
-    return {year_of(text): table.require(text, "") for text in sorted(alike, key=header.__eq__)}
 
 
 def row_years(table: Table, named: str | None, other: str | None) -> tuple[Ints, int | None]:

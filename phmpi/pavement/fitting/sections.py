@@ -1,6 +1,7 @@
 """Tell which section a row is of, in any survey, and what the study knows of that section."""
 
 from collections.abc import Hashable, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from phmpi.pavement.study import headers
 from phmpi.pavement.study.fields import Where
 from phmpi.pavement.study.inventory import USUAL_HEADERS
 from phmpi.pavement.study.schema import StudyKeys
-from phmpi.tables.table import Table, fold
+from phmpi.tables.ids import lasting_ids
+from phmpi.tables.table import Table
 
 Way = tuple[Sequence[str], Sequence[str]]  # the headers of texts, and of positions
 
@@ -33,16 +35,26 @@ def ways_to_match(keys: StudyKeys, inventory: Table) -> list[Way]:
     return ways
 
 
-def names_of(table: Table, way: Way) -> list[Hashable] | None:
-    """Return each row's section, with None for a blank; or None if a column is lacking."""
-    texts, positions = ([table.find(name) for name in names] for names in way)
-    if None in texts + positions:
+def names_of(
+    tables: Sequence[Table], years: Sequence[Ints], way: Way
+) -> list[list[Hashable]] | None:
+    """Return the section of each table's rows, with None for a blank; or None for want of a column.
+
+    `years` has the year of each of those rows.
+    """
+    texts, positions = way
+    if any(table.find(name) is None for table in tables for name in (*texts, *positions)):
         return None
-    parts: list[Sequence[Hashable]] = [_plain(table.texts(j)) for j in texts if j is not None]
-    for j in (j for j in positions if j is not None):
-        parts.append(np.nan_to_num(table.numbers(j), nan=np.inf).round(4).tolist())
-    rows = zip(*parts, strict=True)
-    return [None if np.inf in row or row[-1] == "" else row for row in rows]
+    surveys = [(n, year) for n, each in enumerate(years) for year in each.tolist()]
+    parts: list[Sequence[Hashable]] = []
+    for name in texts:
+        ids = [text for table in tables for text in table.texts(table.require(name, ""))]
+        parts.append(lasting_ids(ids, surveys))
+    for name in positions:
+        along = np.concatenate([table.numbers(table.require(name, "")) for table in tables])
+        parts.append(np.nan_to_num(along, nan=np.inf).round(4).tolist())
+    names = (None if np.inf in row or row[-1] == "" else row for row in zip(*parts, strict=True))
+    return [list(islice(names, len(table.rows))) for table in tables]
 
 
 def meeting(table: Table, where: Where) -> Bools | None:
@@ -66,10 +78,3 @@ def families_of(table: Table, keys: StudyKeys) -> Ints | None:
             return None
         family[met & (family < 0)] = f
     return family
-
-
-def _plain(ids: list[str]) -> list[str]:
-    """Overlook what a spreadsheet does to an id from one year to the next."""
-    plain = {text: fold(text).removesuffix(".0") for text in set(ids)}
-    plain = {text: new.lstrip("0") or "0" if new.isdigit() else new for text, new in plain.items()}
-    return [plain[text] for text in ids] if len(set(plain.values())) == len(plain) else ids

@@ -12,13 +12,13 @@ from phmpi.errors import InputError
 from phmpi.pavement.fitting import dates, sections
 from phmpi.pavement.fitting.history import NO_RECORD, UNNAMED, History
 from phmpi.pavement.model.study import Study
-from phmpi.pavement.study import doubts
+from phmpi.pavement.study import codes, dated, doubts
 from phmpi.pavement.study.inventory import USUAL_HEADERS, Inventory
-from phmpi.pavement.study.measures import readings
+from phmpi.pavement.study.measures import cell_numbers, readings
 from phmpi.pavement.study.schema import StudyKeys, TableFile
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.formats import open_table
-from phmpi.tables.messages import NeedsSetting, quoted
+from phmpi.tables.messages import NeedsSetting, quoted, toml_key
 from phmpi.tables.numerals import is_blank
 from phmpi.tables.table import Table, as_text, fold
 from phmpi.tables.totals import totals_and_remarks
@@ -57,10 +57,11 @@ def read_history(
     if all(np.isnan(each.value).all() for each in found):
         raise InputError(f"{place}: the surveys hold no readings")
     today = inventory.table.keep(inventory.usable)
+    tables = [today, *(each.table for each in found)]
+    row_years = [np.zeros(len(today.rows), np.int64), *(each.year for each in found)]
     for way in sections.ways_to_match(keys, today):
-        names = [sections.names_of(table, way) for table in (today, *(r.table for r in found))]
-        if None not in names:
-            gathered = _Gatherer(keys, study, today, years, [each or [] for each in names])
+        if names := sections.names_of(tables, row_years, way):
+            gathered = _Gatherer(keys, study, today, years, names)
             history = gathered.history(found)
             if ((history.family >= 0).sum(axis=1) > 1).any():
                 return history, list(dict.fromkeys(notes + gathered.notes))
@@ -73,12 +74,12 @@ def read_history(
 
 def _read(file: Path, keys: StudyKeys, named: str | None, notes: list[str]) -> Iterator[_Readings]:
     network, columns = keys.network, [index.column for index in keys.indices.values()]
-    wanted = {dates.undated(name) for name in [*columns, network.columns.id or "section"]}
+    wanted = {dated.undated(name) for name in [*columns, network.columns.id or "section"]}
     source = TableFile(file=file.name, encoding=network.encoding, decimal=network.decimal)
     if Path(network.file).name == file.name:
         source = source.model_copy(update={"sheet": network.sheet, "layer": network.layer})
     try:
-        table = open_table(file.parent, source, lambda header: dates.undated(header) in wanted)
+        table = open_table(file.parent, source, lambda header: dated.undated(header) in wanted)
         if not table.rows:
             raise InputError(f"{table.name}: there are no rows below the header")
         faulty = np.array([bool(row.fault) for row in table.rows])
@@ -97,7 +98,7 @@ def _measured(table: Table, keys: StudyKeys) -> Iterator[int | None]:
     """Yield the columns of a survey that the study reads as numbers."""
     for index in keys.indices.values():
         for name in (index.column, *index.mean_with):
-            yield from dates.columns_by_year(table, name).values()
+            yield from dated.columns_by_year(table, name).values()
     for role in ("length", "start", "end", "width", "area"):
         yield table.find(getattr(keys.network.columns, role) or USUAL_HEADERS.get(role, ""))
 
@@ -106,7 +107,7 @@ def _layers(
     table: Table, keys: StudyKeys, named: str | None, notes: list[str]
 ) -> Iterator[_Readings]:
     names = [index.column for index in keys.indices.values()]
-    found = [dates.columns_by_year(table, name) for name in names]
+    found = [dated.columns_by_year(table, name) for name in names]
     if not any(found):
         raise InputError(f"{table.lacks(names[0])}. A survey needs the inventory's headers")
     if named is None and table.find(keys.network.columns.surveyed or "") is not None:
@@ -114,7 +115,7 @@ def _layers(
     layers, dated_by = [], None
     for year in sorted({year for each in found for year in each}):
         years = np.full(len(table.rows), year)
-        if year == dates.UNDATED:
+        if year == dated.UNDATED or _is_no_year(table, found, year, named):
             years, dated_by = dates.row_years(table, named, keys.network.columns.last_year)
             if undated := np.count_nonzero(years == 0):
                 notes.append(f"{table.name}: rows with no year are left out: {undated:,}")
@@ -136,6 +137,18 @@ def _layers(
         yield _Readings(table, years[kept], np.stack(value, axis=-1))
 
 
+def _is_no_year(table: Table, found: list[dict[int, int]], year: int, named: str | None) -> bool:
+    """Tell whether the digits of a lone header such as IRI_10 yield to another sign of the year."""
+    own = [each for each in found if year in each]
+    if any(len(each) > 1 or dated.FULL_YEAR.search(table.header[each[year]]) for each in own):
+        return False
+    try:
+        dates.row_years(table, named, None)
+    except InputError:
+        return named is not None
+    return True
+
+
 def _values(
     table: Table, keys: StudyKeys, name: str, column: int | None, notes: list[str]
 ) -> Floats:
@@ -145,11 +158,12 @@ def _values(
         return np.full(len(table.rows), np.nan)
     values = table.numbers(column)
     garbled = sum(not is_blank(cell) for cell in compress(table.cells(column), np.isnan(values)))
-    year = dates.year_of(table.header[column])
-    sides = [dates.columns_by_year(table, side).get(year) for side in index.mean_with]
+    year = dated.year_in(table.header[column])
+    sides = [dated.columns_by_year(table, side).get(year) for side in index.mean_with]
     others = [table.header[j] for j in sides if j is not None]
     own = {"column": table.header[column], "mean_with": others, "earlier": []}
-    values = readings(table, index.model_copy(update=own), keys.network.missing.get(name, []))[0]
+    unknown = _unknown_values(table, keys, name, column, notes)
+    values = readings(table, index.model_copy(update=own), unknown)[0]
     if keys.format == 1:
         try:
             doubts.check_iri_column(table, column, values, index.unit)
@@ -165,6 +179,27 @@ def _values(
             f" scale are left out: {garbled + off.sum():,}"
         )
     return index.worse * np.where(off, np.nan, values)
+
+
+def _unknown_values(
+    table: Table, keys: StudyKeys, name: str, column: int, notes: list[str]
+) -> list[float]:
+    """Return the study's codes for an unknown reading, and any more that a survey seems to use."""
+    listed = keys.network.missing.get(name)
+    if listed == []:
+        return []
+    index = keys.indices[name]
+    values = cell_numbers(table, column, listed or [])[0]
+    found = [0.0] if codes.zero_is_code(name, index, values) else []
+    if code := codes.nines(name, values):
+        found.append(code)
+    for code in found:
+        notes.append(
+            f"{table.name}: {as_text(code)} in {quoted(table.header[column])} is taken to mean"
+            f" that the section was not surveyed, and left out: {np.sum(values == code):,}. If it"
+            f" is real, set network.missing.{toml_key(name)} = []"
+        )
+    return [*(listed or []), *found]
 
 
 class _Gatherer:

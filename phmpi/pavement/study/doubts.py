@@ -9,13 +9,14 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.pavement.model.format1 import MOST_IRI
-from phmpi.pavement.study import headers
+from phmpi.pavement.study import codes, headers
 from phmpi.pavement.study.condition_keys import IndexKeys
 from phmpi.pavement.study.places import routes
-from phmpi.pavement.study.schema import NetworkKeys
+from phmpi.pavement.study.schema import NetworkKeys, StudyKeys
 from phmpi.pavement.study.units import SCALE
+from phmpi.tables.ids import id_key
 from phmpi.tables.messages import NeedsSetting, listing, quoted, toml_key
-from phmpi.tables.shapes import has_lines, line_lengths
+from phmpi.tables.shapes import line_lengths
 from phmpi.tables.table import Table, as_text, fold
 
 IRI_DIVIDE = 18.0  # a network's median IRI is below this in m/km, and above it in in/mi
@@ -23,7 +24,8 @@ NEAR_WORST = 0.7  # of the way along a scale, for a network's median
 LONGEST_MEDIAN_KM = 50.0
 FEWEST_LENGTHS = 5  # different ones, for two lists of lengths to be the same roads
 APART = 1.5  # the ratio at which a length disagrees with its line
-NINES = re.compile(r"9+\.9+|99+")
+SLIGHT = 0.1  # the share of the rows, or of the length, that may disagree without a note
+TRUE_TO_SCALE = 0.02  # the error of a projection that is fit to measure roads in
 
 
 def check_iri_column(table: Table, column: int, values: Floats, unit: str) -> None:
@@ -108,15 +110,32 @@ def check_lengths(
         raise NeedsSetting(cause, "units.length", "m")
 
 
-def note_geometry(table: Table, length_m: Floats) -> None:
-    """Note lengths that disagree with the lines: on a tenth of the rows, or by a tenth in all."""
-    if not has_lines(table):
-        return
+def note_sizes(table: Table, columns: Mapping[str, int], length_m: Floats) -> None:
+    """Note lengths that disagree with the lines, and sizes that a GIS took from its map."""
     drawn = line_lengths(table)
+    lined = drawn > 0
+    stretch = float(np.median(length_m[lined] / drawn[lined])) if lined.any() else np.nan
+    for role in ("length", "area"):
+        header = table.header[columns[role]] if role in columns else ""
+        if not headers.is_projected_size(header):
+            continue
+        if role == "area" or np.isnan(stretch):
+            table.notes.append(projection_doubt(table, header))
+        elif abs(stretch - 1) > TRUE_TO_SCALE:
+            table.notes.append(
+                f"{table.name}: {quoted(header)} is measured in the map's projection, and is"
+                f" {stretch:.3g} times the length of the lines on the ground. Take it out of"
+                " network.columns, and the lines are measured"
+            )
+            return
+    if np.isnan(stretch) or not {"length", "start"} & set(columns):
+        return
     ratio = drawn / length_m
     apart = (ratio > APART) | (ratio < 1 / APART)
+    if abs(stretch - 1) > SLIGHT:  # as of lengths that were all taken from a map
+        apart = np.abs(ratio - 1) > SLIGHT / 2
     whole = np.nansum(drawn) / length_m[~np.isnan(drawn)].sum()
-    if apart.any() and (apart.mean() > 0.1 or abs(whole - 1) > 0.1):
+    if apart.any() and (apart.mean() > SLIGHT or abs(whole - 1) > SLIGHT):
         first = table.rows[int(apart.argmax())].line
         table.notes.append(
             f"{table.name}: the lengths disagree with the geometry on {apart.sum():,} of"
@@ -125,18 +144,41 @@ def note_geometry(table: Table, length_m: Floats) -> None:
         )
 
 
-def check_codes(table: Table, role: str, column: int, values: Floats) -> None:
-    """Refuse an outlier like 999 that would pass as a measurement. Bad rows are NaN."""
-    distinct = np.unique(values[values > 0])
-    if len(distinct) < 2 or not NINES.fullmatch(code := as_text(float(distinct[-1]))):
+def projection_doubt(table: Table, header: str) -> str:
+    return (
+        f"{table.name}: {quoted(header)} is measured in the projection of a map, and not on the"
+        " ground. In Web Mercator, which online maps use, lengths at 42° of latitude are 34% too"
+        " long, and areas 80% too large. Prefer the roads' own lines, or a surveyed size"
+    )
+
+
+def check_codes(table: Table, role: str, column: int, values: Floats, study: StudyKeys) -> None:
+    """Refuse an outlier like 999, and note zeros that look like no reading. Bad rows are NaN."""
+    listed = study.network.missing.get(role)
+    if listed == []:
         return
-    apart = 1.5 if role == "iri" and code != "99" else 3 if role == "width" else 10
-    if distinct[-1] > apart * distinct[-2]:
-        raise NeedsSetting(
-            f"{table.place(int(np.nanargmax(values)))}: {code} in {quoted(table.header[column])}"
-            " looks like a code for an unknown value (if it is real, list no codes: [])",
-            f"missing.{role}",
-            [float(distinct[-1])],
+    header = quoted(table.header[column])
+    if code := codes.nines(role, values):
+        cause = (
+            f"{table.place(int(np.nanargmax(values)))}: {as_text(code)} in {header} looks like a"
+            " code for an unknown value"
+        )
+        if listed is None:
+            cause += " (if it is real, list no codes: [])"
+            raise NeedsSetting(cause, f"missing.{role}", [code])
+        table.notes.append(f"{cause}. {codes.how_to_list(role, listed, code)}")
+    if role not in study.indices or 0 in (listed or []):
+        return
+    index = study.indices[role]
+    for name in (index.column, *index.mean_with):  # a mean would hide a 0
+        own = np.where(np.isnan(values), np.nan, table.numbers(table.require(name, "")))
+        if not codes.zero_is_code(role, index, own):
+            continue
+        zeros = np.flatnonzero(own == 0)
+        table.notes.append(
+            f"{table.place(zeros[0])}: 0 in {quoted(name)} is read as a real value on"
+            f" {len(zeros):,} of the rows, but may mean that the section was not surveyed."
+            f" {codes.how_to_list(role, listed or [], 0)}"
         )
 
 
@@ -164,7 +206,7 @@ def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) 
                     f"{table.name}: the same sections appear for several surveys, as"
                     f" {quoted(header)} is {listing(sorted(set(years)))}; keep "
                 )
-                if "id" in columns and _repeats(list(table.cells(columns["id"])), years):
+                if "id" in columns and _repeats(_places(table, columns)[0], years):
                     raise NeedsSetting(f"{cause}the latest of each", "columns.surveyed", header)
                 raise NeedsSetting(f"{cause}one of them", key, _latest(texts, years))
 
@@ -172,8 +214,9 @@ def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) 
 def _is_stacked(
     table: Table, columns: Mapping[str, int], keys: NetworkKeys, years: list[str]
 ) -> bool:
-    if ways := _places(table, columns):
-        road = routes(table, keys.route)
+    road = routes(table, keys.route)
+    ways = _places(table, columns)
+    if ways:
         return any(_repeats(list(zip(road, places, strict=True)), years) for places in ways)
     if "length" not in columns:
         return False
@@ -202,16 +245,19 @@ def _places(table: Table, columns: Mapping[str, int]) -> list[list[object]]:
     def named(role: str, least: int = 1) -> list[int]:
         return [j for j, text in enumerate(table.header) if headers.sureness(role, text) >= least]
 
-    ways: list[list[object]] = []
-    if "id" in columns:
-        ways.append(list(table.cells(columns["id"])))
-    if all(row.geometry for row in table.rows):
-        ways.append([str(row.geometry) for row in table.rows])
-    exact = named("id", 2) + named("start")  # not row numbers, such as OBJECTID
-    exact += [columns[role] for role in ("start", "end") if role in columns]
-    if exact:
-        exact += named("route")
-        ways.append([tuple(row.cells[j] for j in exact) for row in table.rows])
+    def cells(chosen: list[int]) -> list[object]:
+        return list(zip(*(map(id_key, table.texts(j)) for j in chosen), strict=True))
+
+    ways = [cells([columns["id"]])] if "id" in columns else []
+    if any(row.geometry for row in table.rows):
+        ways.append([str(row.geometry or row.line) for row in table.rows])
+    ids = named("id", 2)  # not row numbers, such as OBJECTID
+    ends = named("start") + [columns[role] for role in ("start", "end") if role in columns]
+    if ends:  # an id that is new on every row would hide positions that come again
+        ids = [j for j in ids if len(set(table.cells(j))) < len(table.rows)]
+    if ids or ends:
+        roads = [j for j, text in enumerate(table.header) if headers.tells_roads_apart(text)]
+        ways.append(cells(ids + ends + roads))
     return ways
 
 

@@ -3,21 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, TypeVar
-from unicodedata import normalize
 
 import numpy as np
 
 from phmpi.arrays import Ints
 from phmpi.errors import InputError
+from phmpi.pavement.study.finder import Finder
 from phmpi.pavement.study.headers import stated_unit, words
 from phmpi.pavement.study.inventory import Inventory
 from phmpi.pavement.study.listing import Layout, Listing, Names, year_number
 from phmpi.pavement.study.names import plan_years, unknown
 from phmpi.pavement.study.schema import Entry, StudyKeys, TableFile
 from phmpi.pavement.study.studyfile import validate
-from phmpi.run.cells import from_text
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, quoted, suggestion
 from phmpi.tables.table import as_text, fold, trim
@@ -43,11 +43,13 @@ class Selector:
 
     def __init__(self, path: Path, keys: StudyKeys, inventory: Inventory) -> None:
         self.path, self.keys, self.inventory = path, keys, inventory
-        ids = inventory.network.ids
-        self.section_number = {  # an accent may be saved with its letter, or after it
-            normalize(form, name): i for i, name in enumerate(ids) for form in ("NFC", "NFD")
-        } | {name: i for i, name in enumerate(ids)}
         self.treatment_number = {fold(t.name): k for k, t in enumerate(keys.treatments)}
+
+    @cached_property
+    def sections(self) -> Finder:
+        """The network's sections, and after them those that it leaves out."""
+        ids = self.inventory.network.ids
+        return Finder("section", list(dict.fromkeys([*ids, *self.inventory.left_out])), 3)
 
     def select(self, key: str, model: type[E]) -> Iterator[Selection[E]]:
         for number, item in enumerate(getattr(self.keys, key), 1):
@@ -84,7 +86,7 @@ class Selector:
 
     def _names(self) -> dict[str, Names]:
         def is_section(cell: str) -> bool:
-            return cell == "*" or cell in self.section_number or cell in self.inventory.left_out
+            return cell == "*" or self.sections.as_names().knows(cell)
 
         treatments = [treatment.name for treatment in self.keys.treatments]
         return {
@@ -107,11 +109,10 @@ class Selector:
 
     def _section(self, name: str, place: str) -> int:
         name = trim(name)
-        name = name if name in self.section_number else from_text(name)
-        if name in self.section_number:
-            return self.section_number[name]
-        if name in self.inventory.left_out:
-            why = self.inventory.left_out[name]
+        if (i := self.sections.find(name, exact_first=True)) is not None:
+            if i < len(self.inventory.network.ids):
+                return i
+            why = self.inventory.left_out[self.sections.names[i]]
             raise InputError(f"{place}: section {quoted(name)} is not in the network, as {why}")
         raise InputError(
             f"{place}: {self.inventory.table.name} has no section {quoted(name)}."

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from phmpi.pavement.study.listing import Names
 from phmpi.run.cells import from_text
+from phmpi.tables.ids import id_key
 from phmpi.tables.messages import listing, quoted, suggestion
 from phmpi.tables.table import fold, squeeze
 
@@ -14,12 +15,7 @@ ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")  # how a workbook holds a control cha
 class Finder:
     """Finds names as written, or as a spreadsheet or a typist may have changed them."""
 
-    FORMS: Sequence[Callable[[str], str]] = (
-        str,
-        fold,
-        lambda text: re.sub(r"^0+(?=\d+$)", "", text),
-        squeeze,
-    )
+    FORMS: Sequence[Callable[[str], str]] = (str, fold, id_key, squeeze)
 
     def __init__(self, kind: str, names: Sequence[str], forms: int) -> None:
         self.kind, self.names = kind, names

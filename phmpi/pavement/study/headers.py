@@ -7,6 +7,16 @@ from phmpi.tables.table import fold, squeeze
 UNIT = "(km|kms|m|mi|ft|miles?|feet|met(er|re)s?|kilomet(er|re)s?)"
 PLACE = "(distance|dist|point|pt|measure|meas|mp|milepost|milepoint|chainage|ch|station|rp|post)"
 SECTION = "(section|sect|sec|segment|seg|link|asset|roadinventory|roadsegment|pavement)"
+ROAD = "(route|rte|road|rd|highway|hwy|street|st|branch|corridor)"
+ALONG = f"({ROAD}|{SECTION})?"
+MARK = f"({PLACE}|log|logmile|mile|mi|km|sta|m|mm|lm|dfo|pk)"
+FIRST = "(from|start|beginning|begin|beg|bgn|inici(al|o)|d[eé]but)"
+LAST = "(to|ending|end|fin(al)?)"
+CUT_AT = 10  # letters, in a shapefile's headers
+LONG_WORDS = (
+    "length width lanes area point measure milepost station chainage distance number name type"
+    " direction percent condition rating"
+)
 
 # Patterns for a header without case, spaces or punctuation; the surest comes first.
 PATTERNS = {
@@ -15,8 +25,14 @@ PATTERNS = {
         f"({SECTION}|assigned|centerline|centreline|road|total)?(length|len|lngth)(in)?{UNIT}?",
         f"(longueur|longitud|länge|laenge|lunghezza|comprimento|lengte){UNIT}?|miles|kilomet..s",
     ],
-    "start": [f"(from|start|begin|beg){PLACE}?{UNIT}?|{PLACE}(from|start|begin){UNIT}?|bmp"],
-    "end": [f"(to|end){PLACE}?{UNIT}?|{PLACE}(to|end){UNIT}?|emp"],
+    "start": [
+        f"(from|start|begin|beg){PLACE}?{UNIT}?|{PLACE}(from|start|begin){UNIT}?|bmp",
+        f"{ALONG}{FIRST}{MARK}?{UNIT}?|{MARK}{FIRST}",
+    ],
+    "end": [
+        f"(to|end){PLACE}?{UNIT}?|{PLACE}(to|end){UNIT}?|emp",
+        f"{ALONG}{LAST}{MARK}?{UNIT}?|{MARK}{LAST}",
+    ],
     "width": [
         f"({SECTION}|surface|surf|pave|paved|road|roadway|carriageway|total)?width(in)?{UNIT}?",
         f"(largeur|ancho|breite|larghezza|largura|breedte){UNIT}?",
@@ -26,6 +42,17 @@ PATTERNS = {
     "traffic": ["aadta?(vn)?|adt|traffic"],
     "route": ["(route|road|highway|hwy|street)(id|no|num|number|name|key)?|dir|direction|lane"],
 }
+ROAD_NAMES = [
+    f"{ROAD}(id|key)|nlfid",
+    f"(full|on)?{ROAD}(name|nm)?|fullname|onst",
+    f"{ROAD}(no|nbr|num|number|code)|name",
+    f"{ROAD}name.+|{SECTION}name|rue|calle|rodovia|strasse",
+]
+SIDE = f"({ROAD}|travel)?(pre|post|suf)?(dir|direction)|carriageway|roadbed|bound"
+PART = "(state|county|cnty|district)(code|id|no|name|fips)?|lane(no|id|number)?"
+# What a GIS measures by itself: Shape__Length, Shape_Leng, SHAPE.STArea(), st_length(shape).
+SHAPE = "(shape|shp|geom|geometry)"
+PROJECTED_SIZE = rf"({SHAPE}(st)?(le|len|leng|lengt|length|ar|are|area)|st(length|area){SHAPE})\d*"
 OTHER_MEASURES = {
     "a bump-integrator reading, which needs a local calibration to become IRI": "bi bump",
     "a condition or ride index": "pci psi psr pqi rqi dmi rci pcr paser rn",
@@ -72,8 +99,31 @@ def sureness(role: str, header: str) -> int:
     """Return 0 if a header does not name this role, and otherwise more the surer it does."""
     if role == "iri":
         return _iri_sureness(header)
-    patterns, text = PATTERNS[role], squeeze(header)
-    return next((len(patterns) - i for i, p in enumerate(patterns) if re.fullmatch(p, text)), 0)
+    patterns = PATTERNS[role]
+    return next((len(patterns) - i for i, p in enumerate(patterns) if _matches(p, header)), 0)
+
+
+def spellings(header: str) -> list[str]:
+    """Return a header and, if it may have been cut short, what it may have been."""
+    if len(header) != CUT_AT:
+        return [header]
+    return [header] + [
+        header + word[kept:]
+        for word in LONG_WORDS.split()
+        for kept in range(1, len(word))
+        if header.lower().endswith(word[:kept]) and (kept > 1 or not header[-2].isalnum())
+    ]
+
+
+def tells_roads_apart(header: str) -> bool:
+    """Tell whether a header names something within which positions may begin again."""
+    return any(_matches(each, header) for each in (*PATTERNS["route"], *ROAD_NAMES, SIDE, PART))
+
+
+def is_projected_size(header: str) -> bool:
+    """Tell whether a header names a length or an area in the plane of a map."""
+    called = re.fullmatch(r"st_?(length|area)\(\)", fold(header))
+    return bool(called or re.fullmatch(PROJECTED_SIZE, squeeze(header)))
 
 
 def is_familiar(header: str) -> bool:
@@ -112,6 +162,10 @@ def survey_sureness(header: str) -> int:
     if re.search(OTHER_EVENTS, rest):
         return 0
     return 2 if not rest or re.search(SURVEY, rest) else 1
+
+
+def _matches(pattern: str, header: str) -> bool:
+    return any(re.fullmatch(pattern, squeeze(form)) for form in spellings(header))
 
 
 def _iri_sureness(header: str) -> int:

@@ -16,6 +16,7 @@ from phmpi.pavement.study.labels import read_labels
 from phmpi.pavement.study.measures import TEXT_ROLES, Rows
 from phmpi.pavement.study.schema import MEASURES, NetworkKeys, StudyKeys
 from phmpi.tables.formats import open_table
+from phmpi.tables.ids import id_key
 from phmpi.tables.messages import NeedsSetting, quoted, toml_key
 from phmpi.tables.shapes import has_lines
 from phmpi.tables.table import Table, squeeze
@@ -63,6 +64,9 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         chosen[old] = False
     table = whole.keep(chosen)
     ids = [every_id[i] for i in np.flatnonzero(chosen)]
+    if "surveyed" in columns or any(map(headers.survey_sureness, keys.where)):
+        kept = set(map(id_key, ids))  # which an older survey may have spelt otherwise
+        left_out = {name: why for name, why in left_out.items() if id_key(name) not in kept}
     if keys.repeated_ids != "bad":
         ids = places.numbered(ids)
     doubts.check_stacking(table, columns, keys)
@@ -83,11 +87,10 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     survey.require_families(path, rows, study, family)
     usable = rows.usable()
     doubts.check_lengths(table, columns, length_m[usable], keys)
-    if {"length", "start"} & set(columns):
-        doubts.note_geometry(table.keep(usable), length_m[usable])
-    for role, values in rows.values.items():
-        if role not in keys.missing:
-            doubts.check_codes(table, role, columns[role], np.where(usable, values, np.nan))
+    doubts.note_sizes(table.keep(usable), columns, length_m[usable])
+    read = dict(zip(study.indices, value.T, strict=True)) if study.format > 1 else {}
+    for role, values in (rows.values | read).items():
+        doubts.check_codes(table, role, columns[role], np.where(usable, values, np.nan), study)
 
     shapes = tuple(row.geometry for row in table.keep(usable).rows)
     daily = None if traffic is None else traffic[usable]

@@ -83,7 +83,7 @@ def _columns(table: Table, keys: NetworkKeys) -> Iterator[tuple[int | None, Role
     if keys.columns.start and keys.columns.end:
         ends = table.find(keys.columns.start), table.find(keys.columns.end)
     else:
-        ends = headed(*headers.PATTERNS["start"]), headed(*headers.PATTERNS["end"])
+        ends = headed(headers.PATTERNS["start"][0]), headed(headers.PATTERNS["end"][0])
     if None not in ends and ends != crossings:
         yield from zip(ends, (Role.START, Role.END), strict=True)
     if None not in crossings:

@@ -11,6 +11,7 @@ from phmpi.errors import InputError
 from phmpi.pavement.study.schema import NetworkKeys
 from phmpi.tables.dates import date_numbers
 from phmpi.tables.formats import open_table
+from phmpi.tables.ids import lasting_ids
 from phmpi.tables.joins import with_joined_shapes, with_own_shapes
 from phmpi.tables.messages import NeedsSetting, quoted
 from phmpi.tables.numerals import is_blank
@@ -80,10 +81,9 @@ def superseded(table: Table, columns: Mapping[str, int], keys: NetworkKeys, read
     places: Sequence[Hashable]
     span = spans(table, keys.columns.start, keys.columns.end)
     if "id" in columns:
-        places = [
-            (r, name or i)
-            for i, (r, name) in enumerate(zip(route, table.texts(columns["id"]), strict=True))
-        ]
+        ids = table.texts(columns["id"])
+        ids = lasting_ids(ids, zip(route, dates.tolist(), strict=True))
+        places = [(route[i], name or i) for i, name in enumerate(ids)]
     elif "start" in columns:
         places = list(zip(route, *span.T.tolist(), strict=True))
     elif any(row.geometry for row in table.rows):

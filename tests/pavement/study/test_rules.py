@@ -64,7 +64,7 @@ def test_gaps_and_eligible_iri(load):
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({"commitments": [SEAL_B | {"section": 7}]}, 'has no section "7"'),
+        ({"commitments": [SEAL_B | {"section": 70}]}, 'has no section "70"'),
         ({"commitments": [SEAL_B | {"year": 2027}]}, "numbered 1 to 3"),
         ({"commitments": [SEAL_B | {"treatment": "seel"}]}, 'Did you mean "seal"?'),
         ({"commitments": [{"section": "B", "year": 1}]}, "a year and one treatment"),

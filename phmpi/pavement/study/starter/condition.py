@@ -11,14 +11,16 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.pavement.study import doubts, headers
+from phmpi.pavement.study.codes import zero_is_code
 from phmpi.pavement.study.condition_keys import IndexKeys
+from phmpi.pavement.study.dated import undated, year_in
 from phmpi.pavement.study.measures import readings
 from phmpi.pavement.study.starter import scales
 from phmpi.pavement.study.starter.candidates import HOW, question, ranges
-from phmpi.pavement.study.starter.guess import Guess, header_year, median
+from phmpi.pavement.study.starter.guess import Guess, median
 from phmpi.pavement.study.starter.scales import Scale, measure_name, spelt_out
 from phmpi.tables.messages import NeedsSetting, quoted
-from phmpi.tables.table import fold, squeeze
+from phmpi.tables.table import fold
 
 LEFT, RIGHT = (
     {"left", "l", "lwp", "lt", "iwp", "inner"},
@@ -36,11 +38,14 @@ class Measure:
     mean_with: list[str] = field(default_factory=list)
     earlier: list[str] = field(default_factory=list)
 
+    @property
+    def keys(self) -> IndexKeys:
+        others = {key: names for key in ("mean_with", "earlier") if (names := getattr(self, key))}
+        return IndexKeys(column=self.column, best=self.scale.best, worst=self.scale.worst, **others)
+
     def values(self, guess: Guess) -> Floats:
         """Return each row's reading, or NaN where it is off the scale."""
-        others = {key: names for key in ("mean_with", "earlier") if (names := getattr(self, key))}
-        keys = IndexKeys(column=self.column, best=self.scale.best, worst=self.scale.worst, **others)
-        values = readings(guess.table, keys, [-1] + [0] * (self.name == "iri"))[0]
+        values = readings(guess.table, self.keys, [-1] + [0] * (self.name == "iri"))[0]
         return np.where(self.scale.holds(values), values, np.nan)
 
 
@@ -98,7 +103,8 @@ def _from_columns(guess: Guess, name: str, found: list[str], unit: str | None) -
     """Take a measure's plainest or newest column, or both its wheel paths, if that is clear."""
 
     def rank(header: str) -> tuple[bool, int, int]:
-        rest, year = set(scales.remainder(spelt_out(header), name)), header_year(header)
+        rest = set(scales.remainder(spelt_out(header), name))
+        year = year_in(header)
         plain = 0 if rest & (LEFT | RIGHT) else 1 if rest else 2
         return plain == 2 and not year, year * (year <= date.today().year), plain
 
@@ -115,10 +121,8 @@ def _from_columns(guess: Guess, name: str, found: list[str], unit: str | None) -
     scale = scales.scale_of(name, guess.caption(top[0]), guess.numbers(top[0]), unit)
     if scale is None:
         return None
-    stem = re.sub(r"\d", "", squeeze(top[0]))
-    older = [h for h in found if re.sub(r"\d", "", squeeze(h)) == stem]
-    older = [h for h in older if 0 < header_year(h) < header_year(top[0])]
-    return Measure(name, top[0], scale, top[1:], sorted(older, key=header_year, reverse=True))
+    older = [h for h in found if undated(h) == undated(top[0]) and 0 < year_in(h) < year_in(top[0])]
+    return Measure(name, top[0], scale, top[1:], sorted(older, key=year_in, reverse=True))
 
 
 def _asked_for(guess: Guess, text: str, unit: str | None) -> Measure:
@@ -193,10 +197,10 @@ def _list_codes(guess: Guess, measure: Measure) -> None:
     """List a -1 as unknown, and a 0 too if it is an IRI or stands far from the other readings."""
     columns, scale = (measure.column, *measure.mean_with, *measure.earlier), measure.scale
     values, given = np.concatenate(list(map(guess.numbers, columns))), guess.keys.get("missing", {})
-    zeros, near = (values == 0).sum(), ((values > 0) & (values < scale.limit)).sum()
-    codes = [-1] * int(-1 in values and min(scale.best, scale.worst) >= 0)
-    if measure.name == "iri" or (scale.worst == 0 and measure.name not in given):
-        codes += [0] * int(zeros > (0 if measure.name == "iri" else max(near, 1)))
+    codes = [-1] if -1 in values and min(scale.best, scale.worst) >= 0 else []
+    is_open = measure.name == "iri" or measure.name not in given
+    if is_open and zero_is_code(measure.name, measure.keys, values):
+        codes.append(0)
     if codes:
         listed = np.unique([*codes, *np.atleast_1d(given.get(measure.name, []))]).tolist()
         guess.keys["missing"] = given | {measure.name: listed}

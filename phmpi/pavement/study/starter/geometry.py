@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from phmpi.pavement.study import places
+from phmpi.pavement.study.headers import CUT_AT
 from phmpi.pavement.study.schema import NetworkKeys, TableFile
-from phmpi.pavement.study.starter.guess import CUT_AT, Guess, likeness
+from phmpi.pavement.study.starter.guess import Guess, likeness
 from phmpi.pavement.study.studyfile import validate
 from phmpi.tables.formats import open_table
 from phmpi.tables.joins import join_keys

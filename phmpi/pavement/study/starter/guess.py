@@ -8,34 +8,18 @@ import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.pavement.study import headers
+from phmpi.pavement.study.dated import year_in
 from phmpi.pavement.study.measures import cell_numbers
 from phmpi.tables.messages import NeedsSetting
 from phmpi.tables.numerals import is_blank, parse_either
 from phmpi.tables.table import Table, squeeze
 
-CUT_AT = 10  # letters, in a shapefile's headers
-LONG_WORDS = (
-    "length width lanes area point measure milepost station chainage distance number name type"
-    " direction percent condition rating"
-)
-ROAD = "(route|rte|road|rd|highway|hwy|street|st|branch|corridor)"
-ALONG = f"({ROAD}|{headers.SECTION})?"
-MARK = f"({headers.PLACE}|log|logmile|mile|mi|km|sta|m|mm|lm|dfo|pk)"
-FIRST = "(from|start|beginning|begin|beg|bgn|inici(al|o)|d[eé]but)"
-LAST = "(to|ending|end|fin(al)?)"
-# For the roles that only `init` guesses, and more for the others. The surest comes first.
+# For the roles that only `init` guesses, or guesses more boldly. The surest comes first.
 PATTERNS = {
-    "start": [f"{ALONG}{FIRST}{MARK}?{headers.UNIT}?|{MARK}{FIRST}"],
-    "end": [f"{ALONG}{LAST}{MARK}?{headers.UNIT}?|{MARK}{LAST}"],
-    "route": [
-        f"{ROAD}(id|key)|nlfid",
-        f"(full|on)?{ROAD}(name|nm)?|fullname|onst",
-        f"{ROAD}(no|nbr|num|number|code)|name",
-        f"{ROAD}name.+|{headers.SECTION}name|rue|calle|rodovia|strasse",
-    ],
-    "side": [f"({ROAD}|travel)?(pre|post|suf)?(dir|direction)|carriageway|roadbed|bound"],
+    "route": headers.ROAD_NAMES,
+    "side": [headers.SIDE],
     "suffix": ["(street|st)(type|suffix|prefix)|suffix|prefix"],
-    "part": ["(state|county|cnty|district)(code|id|no|name|fips)?|lane(no|id|number)?"],
+    "part": [headers.PART],
     "surface": [
         "(pavement|pave|pvmt|pav|surface|surf)(type|typ|material)|material",
         "pavement|surface",
@@ -104,13 +88,15 @@ class Guess:
         """Return the headers that may name a role, the surest first."""
         found = [name for name in self.named() if likeness(role, name)]
         found = [name for name in found if not numeric or self.is_numeric(name, role == "start")]
-        return sorted(found, key=lambda name: (-likeness(role, name), -header_year(name)))
+        return sorted(found, key=lambda name: (-likeness(role, name), -year_in(name)))
 
 
 def likeness(role: str, header: str) -> int:
     """Return 0 unless a header may name a role, and otherwise more the surer it does."""
-    own, forms = PATTERNS.get(role, []), spellings(header)
-    patterns = own if role == "route" else [*headers.PATTERNS.get(role, []), *own]
+    if headers.is_projected_size(header):
+        return 0
+    patterns = PATTERNS.get(role) or headers.PATTERNS.get(role, [])
+    forms = headers.spellings(header)
     for rank, pattern in enumerate(patterns):
         if any(re.fullmatch(pattern, squeeze(form)) for form in forms):
             return 1 + len(patterns) - rank
@@ -119,26 +105,8 @@ def likeness(role: str, header: str) -> int:
 
 def mentions(role: str, header: str) -> bool:
     """Tell whether a header has the word for a size in it."""
-    texts = (" ".join(headers.words(form)) for form in spellings(header))
+    texts = (" ".join(headers.words(form)) for form in headers.spellings(header))
     return role in SIGNS and any(re.search(SIGNS[role], text) for text in texts)
-
-
-def spellings(header: str) -> list[str]:
-    """Return a header and, if it may have been cut short, what it may have been."""
-    if len(header) != CUT_AT:
-        return [header]
-    return [header] + [
-        header + word[kept:]
-        for word in LONG_WORDS.split()
-        for kept in range(1, len(word))
-        if header.lower().endswith(word[:kept]) and (kept > 1 or not header[-2].isalnum())
-    ]
-
-
-def header_year(header: str) -> int:
-    """Return the year in a header such as IRI_2023 or PCI19, or 0."""
-    found = re.search(r"(?<!\d)((19|20)\d\d(?!\d)|[0-3]\d$)", header)
-    return 0 if found is None else int(found[0]) + 2000 * (len(found[0]) == 2)
 
 
 def median(values: Floats) -> float:

@@ -12,6 +12,7 @@ from phmpi.pavement.study import headers, places
 from phmpi.pavement.study.starter.guess import SIGNS, Guess, likeness, median, mentions
 from phmpi.pavement.study.starter.scales import OF_TIME, measure_name, spelt_out
 from phmpi.tables.dates import date_numbers
+from phmpi.tables.ids import lasting_ids
 from phmpi.tables.messages import quoted
 from phmpi.tables.numerals import parse_either
 from phmpi.tables.table import squeeze
@@ -116,20 +117,21 @@ def _guess_surveys(guess: Guess) -> list[int]:
         dates = dated[header].tolist()
         if (dated[header] > 0).mean() < 0.5:
             continue
-        for name, where, sure in _identities(guess):
+        for name, where, sure in _identities(guess, dates):
             if _is_stacked(guess, where, dates, sure):
                 columns.update(surveyed=header, id=name)
                 return dates
     return dated[given].tolist() if given else [0] * len(guess.table.rows)
 
 
-def _identities(guess: Guess) -> Iterator[tuple[str, Places, bool]]:
+def _identities(guess: Guess, dates: Sequence[int]) -> Iterator[tuple[str, Places, bool]]:
     """Yield each way to tell sections: the id column if any, the places, and whether it is sure."""
     columns, rows = guess.columns, guess.table.rows
     route = places.routes(guess.table, guess.keys["route"])
 
     def ids(header: str) -> Places:
-        return [text or i for i, text in enumerate(places.on_routes(guess.texts(header), route))]
+        names = lasting_ids(places.on_routes(guess.texts(header), route), dates)
+        return [name or i for i, name in enumerate(names)]
 
     if own := columns.get("id"):
         yield own, ids(own), True

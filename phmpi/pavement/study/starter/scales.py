@@ -9,7 +9,7 @@ import numpy as np
 from phmpi.arrays import Bools, Floats
 from phmpi.pavement.study import headers
 from phmpi.pavement.study.doubts import IRI_DIVIDE
-from phmpi.pavement.study.starter.guess import median, spellings
+from phmpi.pavement.study.starter.guess import median
 
 LIFE = 25  # years from new to the limit
 ROUGH_MEDIAN = 2.7  # m/km: a network above this is of streets, which are held to less
@@ -108,7 +108,7 @@ def measure_name(header: str) -> str | None:
     """Return the measure that a header names, unless it names only something about it."""
     if OF_TIME.search(spelt_out(header)) or NO_READING.search(spelt_out(header)):
         return None
-    for text in map(spelt_out, spellings(header)):
+    for text in map(spelt_out, headers.spellings(header)):
         for name in NAMES:
             if name != "rating" and re.search(_pattern(name), text):
                 scored = SCORE.search(text) or re.search("index|score|rating", text)

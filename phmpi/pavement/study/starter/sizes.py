@@ -4,7 +4,7 @@ import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.pavement.study import headers
-from phmpi.pavement.study.doubts import LONGEST_MEDIAN_KM
+from phmpi.pavement.study.doubts import LONGEST_MEDIAN_KM, projection_doubt
 from phmpi.pavement.study.starter.guess import SIGNS, Guess, likeness, median, mentions
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.messages import NeedsSetting, listing, quoted
@@ -45,7 +45,7 @@ def _may_be(guess: Guess, role: str, header: str) -> bool:
 
 def _guess_length(guess: Guess) -> None:
     length, start, end = map(guess.headed, ("length", "start", "end"))
-    drawn = [h for h in guess.named() if mentions("length", h) and "shape" in h.lower()]
+    drawn = [h for h in guess.named() if _is_of_shape(h) and guess.is_numeric(h)]
     if length and (likeness("length", length[0]) > 1 or not (start and end)):
         guess.columns["length"] = length[0]
     elif start and end:
@@ -60,6 +60,13 @@ def _guess_length(guess: Guess) -> None:
         )
         cause = ". ".join([*(note for note in guess.table.notes if "the map" in note), cause])
         raise NeedsSetting(cause, "columns.length", "HEADER")
+
+
+def _is_of_shape(header: str) -> bool:
+    """Tell whether a header names the length of a shape that the table no longer has."""
+    if headers.is_projected_size(header):
+        return "le" in header.lower()
+    return mentions("length", header) and "shape" in header.lower()
 
 
 def _guess_traffic(guess: Guess) -> None:
@@ -90,6 +97,13 @@ def guess_units(guess: Guess, iri_unit: str | None) -> None:
         for unit, scale in SCALE["length"].items():
             if 0.8 < ratio / scale < 1.25:
                 settle("length", unit, "that fits the geometry")
+    for measure, header in named.items():
+        if measure not in units and headers.is_projected_size(header):
+            cause = (
+                f"{projection_doubt(guess.table, header)}. Give the lines with --geometry or, if"
+                " the projection is true to scale, name its unit"
+            )
+            raise NeedsSetting(cause, f"units.{measure}", "m2" if measure == "area" else "m")
     width = median(_values(guess, "width")) if "width" in named else 0.0
     customary, sign = _system(units, width, iri_unit)
     if "length" not in named:  # lengths come from the geometry, and the unit is only for display
@@ -129,6 +143,7 @@ def note_unread(guess: Guess) -> None:
     for role in SIGNS:
         found = [h for h in guess.named() if mentions(role, h) or likeness(role, h)]
         found = [h for h in found if h not in columns.values() and guess.is_numeric(h)]
+        found = [h for h in found if not headers.is_projected_size(h)]
         if found:
             guess.reasons.append(
                 f"Not read: {listing(found)}. If that is the {role}, name it as columns.{role}."

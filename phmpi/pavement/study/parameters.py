@@ -14,6 +14,7 @@ from phmpi.pavement.study.entries import Selection
 from phmpi.pavement.study.fields import FromColumn
 from phmpi.pavement.study.figures import Quantity, per_section
 from phmpi.pavement.study.inventory import Inventory
+from phmpi.pavement.study.lump_sums import lump_sums
 from phmpi.pavement.study.names import number_of
 from phmpi.pavement.study.schema import Override, StudyKeys
 from phmpi.tables.messages import quoted, toml_key
@@ -85,8 +86,11 @@ def resolve_parameters(
         arrays["improvement", name] = _stack(amounts)
         target = index.best if index.target is None else index.target
         arrays["target", name] = read(target, f"indices.{toml_key(name)}.target", index)
+    listed = arrays["cost", ""].max(axis=1)
+    overrides = list(overrides)
     for override in overrides:
         _apply(override, arrays, keys, sections)
+    inventory.table.notes.extend(lump_sums(path, keys, inventory.network, listed, overrides))
 
     def spread(array: Array) -> Array:
         return np.broadcast_to(array, (sections, *array.shape[1:]))

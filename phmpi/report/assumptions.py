@@ -110,12 +110,14 @@ def _treatments(study: Study) -> Table:
         (study.unit_cost[:, 0] != study.unit_cost[:, -1]).any()
     )
     for k, name in list(enumerate(study.treatments))[1:]:
-        uses, gap = study.max_uses[:, k], study.gap_years[k : k + 1]
+        uses = study.max_uses[:, k]
+        gap = np.array(study.display.full_gaps or study.gap_years)[k : k + 1]
+        is_whole = study.display.full_gaps or gap < study.horizon
         rows.append(
             [
                 name + f" ({study.kinds[k]})" * bool(study.kinds[k]),
                 *(_cell(study.unit_cost[:, t, k], DECIMAL) for t in years),
-                _cell(gap) if gap < study.horizon else f"{study.horizon} or more",
+                _cell(gap) if is_whole else f"{study.horizon} or more",
                 "any" if uses.min() >= study.horizon else _cell(uses),
                 "; ".join(_effects(words, k)) or "none",
                 "; ".join(_window(words, k)) or "any",

@@ -34,7 +34,8 @@ def waiting(study: Study, appraisal: Appraisal, chosen: Ints) -> Coded:
     """Say why each section waits, and nothing of one that has work at any first-year node."""
     words, why = Wording(study), appraisal.wait
     promised = (~study.allowed[:, :, 0]).argmax(axis=1)
-    year = np.select([why == Why.RESTING, why == Why.PROMISED], [study.network.wait, promised], 0)
+    wait = np.array(study.display.full_waits or study.network.wait)
+    year = np.select([why == Why.RESTING, why == Why.PROMISED], [wait, promised], 0)
     keys = np.where(chosen.any(axis=0), 0, year * len(Why) + why)
     distinct, codes = np.unique(keys, return_inverse=True)
     pairs = (divmod(key, len(Why)) for key in distinct.tolist())

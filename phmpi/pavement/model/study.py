@@ -212,6 +212,9 @@ class Display:
     placeholders: tuple[str, ...] = ()  # the starter's invented keys and tables, while unedited
     first_year: int | None = None  # the calendar year of the first
     row_word: str = "line"  # what a skipped row's number counts
+    # The model cuts these to its horizon. They are empty if none reaches it.
+    full_waits: tuple[int, ...] = ()  # [section]
+    full_gaps: tuple[int, ...] = ()  # [treatment]
 
     @property
     def affixes(self) -> tuple[str, str]:

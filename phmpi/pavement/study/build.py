@@ -82,7 +82,7 @@ def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:
         unit_cost=figures.unit_cost,
         allowed=resolve_allowed(selector, figures.max_uses),
         max_uses=figures.max_uses,
-        gap_years=gap_years(keys),
+        gap_years=np.minimum(gap_years(keys), keys.years),
         suits=suits,
         becomes=becomes,
         weight=_weight(path, keys, inventory),
@@ -103,9 +103,21 @@ def build_study(path: Path, keys: StudyKeys, inventory: Inventory) -> Study:
     study = replace(study, rules=RuleReader(path, keys, inventory, study).rules(discounting))
     if keys.format == 1 and study.network.wait.any():
         study = _waits_as_exclusions(study)
-    if keys.projects is None:
-        return study
-    return join_projects(path, keys.projects, keys.network, inventory, study)
+    if keys.projects is not None:
+        study = join_projects(path, keys.projects, keys.network, inventory, study)
+    return _with_full_waits(study, inventory, gap_years(keys))
+
+
+def _with_full_waits(study: Study, inventory: Inventory, gaps: Ints) -> Study:
+    """Keep for display the waits and gaps that the model cuts to its horizon."""
+    shown = study.display
+    if gaps.max() >= study.horizon:
+        shown = replace(shown, full_gaps=tuple(gaps.tolist()))
+    if study.network.wait.max() >= study.horizon:
+        own = dict(zip(inventory.network.ids, inventory.wait.tolist(), strict=True))
+        waits = (max(own[name] for name in names) for names in study.network.members())
+        shown = replace(shown, full_waits=tuple(waits))
+    return replace(study, display=shown)
 
 
 def _waits_as_exclusions(study: Study) -> Study:

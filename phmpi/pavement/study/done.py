@@ -77,7 +77,7 @@ def legacy(path: Path, keys: StudyKeys, ids: Sequence[str], notes: list[str]) ->
     for job in (job for job in jobs if job.section in rows):
         i, treatment = rows[job.section], keys.treatments[job.treatment]
         used[i, job.treatment] += 1
-        wait[i] = np.clip(job.year + (treatment.gap_years or keys.gap_years), wait[i], keys.years)
+        wait[i] = max(wait[i], job.year + (treatment.gap_years or keys.gap_years))
         if treatment.becomes:
             family[i] = number_of("family", treatment.becomes, families, str(path))
     if lost := sorted({job.section for job in jobs} - rows.keys()):

@@ -37,6 +37,7 @@ class Inventory:
     iri_unit: str
     left_out: dict[str, str]  # why an id is not in the network
     used: Ints  # [section or 1, treatment], before the plan
+    wait: Ints  # [section], which may outlast the plan
 
 
 def read_inventory(path: Path, study: StudyKeys) -> Inventory:
@@ -99,7 +100,7 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         ids=tuple(ids[i] for i in np.flatnonzero(usable)),
         value=value[usable],
         family=family[usable],
-        wait=wait[usable],
+        wait=np.minimum(wait[usable], study.years),
         length_km=length_km,
         area_m2=area[usable],
         labels=read_labels(table.keep(usable), keys, columns.get("id")),
@@ -109,7 +110,7 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     )
     left_out |= {ids[i]: f"{table.place(i)} is skipped: {why}" for i, why in rows.bad.items()}
     used = past.used[usable] if study.done else past.used
-    return Inventory(network, table, usable, daily, keys.units.iri, left_out, used)
+    return Inventory(network, table, usable, daily, keys.units.iri, left_out, used, wait[usable])
 
 
 def select_rows(table: Table, keys: NetworkKeys) -> Bools:

@@ -38,7 +38,9 @@ def describe_network(study: Study) -> Iterator[str]:
         pairs = zip(study.families, counts, strict=True)
         yield from headed("Families", ", ".join(f"{name} ({count:,})" for name, count in pairs))
     if waiting := np.count_nonzero(network.wait[network.planned_as]):
-        yield from headed("Waiting", f"{waiting:,} of the sections, after their last treatment")
+        last = year_name(study, int(np.max(shown.full_waits or network.wait)))
+        text = f"{waiting:,} of the sections, after their last treatment; all are free by {last}"
+        yield from headed("Waiting", text)
     if skipped := network.skipped:
         lines = [f"{shown.row_word} {row.line}: {row.reason}" for row in skipped[:MOST_LISTED]]
         if (more := len(skipped) - MOST_LISTED) > 0:
@@ -131,7 +133,11 @@ def _level(study: Study, rule: Rule, level: float) -> str:
 
 
 def year_name(study: Study, year: int) -> str:
-    first = study.display.first_year
+    return named_year(study.display.first_year, year)
+
+
+def named_year(first: int | None, year: int) -> str:
+    """Name a year of the plan, counted from 0, by the calendar if its `first` year is known."""
     return f"year {year + 1}" if first is None else str(first + year)
 
 

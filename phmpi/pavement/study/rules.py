@@ -8,6 +8,7 @@ import numpy as np
 from phmpi.arrays import Bools, Ints
 from phmpi.errors import InputError
 from phmpi.pavement.study.entries import Selection, Selector
+from phmpi.pavement.study.overview import named_year
 from phmpi.pavement.study.schema import Entry, StudyKeys
 from phmpi.tables.messages import quoted
 
@@ -15,8 +16,8 @@ Commitments = dict[tuple[int, int], Selection[Entry]]  # by (section, year)
 
 
 def gap_years(keys: StudyKeys) -> Ints:
-    gaps = [1] + [treatment.gap_years or keys.gap_years for treatment in keys.treatments[1:]]
-    return np.minimum(gaps, keys.years)
+    """Return [treatment]: the years to the next work, which may outlast the plan."""
+    return np.array([1] + [each.gap_years or keys.gap_years for each in keys.treatments[1:]])
 
 
 def resolve_allowed(selector: Selector, max_uses: Ints) -> Bools:
@@ -35,8 +36,8 @@ def resolve_allowed(selector: Selector, max_uses: Ints) -> Bools:
         if not allowed[rule.sections].any(axis=2).all():
             i, t = np.argwhere(~allowed.any(axis=2))[0]
             raise InputError(
-                f"{rule.place}: section {quoted(ids[i])} is left with no choice in year {t + 1},"
-                f" not even {quoted(keys.treatments[0].name)}"
+                f"{rule.place}: section {quoted(ids[i])} is left with no choice in"
+                f" {named_year(keys.first_year, t)}, not even {quoted(keys.treatments[0].name)}"
             )
     commitments = _commitments(selector)
     for (i, t), rule in commitments.items():
@@ -110,7 +111,8 @@ def _check_sequences(selector: Selector, commitments: Commitments, max_uses: Int
             if t - before < gaps[k]:
                 raise InputError(
                     f"{_describe(selector, rule, i, t)}, within the gap_years of the work"
-                    f" committed for year {before + 1} by {other.place}"
+                    f" committed for {named_year(selector.keys.first_year, before)} by"
+                    f" {other.place}"
                 )
 
 
@@ -118,5 +120,5 @@ def _describe(selector: Selector, rule: Selection[Entry], section: int, year: in
     name = selector.keys.treatments[rule.treatments[0]].name
     return (
         f"{rule.place}: section {quoted(selector.inventory.network.ids[section])} is committed"
-        f" in year {year + 1} to {quoted(name)}"
+        f" in {named_year(selector.keys.first_year, year)} to {quoted(name)}"
     )

@@ -94,4 +94,4 @@ def waits(rows: Rows, keys: StudyKeys) -> Ints:
                 " recorded_as"
             )
     gap = np.array([gaps.get(fold(name), keys.gap_years) for name in names])
-    return np.where(year > 0, np.clip(year + gap - keys.first_year, 0, keys.years), 0)
+    return np.where(year > 0, np.maximum(year + gap - keys.first_year, 0), 0)

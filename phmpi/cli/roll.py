@@ -5,7 +5,6 @@ import os
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 
 from phmpi.cli import values
@@ -32,10 +31,12 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
 
 def _roll(args: argparse.Namespace) -> str:
-    from phmpi.pavement.rolling.matching import check_ids, doubts, renamed, renumbered
-    from phmpi.pavement.rolling.roll import rolled
+    from phmpi.pavement.rolling import matching
+    from phmpi.pavement.rolling.early import done_early
+    from phmpi.pavement.rolling.roll import News, rolled
+    from phmpi.pavement.rolling.survey import keys_for_survey
     from phmpi.pavement.rolling.work import read_work
-    from phmpi.pavement.study import load_study, locate
+    from phmpi.pavement.study import locate
     from phmpi.pavement.study.build import read_study
     from phmpi.pavement.study.entries import Selector
     from phmpi.pavement.study.inventory import read_inventory
@@ -48,32 +49,44 @@ def _roll(args: argparse.Namespace) -> str:
     read_bytes(args.survey)
     if out.is_dir():
         raise InputError(f"{out} is a folder; name a new file with --out")
-    work = read_work(before, args.work, args.sheet)
+    work, of_work = read_work(before, args.work, args.sheet)
     source = locate(args.study)
     keys = read_keys(source)[0]
-    inventory = read_inventory(source, keys)
-    names = renumbered(source, keys, inventory.network, args.survey)
-    files = rolled(Selector(source, keys, inventory), args.survey, work, names, args.budget, out)
-    before = renamed(before, names)
-    work = [replace(job, section=names.get(job.section, job.section)) for job in work]
+    selector = Selector(source, keys, read_inventory(source, keys))
+    remains, of_commitments = done_early(selector, before, work, args.work)
+    with _fitting(args):
+        later, of_survey = keys_for_survey(source, keys, args.survey)
+    names = matching.renumbered(source, later, selector.inventory.network)
+    files = rolled(selector, News(args.survey, later, work, names, remains, args.budget), out)
+    before, work = matching.renamed(before, work, names)
     for path in filter(os.path.lexists, reversed(files)):
         raise InputError(f"{path} exists already; choose another name with --out")
     with _kept_if_sound(files):
-        try:
-            after = load_study(out)
-        except InputError as error:
-            cause = str(error).removeprefix(f"{out}: ")
-            raise InputError(f"the survey does not fit {args.study}: {cause}") from None
-        check_ids(before, after, args.survey)
+        with _fitting(args):
+            after, of_study = read_study(out)
+        before, work = matching.renamed(before, work, matching.respelt(before, after))
+        matching.check_ids(before, after, later, args.survey)
+        of_zeros = matching.check_zeros(before, after, later, args.survey)
+    notes = of_survey + of_zeros + of_work + of_commitments + matching.doubts(before, after, work)
     words = Wording(after)
     budgets = " or ".join(map(words.money, sorted(set(after.years[0].budget))))
     return "\n".join([
         f"Work on {count(len(work), 'section')} is carried over, with its waits and uses.",
         f"The plan now starts in {words.year(0)}, with a budget of {budgets}.",
-        *(f"Note: {text}" for text in doubts(before, after, work)),
+        *(f"Note: {text}" for text in notes + of_study),
         f"Wrote {', '.join(map(str, reversed(files)))}. Next, run",
         f"    phmpi solve {shlex.quote(str(out))} --method prices",
     ])  # fmt: skip
+
+
+@contextmanager
+def _fitting(args: argparse.Namespace) -> Iterator[None]:
+    """Blame the survey for a fault of the new study, which the user has not seen."""
+    try:
+        yield
+    except InputError as error:
+        cause = str(error).removeprefix(f"{args.out}: ")
+        raise InputError(f"the survey does not fit {args.study}: {cause}") from None
 
 
 @contextmanager

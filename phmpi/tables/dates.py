@@ -32,6 +32,11 @@ def date_numbers(texts: Sequence[str]) -> Ints:
     return np.array([number[text] for text in texts], np.int64)
 
 
+def stated_years(texts: Sequence[str]) -> Ints:
+    """Return each text's year, or 0. A short number, such as 25, is an age or a code."""
+    return date_numbers([text if len(text) > 3 else "" for text in texts]) // 10_000
+
+
 def _number(parts: list[str], day_first: bool) -> int:
     numbers = [int(part) for part in parts if part.isdecimal() and len(part) < 15]
     named = [MONTHS.index(part[:3]) + 1 for part in parts if part[:3] in MONTHS]

@@ -9,28 +9,31 @@ import numpy as np
 
 from phmpi.errors import InputError
 from phmpi.pavement.model.study import Network, Role, Study
+from phmpi.pavement.study import codes
 from phmpi.pavement.study.done import Job
 from phmpi.pavement.study.inventory import read_inventory
 from phmpi.pavement.study.schema import StudyKeys, TableFile
-from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.ids import lasting_ids
+from phmpi.tables.messages import listing, quoted
 from phmpi.tables.table import fold
 
 SAME_LENGTH = 0.05  # the share by which a section's length may change between surveys
+SUDDEN_FALL = 0.4  # of a scale: no road loses this much in a year, and ends at 0
 PLACING = (Role.ROUTE, Role.START, Role.END, Role.FROM, Role.TO)
 
 
-def renumbered(path: Path, keys: StudyKeys, before: Network, survey: Path) -> dict[str, str]:
+def renumbered(path: Path, keys: StudyKeys, before: Network) -> dict[str, str]:
     """Where sections are known only by their rows, return the new row of each, by its place.
 
-    It is empty if that cannot be done, or would mislead entries that name sections.
+    `keys` read the new survey. The result is empty if that cannot be done, or would mislead
+    entries that name sections.
     """
     entries = (*keys.commitments, *keys.exclusions, *keys.overrides)
     if keys.network.columns.id or any(isinstance(e, TableFile) or e.section for e in entries):
         return {}
-    network = keys.network.model_copy(update={"file": str(survey.resolve())})
     try:
-        later = read_inventory(path, keys.model_copy(update={"network": network, "done": None}))
-    except (InputError, NeedsSetting):  # reading the rolled study says what is wrong
+        later = read_inventory(path, keys)
+    except InputError:  # reading the rolled study says what is wrong
         return {}
     old, new = _by_place(before), _by_place(later.network)
     if 2 * len(old.keys() & new.keys()) <= len(old):
@@ -47,16 +50,27 @@ def _by_place(network: Network) -> dict[object, str]:
     return dict(zip(places, network.ids, strict=True))
 
 
-def renamed(study: Study, names: dict[str, str]) -> Study:
-    """Return the study with its inventory's sections under their new names."""
+def respelt(before: Study, after: Study) -> dict[str, str]:
+    """Return the new spelling of each id, such as 1 for 0001."""
+    old, new = before.network.listed.ids, after.network.listed.ids
+    lasting = lasting_ids([*old, *new], [0] * len(old) + [1] * len(new))
+    spelling = dict(zip(lasting[len(old) :], new, strict=True))
+    return {name: spelling.get(key, name) for name, key in zip(old, lasting, strict=False)}
+
+
+def renamed(study: Study, work: Sequence[Job], names: dict[str, str]) -> tuple[Study, list[Job]]:
+    """Return the study and its work with the inventory's sections under their new names."""
     network = study.network
     ids = tuple(names.get(name, name) for name in network.listed.ids)
     if network.pieces:
-        return replace(study, network=replace(network, pieces=replace(network.pieces, ids=ids)))
-    return replace(study, network=replace(network, ids=ids))
+        network = replace(network, pieces=replace(network.pieces, ids=ids))
+    else:
+        network = replace(network, ids=ids)
+    jobs = [replace(job, section=names.get(job.section, job.section)) for job in work]
+    return replace(study, network=network), jobs
 
 
-def check_ids(before: Study, after: Study, survey: Path) -> None:
+def check_ids(before: Study, after: Study, keys: StudyKeys, survey: Path) -> None:
     """Refuse a survey whose ids stand for other roads, as row numbers do after a sort."""
     old, new = _places(before.network), _places(after.network)
     shared = [name for name in old if name in new]
@@ -73,10 +87,37 @@ def check_ids(before: Study, after: Study, survey: Path) -> None:
                 f"{len(moved):,} of {len(shared):,} ids, such as {quoted(moved[0])}, are now on "
                 "another route or of another length"
             )
-        raise InputError(
-            f"{survey}: {cause}, so the work cannot be matched to it. Give both surveys a column "
-            "of lasting ids, and name it as network.columns.id"
+        remedy = "Give both surveys a column of lasting ids, and name it as network.columns.id"
+        if header := keys.network.columns.id:
+            remedy = (
+                f"Both surveys need the same lasting ids in {quoted(header)}, which held"
+                f" {listing(old, 2)}, and now holds {listing(new, 2)}"
+            )
+        raise InputError(f"{survey}: {cause}, so the work cannot be matched to it. {remedy}")
+
+
+def check_zeros(before: Study, after: Study, keys: StudyKeys, survey: Path) -> list[str]:
+    """Refuse readings that went to 0 as no road does, or note them if the study lists codes."""
+    old, new = before.network.listed, after.network.listed
+    was = dict(zip(old.ids, old.value, strict=True))
+    notes = []
+    for j, (name, index) in enumerate(keys.indices.items()):
+        listed = keys.network.missing.get(name)
+        if listed == [] or not codes.zero_may_be_code(name, index):
+            continue
+        zeros = [new.ids[i] for i in np.flatnonzero(new.value[:, j] == 0)]
+        fell = [n for n in zeros if n in was and was[n][j] > SUDDEN_FALL * index.best]
+        if not fell:
+            continue
+        cause = (
+            f"{survey}: {quoted(index.column)} fell from {min(was[n][j] for n in fell):g} or more"
+            f" to 0 in a year on {len(fell):,} of the sections ({listing(fell, 3)}), which may"
+            f" mean that they were not surveyed. {codes.how_to_list(name, listed or [], 0)}"
         )
+        if listed is None:
+            raise InputError(cause)
+        notes.append(cause)
+    return notes
 
 
 def _places(network: Network) -> dict[str, tuple[str, float]]:
@@ -100,8 +141,14 @@ def doubts(before: Study, after: Study, work: Sequence[Job]) -> list[str]:
         "treated sections that are no better in the survey, which may predate the work": stale,
         "commitments of the past year that were not done, and are dropped": undone,
         "sections that the survey adds": list(now.keys() - was.keys()),
-        "sections that the survey lacks": list(was.keys() - now.keys()),
+        "sections that the survey lacks, or whose rows are skipped": list(was.keys() - now.keys()),
     }
-    return [
+    notes = [
         f"{text}: {len(ids):,} ({listing(sorted(ids), 3)})" for text, ids in found.items() if ids
     ]
+    if all(np.array_equal(was[n], now[n], equal_nan=True) for n in was.keys() & now.keys()):
+        notes.append(
+            "every reading is the same as last year's. If the file has a newer survey, name its"
+            " column, rows or sheet in the new study"
+        )
+    return notes

@@ -1,10 +1,11 @@
 """Read the list of the work that a study's first year really had."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from phmpi.errors import InputError
 from phmpi.pavement.model.study import Study
-from phmpi.pavement.study.done import Job
+from phmpi.pavement.study.done import Job, carried_out
 from phmpi.pavement.study.finder import Finder
 from phmpi.pavement.study.listing import Layout, open_listed, year_number
 from phmpi.tables.messages import listing, quoted
@@ -12,15 +13,17 @@ from phmpi.tables.messages import listing, quoted
 ROLES = ("year", "section", "treatment")
 
 
-def read_work(study: Study, path: Path, sheet: str | None) -> list[Job]:
-    """Return a job of the year just past for each section. A project stands for all of its own."""
+def read_work(study: Study, path: Path, sheet: str | None) -> tuple[list[Job], list[str]]:
+    """Return last year's job for each section, and notes. A project stands for its sections."""
     network = study.network
     members = network.members() + [(name,) for name in network.listed.ids] * bool(network.pieces)
     sections = Finder("section", network.ids + (network.pieces.ids if network.pieces else ()), 3)
     treatments = Finder("treatment", study.treatments, 4)
     names = {"section": sections.as_names(), "treatment": treatments.as_names()}
     layout = Layout(ROLES[1:], ["year", "node"], names, "project" * bool(network.pieces))
-    found = layout.read(open_listed(path, sheet, layout.wanted))
+    table = open_listed(path, sheet, layout.wanted)
+    notes = [note.partition(";")[0] for note in table.notes]  # less advice on a study's keys
+    found = carried_out(layout.read(replace(table, notes=notes)))
     nodes = sorted(set(found.texts("node")) - {""})
     if nodes and not set.intersection(*(set(each.split()) for each in nodes)):
         raise InputError(
@@ -28,12 +31,14 @@ def read_work(study: Study, path: Path, sheet: str | None) -> list[Job]:
             "Keep only the rows of the work that was done"
         )
     done: dict[str, int] = {}
+    untreated = []
     first, exact = study.display.first_year, found.table.sheet is not None
     for row, (year, section, name) in enumerate(zip(*map(found.texts, ROLES), strict=True)):
         place = found.table.place(row)
         if fault := found.table.rows[row].fault:
             raise InputError(f"{place}: {fault}")
         if not name:
+            untreated.append(section)
             continue
         number = year_number(year)
         if year and number not in (1, first) and (first or (number or 0) < 1900):
@@ -49,4 +54,9 @@ def read_work(study: Study, path: Path, sheet: str | None) -> list[Job]:
             if done.setdefault(each, k) != k:
                 other = quoted(study.treatments[done[each]])
                 raise InputError(f"{place}: section {quoted(each)} already has {other}")
-    return [Job(-1, section, k) for section, k in done.items() if k]
+    if untreated:
+        notes.append(
+            f"{table.name}: rows that name no treatment are passed over: {len(untreated):,}"
+            f" ({listing(untreated, 3)})"
+        )
+    return [Job(-1, section, k) for section, k in done.items() if k], notes

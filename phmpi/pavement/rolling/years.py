@@ -56,6 +56,8 @@ def _move_entry(entry: Toml, keys: StudyKeys, is_rule: bool) -> bool:
             _slide(level, 0, True)
         return True
     years = list(entry["year"]) if isinstance(entry["year"], list) else [entry["year"]]
+    if not years:  # it was done early
+        return False
     numbers, kept = plan_years(keys, years, "").tolist(), later_years(keys, years)
     goes_on = is_rule and numbers[-2:] == [keys.years - 2, keys.years - 1]
     for level in _levels(entry):

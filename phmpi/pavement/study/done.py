@@ -1,7 +1,8 @@
 """`done`: the work of earlier years, which sets waits, spends uses and changes families."""
 
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +10,23 @@ import numpy as np
 from phmpi.arrays import Ints
 from phmpi.errors import InputError
 from phmpi.pavement.study.finder import Finder
-from phmpi.pavement.study.listing import Layout, year_number
+from phmpi.pavement.study.listing import Layout, Listing, year_number
 from phmpi.pavement.study.names import number_of
 from phmpi.pavement.study.schema import StudyKeys
 from phmpi.run.cells import from_text
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, listing, quoted
+from phmpi.tables.table import fold, squeeze
 
 HEADER = ("year", "section", "treatment")
+DONE = re.compile("(work|job)?(done|completed?|finished|built)")
+NOT_DONE = re.compile(
+    r"(cancell?ed|cancel$|deferred|postponed|abandoned|withdrawn|dropped|on hold"
+    r"|not (done|started|built|completed?|awarded))\b(?! from)"
+)
+NOT_YET = ("planned", "proposed", "scheduled", "programmed", "pending", "delayed", "void")
+YES = ("yes", "y", "true", "1", "x")
+NO = ("no", "n", "false", "0")
 
 
 @dataclass(frozen=True, order=True)
@@ -39,15 +49,15 @@ def year_one(keys: StudyKeys) -> int:
     return keys.first_year or 1
 
 
-def read_done(path: Path, keys: StudyKeys, ids: Sequence[str]) -> list[Job]:
+def read_done(path: Path, keys: StudyKeys, ids: Sequence[str], notes: list[str]) -> list[Job]:
     """Return the study's earlier jobs, oldest first. Those of unknown sections are kept."""
     try:
-        return sorted(set(_jobs(path, keys, ids)))
+        return sorted(set(_jobs(path, keys, ids, notes)))
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. In done, set {doubt.setting}") from None
 
 
-def _jobs(path: Path, keys: StudyKeys, ids: Sequence[str]) -> Iterator[Job]:
+def _jobs(path: Path, keys: StudyKeys, ids: Sequence[str], notes: list[str]) -> Iterator[Job]:
     if keys.done is None:
         return
     sections = Finder("section", ids, 3)
@@ -55,7 +65,8 @@ def _jobs(path: Path, keys: StudyKeys, ids: Sequence[str]) -> Iterator[Job]:
     layout = Layout(
         HEADER, [], {"section": sections.as_names(), "treatment": treatments.as_names()}
     )
-    found = layout.read(open_table(path.parent, keys.done, layout.wanted))
+    found = carried_out(layout.read(open_table(path.parent, keys.done, layout.wanted)))
+    notes += found.table.notes
     for row, (year, section, name) in enumerate(zip(*map(found.texts, HEADER), strict=True)):
         place, number = found.table.place(row), year_number(year.removeprefix("-"))
         if number is None or (t := number * (-1) ** year.startswith("-") - year_one(keys)) >= 0:
@@ -69,10 +80,41 @@ def _jobs(path: Path, keys: StudyKeys, ids: Sequence[str]) -> Iterator[Job]:
             yield Job(t, from_text(section) if (i := sections.find(section)) is None else ids[i], k)
 
 
+def carried_out(found: Listing) -> Listing:
+    """Leave out, with a note, the rows of which another column says that they were not done."""
+    table = found.table
+    kept = np.ones(len(table.rows), bool)
+    for column, header in enumerate(table.header):
+        if column in found.columns.values():
+            continue
+        texts = table.texts(column)
+        undone = np.array([_says_not_done(header, text) for text in texts], bool) & kept
+        if undone.any():
+            first = int(undone.argmax())
+            table.notes.append(
+                f"{table.place(first)}: {quoted(header)} says {quoted(texts[first])}, so the work"
+                f" on section {quoted(found.texts('section')[first])} is taken as not done."
+                f" Rows that are passed over for this: {undone.sum():,}"
+            )
+        kept &= ~undone
+    return replace(found, table=table.keep(kept))
+
+
+def _says_not_done(header: str, cell: str) -> bool:
+    name = squeeze(header).removeprefix("is")
+    text = fold(cell)
+    if DONE.fullmatch(name):
+        return text in NO or NOT_DONE.match(text) is not None
+    if NOT_DONE.fullmatch(name):
+        return text in YES
+    return NOT_DONE.match(text) is not None or ("status" in name and text in NOT_YET)
+
+
 def legacy(path: Path, keys: StudyKeys, ids: Sequence[str], notes: list[str]) -> Legacy:
     family, wait = np.full(len(ids), -1), np.zeros(len(ids), np.int64)
     used = np.zeros((len(ids) if keys.done else 1, len(keys.treatments)), np.int64)
-    jobs, families = read_done(path, keys, ids), [each.name for each in keys.families]
+    jobs = read_done(path, keys, ids, notes)
+    families = [each.name for each in keys.families]
     rows = {name: i for i, name in reversed(list(enumerate(ids)))} if jobs else {}
     for job in (job for job in jobs if job.section in rows):
         i, treatment = rows[job.section], keys.treatments[job.treatment]

@@ -51,9 +51,12 @@ class Selector:
         ids = self.inventory.network.ids
         return Finder("section", list(dict.fromkeys([*ids, *self.inventory.left_out])), 3)
 
+    def place_of(self, key: str, number: int) -> str:
+        return f"{self.path}: {key}[{number}]"
+
     def select(self, key: str, model: type[E]) -> Iterator[Selection[E]]:
         for number, item in enumerate(getattr(self.keys, key), 1):
-            place = f"{self.path}: {key}[{number}]"
+            place = self.place_of(key, number)
             if not isinstance(item, TableFile):
                 yield self._resolve(item, place)
                 continue

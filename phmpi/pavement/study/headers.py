@@ -158,10 +158,19 @@ def survey_sureness(header: str) -> int:
     text = squeeze(header)
     if not re.search(f"{DATE}|^survey|^period", text):
         return 0
-    rest = re.sub(f"{DATE}|fiscal|calendar|period|of|the|\\d", "", text)
-    if re.search(OTHER_EVENTS, rest):
+    if names_other_event(header):
         return 0
-    return 2 if not rest or re.search(SURVEY, rest) else 1
+    event = _event(header)
+    return 2 if not event or re.search(SURVEY, event) else 1
+
+
+def names_other_event(header: str) -> bool:
+    """Tell whether a header names something in a road's life that is not a survey."""
+    return re.search(OTHER_EVENTS, _event(header)) is not None
+
+
+def _event(header: str) -> str:
+    return re.sub(f"{DATE}|fiscal|calendar|period|of|the|\\d", "", squeeze(header))
 
 
 def _matches(pattern: str, header: str) -> bool:

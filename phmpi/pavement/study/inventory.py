@@ -42,11 +42,16 @@ class Inventory:
 
 def read_inventory(path: Path, study: StudyKeys) -> Inventory:
     """Read the inventory of the study file at `path`."""
+    table = open_inventory(path, study, study.network)
+    return make_inventory(path, places.with_shapes(path.parent, table, study.network), study)
+
+
+def open_inventory(path: Path, study: StudyKeys, source: NetworkKeys) -> Table:
+    """Open the whole of a table that has the study's headers."""
     names = USUAL_HEADERS | study.network.columns.model_dump(exclude_none=True)
     names |= {name: index.column for name, index in study.indices.items()}
     wanted = {squeeze(name) for name in names.values() if name}
-    table = open_table(path.parent, study.network, lambda header: squeeze(header) in wanted)
-    return make_inventory(path, places.with_shapes(path.parent, table, study.network), study)
+    return open_table(path.parent, source, lambda header: squeeze(header) in wanted)
 
 
 def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:

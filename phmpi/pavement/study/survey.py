@@ -11,7 +11,7 @@ from phmpi.pavement.study.condition_keys import IndexKeys
 from phmpi.pavement.study.measures import Rows
 from phmpi.pavement.study.names import unknown
 from phmpi.pavement.study.schema import StudyKeys
-from phmpi.tables.dates import date_numbers
+from phmpi.tables.dates import stated_years
 from phmpi.tables.messages import quoted, toml_key
 from phmpi.tables.numerals import is_blank
 from phmpi.tables.table import as_text, fold
@@ -73,7 +73,7 @@ def waits(rows: Rows, keys: StudyKeys) -> Ints:
     if "last_year" not in rows.columns or keys.first_year is None:
         return np.zeros(count, np.int64)
     texts = table.texts(rows.columns["last_year"])
-    year = date_numbers([text if len(text) > 3 else "" for text in texts]) // 10_000  # 25 is an age
+    year = stated_years(texts)
     given = np.array([not is_blank(text) and text != "0" for text in texts])
     rows.reject_cells("last_year", given & (year == 0), "has no year of four digits")
     late = f"is not before first_year ({keys.first_year})"

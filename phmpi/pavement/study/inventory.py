@@ -15,11 +15,13 @@ from phmpi.pavement.study.fields import FromColumn, Keys
 from phmpi.pavement.study.labels import read_labels
 from phmpi.pavement.study.measures import TEXT_ROLES, Rows
 from phmpi.pavement.study.schema import MEASURES, NetworkKeys, StudyKeys
+from phmpi.pavement.study.stacking import check_stacking
+from phmpi.tables.dates import stated_years
 from phmpi.tables.formats import open_table
 from phmpi.tables.ids import id_key
 from phmpi.tables.messages import NeedsSetting, quoted, toml_key
 from phmpi.tables.shapes import has_lines
-from phmpi.tables.table import Table, squeeze
+from phmpi.tables.table import Table, as_text, squeeze
 from phmpi.tables.totals import note_passed_over, totals_and_remarks
 
 USUAL_HEADERS = {"id": "section", "length": "length_km", "width": "width_m"}
@@ -70,12 +72,13 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         chosen[old] = False
     table = whole.keep(chosen)
     ids = [every_id[i] for i in np.flatnonzero(chosen)]
-    if "surveyed" in columns or any(map(headers.survey_sureness, keys.where)):
+    filters = [as_text(value) for values in keys.where.values() for value in values]
+    if "surveyed" in columns or stated_years(filters).any():
         kept = set(map(id_key, ids))  # which an older survey may have spelt otherwise
         left_out = {name: why for name, why in left_out.items() if id_key(name) not in kept}
     if keys.repeated_ids != "bad":
         ids = places.numbered(ids)
-    doubts.check_stacking(table, columns, keys)
+    check_stacking(table, columns, keys)
 
     rows = Rows(table, columns, keys, study.indices)
     past = legacy(path, study, ids, table.notes)

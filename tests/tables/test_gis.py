@@ -156,3 +156,36 @@ def test_shapes_are_joined_by_a_key_however_it_is_written(tmp_path):
     assert "2 of 3 rows do not find" in table.notes[0]
     with pytest.raises(InputError, match='no row finds its "IRI" among the "ID"'):
         with_joined_shapes(table, 1, lines, 0)
+
+
+def redeclare(path, encoding):
+    path.with_suffix(".cpg").unlink()
+    if encoding:
+        path.with_suffix(".cpg").write_text(encoding)
+
+
+@pytest.mark.parametrize("declared", ["UTF-8", "65001", None])
+def test_a_letter_that_is_cut_in_half_is_dropped(tmp_path, declared):
+    names = np.array(["Große Straß", "Öl", "Weg"], object)
+    path = write_layer(tmp_path / "roads.shp", {"STRAß": names})
+    data = path.with_suffix(".dbf").read_bytes()
+    data = data.replace(b"a\xc3\x9f", b"a\xc3 ").replace(b"A\xc3\x9f", b"A\xc3\0")
+    path.with_suffix(".dbf").write_bytes(data)
+    redeclare(path, declared)
+    assert read(path).texts(0) == ["Große Stra", "Öl", "Weg"]
+    assert read(path).header == ["STRA"]
+
+
+@pytest.mark.parametrize("declared", ["UTF-8", None])
+def test_a_header_in_a_code_page_is_read(tmp_path, declared):
+    path = write_layer(tmp_path / "roads.shp", {"LÄNGE": FIELDS["ID"]}, encoding="cp1252")
+    redeclare(path, declared)
+    assert read(path).header == ["LÄNGE"]
+
+
+def test_ids_that_both_tables_tell_apart_keep_their_own_shapes(tmp_path):
+    keys = {"ID": np.array(["7", "007", "8"], object)}
+    layer = read(write_layer(tmp_path / "roads.gpkg", keys, [*LINES[:2], LINES[0]]))
+    (tmp_path / "t.csv").write_text("ID,IRI\n007,1\n7,1\n08.0,1\n")
+    joined = with_joined_shapes(read(tmp_path / "t.csv"), 0, layer, 0)
+    assert line_lengths(joined) == pytest.approx([700, 1000, 1000], rel=0.01)

@@ -26,6 +26,12 @@ def wide(folder, rows):
     return [write_rows(folder / "wide.csv", list(table.values()))]
 
 
+def two_digits(folder, rows):
+    (path,) = wide(folder, rows)
+    path.write_text(path.read_text().replace("Score 20", "Score"))
+    return [path]
+
+
 def dated(folder, rows):
     rows = [row | {"Survey date": f"7/4/{row['year']}", "Year built": 1990} for row in rows]
     return [write_rows(folder / "dated.csv", rows, ["year"])]
@@ -44,7 +50,7 @@ def readings(fit):
     return sorted(np.nan_to_num(fit.history.value[..., 0], nan=1).tolist())
 
 
-@pytest.mark.parametrize("layout", [by_year, wide, dated, shouted, twice])
+@pytest.mark.parametrize("layout", [by_year, wide, two_digits, dated, shouted, twice])
 def test_layouts(county, tmp_path, layout):
     study, rows = county
     stacked, other = (
@@ -53,6 +59,23 @@ def test_layouts(county, tmp_path, layout):
     assert other.history.years.tolist() == [2010, 2011, 2012, 2013, 2014]
     assert readings(other) == readings(stacked)
     assert other.values == stacked.values
+
+
+def test_zeros_that_stand_for_no_survey_are_left_out(county, tmp_path):
+    study, rows = county
+    sound = [row for row in rows if float(row["score"]) > 40]
+    zeroed = [row | {"score": 0} if i % 9 == 0 else row for i, row in enumerate(sound)]
+    blank = [row | {"score": ""} if i % 9 == 0 else row for i, row in enumerate(sound)]
+    fit = fit_study(study, [write_rows(tmp_path / "zeroed.csv", zeroed)])
+    assert readings(fit) == readings(fit_study(study, [write_rows(tmp_path / "blank.csv", blank)]))
+    assert any("network.missing" in note for note in fit.notes)
+
+
+def test_an_unread_column_does_not_settle_a_surveys_decimal_mark(county, tmp_path):
+    study, rows = county
+    rows = [row | {"score": f"{float(row['score']):.0f},125", "ward": "2,3"} for row in rows]
+    with pytest.raises(InputError, match="set decimal"):
+        fit_study(study, [write_rows(tmp_path / "marks.csv", rows, ["length_km", "width_m"])])
 
 
 def test_sections_without_ids_are_matched_by_place_and_the_year_filter_is_lifted(county, tmp_path):

@@ -112,6 +112,13 @@ def test_the_newest_rows_are_planned_on(roll, header, where, first, second):
     assert rolled().allowed[1, :, 1].tolist() == [True, False, True, True]
 
 
+@pytest.mark.parametrize("header", ["YEAR", "YEAR_RECOR"])
+def test_rows_that_were_added_to_last_years_file_are_planned_on(roll, header):
+    both = f"section,length_km,PCI,{header} / 01,1,60,2026 / 01,1,95,2027"
+    assert roll(both, both, network=f"where.{header} = 2026")[0] == 0
+    assert readings() == [95]
+
+
 @pytest.mark.parametrize("header", ["YEAR_BUILT", "District"])
 def test_other_filters_stay(roll, header):
     old = f"section,length_km,PCI,{header} / 01,1,60,2026 / 02,2,70,1002"

@@ -133,7 +133,8 @@ class _Search:
         sureness = 2 if new.find(surveyed or "") == column else headers.survey_sureness(name)
         if not sureness and not all(dated.FULL_YEAR.search(text) for text in years if text):
             return values  # codes, of which some happen to look like years
-        offered = years.values() if sureness == 2 else fresh
+        dates_surveys = sureness >= max(1, *map(headers.survey_sureness, new.header))
+        offered = years.values() if dates_surveys else fresh
         year = self._next_year(max(chosen.values()), offered, fresh)
         if year is None:
             return values

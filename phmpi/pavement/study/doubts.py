@@ -1,7 +1,5 @@
 """Stop at an inventory that would be read without error, but wrongly."""
 
-import re
-from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,21 +7,20 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.pavement.model.format1 import MOST_IRI
-from phmpi.pavement.study import headers
+from phmpi.pavement.study import codes, headers
 from phmpi.pavement.study.condition_keys import IndexKeys
-from phmpi.pavement.study.places import routes
-from phmpi.pavement.study.schema import NetworkKeys
+from phmpi.pavement.study.schema import NetworkKeys, StudyKeys
 from phmpi.pavement.study.units import SCALE
-from phmpi.tables.messages import NeedsSetting, listing, quoted, toml_key
-from phmpi.tables.shapes import has_lines, line_lengths
-from phmpi.tables.table import Table, as_text, fold
+from phmpi.tables.messages import NeedsSetting, quoted
+from phmpi.tables.shapes import line_lengths
+from phmpi.tables.table import Table, as_text
 
 IRI_DIVIDE = 18.0  # a network's median IRI is below this in m/km, and above it in in/mi
 NEAR_WORST = 0.7  # of the way along a scale, for a network's median
 LONGEST_MEDIAN_KM = 50.0
-FEWEST_LENGTHS = 5  # different ones, for two lists of lengths to be the same roads
 APART = 1.5  # the ratio at which a length disagrees with its line
-NINES = re.compile(r"9+\.9+|99+")
+SLIGHT = 0.1  # the share of the rows, or of the length, that may disagree without a note
+TRUE_TO_SCALE = 0.02  # the error of a projection that is fit to measure roads in
 
 
 def check_iri_column(table: Table, column: int, values: Floats, unit: str) -> None:
@@ -108,15 +105,32 @@ def check_lengths(
         raise NeedsSetting(cause, "units.length", "m")
 
 
-def note_geometry(table: Table, length_m: Floats) -> None:
-    """Note lengths that disagree with the lines: on a tenth of the rows, or by a tenth in all."""
-    if not has_lines(table):
-        return
+def note_sizes(table: Table, columns: Mapping[str, int], length_m: Floats) -> None:
+    """Note lengths that disagree with the lines, and sizes that a GIS took from its map."""
     drawn = line_lengths(table)
+    lined = drawn > 0
+    stretch = float(np.median(length_m[lined] / drawn[lined])) if lined.any() else np.nan
+    for role in ("length", "area"):
+        header = table.header[columns[role]] if role in columns else ""
+        if not headers.is_projected_size(header):
+            continue
+        if role == "area" or np.isnan(stretch):
+            table.notes.append(projection_doubt(table, header))
+        elif abs(stretch - 1) > TRUE_TO_SCALE:
+            table.notes.append(
+                f"{table.name}: {quoted(header)} is measured in the map's projection, and is"
+                f" {stretch:.3g} times the length of the lines on the ground. Take it out of"
+                " network.columns, and the lines are measured"
+            )
+            return
+    if np.isnan(stretch) or not {"length", "start"} & set(columns):
+        return
     ratio = drawn / length_m
     apart = (ratio > APART) | (ratio < 1 / APART)
+    if abs(stretch - 1) > SLIGHT:  # as of lengths that were all taken from a map
+        apart = np.abs(ratio - 1) > SLIGHT / 2
     whole = np.nansum(drawn) / length_m[~np.isnan(drawn)].sum()
-    if apart.any() and (apart.mean() > 0.1 or abs(whole - 1) > 0.1):
+    if apart.any() and (apart.mean() > SLIGHT or abs(whole - 1) > SLIGHT):
         first = table.rows[int(apart.argmax())].line
         table.notes.append(
             f"{table.name}: the lengths disagree with the geometry on {apart.sum():,} of"
@@ -125,106 +139,39 @@ def note_geometry(table: Table, length_m: Floats) -> None:
         )
 
 
-def check_codes(table: Table, role: str, column: int, values: Floats) -> None:
-    """Refuse an outlier like 999 that would pass as a measurement. Bad rows are NaN."""
-    distinct = np.unique(values[values > 0])
-    if len(distinct) < 2 or not NINES.fullmatch(code := as_text(float(distinct[-1]))):
-        return
-    apart = 1.5 if role == "iri" and code != "99" else 3 if role == "width" else 10
-    if distinct[-1] > apart * distinct[-2]:
-        raise NeedsSetting(
-            f"{table.place(int(np.nanargmax(values)))}: {code} in {quoted(table.header[column])}"
-            " looks like a code for an unknown value (if it is real, list no codes: [])",
-            f"missing.{role}",
-            [float(distinct[-1])],
-        )
-
-
-def check_stacking(table: Table, columns: Mapping[str, int], keys: NetworkKeys) -> None:
-    """Refuse a table that lists its sections once for each survey, or for each measure."""
-    settled = {table.find(name) for name in keys.where} | set(columns.values())
-    surest = max(1, *map(headers.survey_sureness, table.header))
-    for column, header in enumerate(table.header):
-        if column in settled or not header:
-            continue
-        key = f"where.{toml_key(header)}"
-        distinct = {cell for cell in table.cells(column) if cell != ""}
-        if len(distinct) < 2:
-            continue
-        if len(distinct) < 100 and "iri" in {fold(as_text(cell)) for cell in distinct}:
-            if "iri" in columns and not headers.sureness("iri", table.header[columns["iri"]]):
-                kinds = listing(sorted(map(as_text, distinct)))
-                cause = f"{table.name}: the rows hold several measures: {quoted(header)} is {kinds}"
-                raise NeedsSetting(cause, key, "IRI")
-        elif headers.survey_sureness(header) == surest and "surveyed" not in columns:
-            texts = table.texts(column)
-            years = [found[0] if (found := re.search(r"(19|20)\d\d", t)) else t for t in texts]
-            if _is_stacked(table, columns, keys, years):
-                cause = (
-                    f"{table.name}: the same sections appear for several surveys, as"
-                    f" {quoted(header)} is {listing(sorted(set(years)))}; keep "
-                )
-                if "id" in columns and _repeats(list(table.cells(columns["id"])), years):
-                    raise NeedsSetting(f"{cause}the latest of each", "columns.surveyed", header)
-                raise NeedsSetting(f"{cause}one of them", key, _latest(texts, years))
-
-
-def _is_stacked(
-    table: Table, columns: Mapping[str, int], keys: NetworkKeys, years: list[str]
-) -> bool:
-    if ways := _places(table, columns):
-        road = routes(table, keys.route)
-        return any(_repeats(list(zip(road, places, strict=True)), years) for places in ways)
-    if "length" not in columns:
-        return False
-    # Roads share lengths by chance. Only a long list that comes again shows a second survey.
-    named = [j for j, text in enumerate(table.header) if headers.sureness("route", text)]
-    lengths: dict[str, Counter[object]] = defaultdict(Counter)
-    for year, row in zip(years, table.rows, strict=True):
-        lengths[year][tuple(row.cells[j] for j in (columns["length"], *named))] += 1
-    if len(lengths) < 2:
-        return False
-    first, second = sorted(lengths.values(), key=Counter.total, reverse=True)[:2]
-    shared = first & second
-    telling = len(shared) >= (2 if named else FEWEST_LENGTHS)
-    if telling and shared.total() >= 0.95 * first.total():
-        return True
-    table.notes.append(
-        f"{table.name}: the rows are of several years, and nothing says where each lies, so every"
-        " row is taken as a section of its own"
+def projection_doubt(table: Table, header: str) -> str:
+    return (
+        f"{table.name}: {quoted(header)} is measured in the projection of a map, and not on the"
+        " ground. In Web Mercator, which online maps use, lengths at 42° of latitude are 34% too"
+        " long, and areas 80% too large. Prefer the roads' own lines, or a surveyed size"
     )
-    return False
 
 
-def _places(table: Table, columns: Mapping[str, int]) -> list[list[object]]:
-    """Return each way in which the table says where a row lies."""
-
-    def named(role: str, least: int = 1) -> list[int]:
-        return [j for j, text in enumerate(table.header) if headers.sureness(role, text) >= least]
-
-    ways: list[list[object]] = []
-    if "id" in columns:
-        ways.append(list(table.cells(columns["id"])))
-    if all(row.geometry for row in table.rows):
-        ways.append([str(row.geometry) for row in table.rows])
-    exact = named("id", 2) + named("start")  # not row numbers, such as OBJECTID
-    exact += [columns[role] for role in ("start", "end") if role in columns]
-    if exact:
-        exact += named("route")
-        ways.append([tuple(row.cells[j] for j in exact) for row in table.rows])
-    return ways
-
-
-def _repeats(places: list[object], years: list[str]) -> bool:
-    """Tell whether places recur, and the year is what tells their rows apart."""
-    surveyed = set(zip(places, years, strict=True))
-    again = len(surveyed) - len(set(places))
-    return len(surveyed) >= 0.8 * len(places) and again >= 0.1 * len(places)
-
-
-def _latest(texts: list[str], years: list[str]) -> object:
-    latest = max(years, key=lambda year: (year.isdigit(), year))
-    found = Counter(text for text, year in zip(texts, years, strict=True) if year == latest)
-    if list(found) == [latest] and latest.isdigit():
-        return int(latest)
-    return sorted(text for text, _ in found.most_common(40))
+def check_codes(table: Table, role: str, column: int, values: Floats, study: StudyKeys) -> None:
+    """Refuse an outlier like 999, and note zeros that look like no reading. Bad rows are NaN."""
+    listed = study.network.missing.get(role)
+    if listed == []:
+        return
+    header = quoted(table.header[column])
+    if code := codes.nines(role, values):
+        cause = (
+            f"{table.place(int(np.nanargmax(values)))}: {as_text(code)} in {header} looks like a"
+            " code for an unknown value"
+        )
+        if listed is None:
+            cause += " (if it is real, list no codes: [])"
+            raise NeedsSetting(cause, f"missing.{role}", [code])
+        table.notes.append(f"{cause}. {codes.how_to_list(role, listed, code)}")
+    if role not in study.indices or 0 in (listed or []):
+        return
+    index = study.indices[role]
+    for name in (index.column, *index.mean_with):  # a mean would hide a 0
+        own = np.where(np.isnan(values), np.nan, table.numbers(table.require(name, "")))
+        if not codes.zero_is_code(role, index, own):
+            continue
+        zeros = np.flatnonzero(own == 0)
+        table.notes.append(
+            f"{table.place(zeros[0])}: 0 in {quoted(name)} is read as a real value on"
+            f" {len(zeros):,} of the rows, but may mean that the section was not surveyed."
+            f" {codes.how_to_list(role, listed or [], 0)}"
+        )

@@ -3,21 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, TypeVar
-from unicodedata import normalize
 
 import numpy as np
 
 from phmpi.arrays import Ints
 from phmpi.errors import InputError
+from phmpi.pavement.study.finder import Finder
 from phmpi.pavement.study.headers import stated_unit, words
 from phmpi.pavement.study.inventory import Inventory
 from phmpi.pavement.study.listing import Layout, Listing, Names, year_number
 from phmpi.pavement.study.names import plan_years, unknown
 from phmpi.pavement.study.schema import Entry, StudyKeys, TableFile
 from phmpi.pavement.study.studyfile import validate
-from phmpi.run.cells import from_text
 from phmpi.tables.formats import open_table
 from phmpi.tables.messages import NeedsSetting, quoted, suggestion
 from phmpi.tables.table import as_text, fold, trim
@@ -43,15 +43,20 @@ class Selector:
 
     def __init__(self, path: Path, keys: StudyKeys, inventory: Inventory) -> None:
         self.path, self.keys, self.inventory = path, keys, inventory
-        ids = inventory.network.ids
-        self.section_number = {  # an accent may be saved with its letter, or after it
-            normalize(form, name): i for i, name in enumerate(ids) for form in ("NFC", "NFD")
-        } | {name: i for i, name in enumerate(ids)}
         self.treatment_number = {fold(t.name): k for k, t in enumerate(keys.treatments)}
+
+    @cached_property
+    def sections(self) -> Finder:
+        """The network's sections, and after them those that it leaves out."""
+        ids = self.inventory.network.ids
+        return Finder("section", list(dict.fromkeys([*ids, *self.inventory.left_out])), 3)
+
+    def place_of(self, key: str, number: int) -> str:
+        return f"{self.path}: {key}[{number}]"
 
     def select(self, key: str, model: type[E]) -> Iterator[Selection[E]]:
         for number, item in enumerate(getattr(self.keys, key), 1):
-            place = f"{self.path}: {key}[{number}]"
+            place = self.place_of(key, number)
             if not isinstance(item, TableFile):
                 yield self._resolve(item, place)
                 continue
@@ -59,7 +64,8 @@ class Selector:
                 for entry, line in self.read(item, model):
                     yield self._resolve(entry, line)
             except NeedsSetting as doubt:
-                raise InputError(f"{doubt.cause}. In {key}[{number}], set {doubt.key}") from None
+                advice = f"In {key}[{number}], set {doubt.setting}"
+                raise InputError(f"{doubt.cause}. {advice}") from None
 
     def read(self, source: TableFile, model: type[E]) -> Iterator[tuple[E, str]]:
         """Yield a table's entries, each with its place."""
@@ -83,7 +89,7 @@ class Selector:
 
     def _names(self) -> dict[str, Names]:
         def is_section(cell: str) -> bool:
-            return cell == "*" or cell in self.section_number or cell in self.inventory.left_out
+            return cell == "*" or self.sections.as_names().knows(cell)
 
         treatments = [treatment.name for treatment in self.keys.treatments]
         return {
@@ -106,11 +112,10 @@ class Selector:
 
     def _section(self, name: str, place: str) -> int:
         name = trim(name)
-        name = name if name in self.section_number else from_text(name)
-        if name in self.section_number:
-            return self.section_number[name]
-        if name in self.inventory.left_out:
-            why = self.inventory.left_out[name]
+        if (i := self.sections.find(name, exact_first=True)) is not None:
+            if i < len(self.inventory.network.ids):
+                return i
+            why = self.inventory.left_out[self.sections.names[i]]
             raise InputError(f"{place}: section {quoted(name)} is not in the network, as {why}")
         raise InputError(
             f"{place}: {self.inventory.table.name} has no section {quoted(name)}."
@@ -148,7 +153,8 @@ def _values(found: Listing, role: str) -> list[Any]:
         return texts
     if role == "year":
         return [text if (year := year_number(text)) is None else year for text in texts]
-    numbers = found.table.numbers(found.columns[role]).tolist()
+    figures = (j for name, j in found.columns.items() if name not in (*TEXT_COLUMNS, "year"))
+    numbers = found.table.measuring(figures).numbers(found.columns[role]).tolist()
     return [
         text if math.isnan(number) else int(number) if number.is_integer() else number
         for text, number in zip(texts, numbers, strict=True)

@@ -1,5 +1,6 @@
 """Turn an inventory's rows into the sections of a network."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,13 +11,17 @@ from phmpi.errors import InputError
 from phmpi.pavement.model.study import Network, SkippedRow
 from phmpi.pavement.study import doubts, headers, places, survey
 from phmpi.pavement.study.done import legacy
+from phmpi.pavement.study.fields import FromColumn, Keys
 from phmpi.pavement.study.labels import read_labels
-from phmpi.pavement.study.measures import Rows
+from phmpi.pavement.study.measures import TEXT_ROLES, Rows
 from phmpi.pavement.study.schema import MEASURES, NetworkKeys, StudyKeys
+from phmpi.pavement.study.stacking import check_stacking
+from phmpi.tables.dates import stated_years
 from phmpi.tables.formats import open_table
+from phmpi.tables.ids import id_key
 from phmpi.tables.messages import NeedsSetting, quoted, toml_key
 from phmpi.tables.shapes import has_lines
-from phmpi.tables.table import Table, squeeze
+from phmpi.tables.table import Table, as_text, squeeze
 from phmpi.tables.totals import note_passed_over, totals_and_remarks
 
 USUAL_HEADERS = {"id": "section", "length": "length_km", "width": "width_m"}
@@ -34,19 +39,27 @@ class Inventory:
     iri_unit: str
     left_out: dict[str, str]  # why an id is not in the network
     used: Ints  # [section or 1, treatment], before the plan
+    wait: Ints  # [section], which may outlast the plan
 
 
 def read_inventory(path: Path, study: StudyKeys) -> Inventory:
     """Read the inventory of the study file at `path`."""
-    names = USUAL_HEADERS | study.network.columns.model_dump(exclude_none=True)
-    names |= {name: index.column for name, index in study.indices.items()}
-    wanted = {squeeze(name) for name in names.values() if name}
-    table = open_table(path.parent, study.network, lambda header: squeeze(header) in wanted)
+    table = open_inventory(path, study, study.network)
     return make_inventory(path, places.with_shapes(path.parent, table, study.network), study)
 
 
+def open_inventory(path: Path, study: StudyKeys, source: NetworkKeys) -> Table:
+    """Open the whole of a table that has the study's headers."""
+    names = USUAL_HEADERS | study.network.columns.model_dump(exclude_none=True)
+    names |= {name: index.column for name, index in study.indices.items()}
+    wanted = {squeeze(name) for name in names.values() if name}
+    return open_table(path.parent, source, lambda header: squeeze(header) in wanted)
+
+
 def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
-    keys, columns = study.network, _find_columns(path, whole, study)
+    keys = study.network
+    columns = _find_columns(path, whole, study)
+    whole = whole.measuring(_measured(whole, columns, study))
     every_id = _ids(whole, columns)
     if keys.repeated_ids == "route":
         every_id = places.on_routes(every_id, places.routes(whole, keys.route))
@@ -59,9 +72,13 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         chosen[old] = False
     table = whole.keep(chosen)
     ids = [every_id[i] for i in np.flatnonzero(chosen)]
+    filters = [as_text(value) for values in keys.where.values() for value in values]
+    if "surveyed" in columns or stated_years(filters).any():
+        kept = set(map(id_key, ids))  # which an older survey may have spelt otherwise
+        left_out = {name: why for name, why in left_out.items() if id_key(name) not in kept}
     if keys.repeated_ids != "bad":
         ids = places.numbered(ids)
-    doubts.check_stacking(table, columns, keys)
+    check_stacking(table, columns, keys)
 
     rows = Rows(table, columns, keys, study.indices)
     past = legacy(path, study, ids, table.notes)
@@ -79,11 +96,10 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     survey.require_families(path, rows, study, family)
     usable = rows.usable()
     doubts.check_lengths(table, columns, length_m[usable], keys)
-    if {"length", "start"} & set(columns):
-        doubts.note_geometry(table.keep(usable), length_m[usable])
-    for role, values in rows.values.items():
-        if role not in keys.missing:
-            doubts.check_codes(table, role, columns[role], np.where(usable, values, np.nan))
+    doubts.note_sizes(table.keep(usable), columns, length_m[usable])
+    read = dict(zip(study.indices, value.T, strict=True)) if study.format > 1 else {}
+    for role, values in (rows.values | read).items():
+        doubts.check_codes(table, role, columns[role], np.where(usable, values, np.nan), study)
 
     shapes = tuple(row.geometry for row in table.keep(usable).rows)
     daily = None if traffic is None else traffic[usable]
@@ -92,7 +108,7 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
         ids=tuple(ids[i] for i in np.flatnonzero(usable)),
         value=value[usable],
         family=family[usable],
-        wait=wait[usable],
+        wait=np.minimum(wait[usable], study.years),
         length_km=length_km,
         area_m2=area[usable],
         labels=read_labels(table.keep(usable), keys, columns.get("id")),
@@ -102,7 +118,7 @@ def make_inventory(path: Path, whole: Table, study: StudyKeys) -> Inventory:
     )
     left_out |= {ids[i]: f"{table.place(i)} is skipped: {why}" for i, why in rows.bad.items()}
     used = past.used[usable] if study.done else past.used
-    return Inventory(network, table, usable, daily, keys.units.iri, left_out, used)
+    return Inventory(network, table, usable, daily, keys.units.iri, left_out, used, wait[usable])
 
 
 def select_rows(table: Table, keys: NetworkKeys) -> Bools:
@@ -151,6 +167,26 @@ def _find_columns(path: Path, table: Table, study: StudyKeys) -> dict[str, int]:
         cause = f"{table.lacks('width_m')}. Name a width, lanes or area column, or give one width"
         raise NeedsSetting(cause, "default_width_m", 7.3)
     return columns
+
+
+def _measured(table: Table, columns: dict[str, int], study: StudyKeys) -> Iterator[int | None]:
+    """Yield the columns that are read as numbers, but for lanes, where 2,3 is two or three."""
+    yield from (j for role, j in columns.items() if role not in (*TEXT_ROLES, "lanes"))
+    for index in study.indices.values():
+        yield from map(table.find, (*index.mean_with, *index.earlier))
+    yield from map(table.find, _figure_headers(study))
+
+
+def _figure_headers(keys: object) -> Iterator[str]:
+    """Yield the header of each column from which some keys take a figure as it stands."""
+    if isinstance(keys, FromColumn):
+        if keys.values is None:
+            yield keys.column
+    elif isinstance(keys, Keys):
+        yield from _figure_headers(vars(keys))
+    elif isinstance(keys, dict | list):
+        for part in keys.values() if isinstance(keys, dict) else keys:
+            yield from _figure_headers(part)
 
 
 def _superseded(table: Table, columns: dict[str, int], study: StudyKeys) -> Bools:

@@ -4,7 +4,7 @@ import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.pavement.study import headers
-from phmpi.pavement.study.doubts import LONGEST_MEDIAN_KM
+from phmpi.pavement.study.doubts import LONGEST_MEDIAN_KM, projection_doubt
 from phmpi.pavement.study.starter.guess import SIGNS, Guess, likeness, median, mentions
 from phmpi.pavement.study.units import SCALE
 from phmpi.tables.messages import NeedsSetting, listing, quoted
@@ -14,7 +14,7 @@ USUAL_WIDTH_M = 7.3  # two lanes
 WIDEST_MEDIAN_M = 18.0  # above this, widths are in feet
 LONGEST_BLOCK_M = 250.0  # a median above this, with no other sign, is of blocks in feet
 SMOOTHEST_MEDIAN = 60.0  # in/mi: below this, metric roads may hold something else than IRI
-LIKELY = {"width": (2, 200), "lanes": (1, 12)}  # medians
+LIKELY = {"width": (2, 200), "lanes": (1, 12), "area": (50, np.inf)}  # medians
 CUSTOMARY = ("mi", "ft", "ft2", "yd2")
 
 
@@ -24,10 +24,7 @@ def guess_sizes(guess: Guess) -> None:
         _guess_length(guess)
     if not {"area", "width", "lanes"} & set(columns):
         for role in ("width", "area", "lanes"):
-            least, most = LIKELY.get(role, (0, np.inf))
-            found = [h for h in guess.headed(role) if least <= median(guess.numbers(h)) <= most]
-            if role == "area":  # the word also means a district
-                found = [h for h in found if "width" not in columns and _may_be_area(guess, h)]
+            found = [header for header in guess.headed(role) if _may_be(guess, role, header)]
             if found and "area" not in columns:
                 columns[role] = found[0]
     if not {"area", "width", "lanes"} & set(columns) and "default_width_m" not in guess.keys:
@@ -39,13 +36,16 @@ def guess_sizes(guess: Guess) -> None:
     _guess_traffic(guess)
 
 
-def _may_be_area(guess: Guess, header: str) -> bool:
-    return median(guess.numbers(header)) >= 50
+def _may_be(guess: Guess, role: str, header: str) -> bool:
+    if role == "area" and "width" in guess.columns:
+        return False
+    least, most = LIKELY[role]
+    return least <= median(guess.numbers(header)) <= most
 
 
 def _guess_length(guess: Guess) -> None:
     length, start, end = map(guess.headed, ("length", "start", "end"))
-    drawn = [h for h in guess.named() if mentions("length", h) and "shape" in h.lower()]
+    drawn = [h for h in guess.named() if _is_of_shape(h) and guess.is_numeric(h)]
     if length and (likeness("length", length[0]) > 1 or not (start and end)):
         guess.columns["length"] = length[0]
     elif start and end:
@@ -62,10 +62,17 @@ def _guess_length(guess: Guess) -> None:
         raise NeedsSetting(cause, "columns.length", "HEADER")
 
 
+def _is_of_shape(header: str) -> bool:
+    """Tell whether a header names the length of a shape that the table no longer has."""
+    if headers.is_projected_size(header):
+        return "le" in header.lower()
+    return mentions("length", header) and "shape" in header.lower()
+
+
 def _guess_traffic(guess: Guess) -> None:
     columns = guess.columns
     if "traffic" not in columns:
-        found = [h for h in guess.headed("traffic") if (guess.numbers(h) > 0).mean() >= 0.5]
+        found = [h for h in guess.headed("traffic") if (guess.rough_numbers(h) > 0).mean() >= 0.5]
         columns |= {"traffic": found[0]} if found else {}
     if "traffic" in columns and "default_traffic" not in guess.keys:
         counts = guess.numbers(columns["traffic"])
@@ -90,6 +97,13 @@ def guess_units(guess: Guess, iri_unit: str | None) -> None:
         for unit, scale in SCALE["length"].items():
             if 0.8 < ratio / scale < 1.25:
                 settle("length", unit, "that fits the geometry")
+    for measure, header in named.items():
+        if measure not in units and headers.is_projected_size(header):
+            cause = (
+                f"{projection_doubt(guess.table, header)}. Give the lines with --geometry or, if"
+                " the projection is true to scale, name its unit"
+            )
+            raise NeedsSetting(cause, f"units.{measure}", "m2" if measure == "area" else "m")
     width = median(_values(guess, "width")) if "width" in named else 0.0
     customary, sign = _system(units, width, iri_unit)
     if "length" not in named:  # lengths come from the geometry, and the unit is only for display
@@ -129,6 +143,7 @@ def note_unread(guess: Guess) -> None:
     for role in SIGNS:
         found = [h for h in guess.named() if mentions(role, h) or likeness(role, h)]
         found = [h for h in found if h not in columns.values() and guess.is_numeric(h)]
+        found = [h for h in found if not headers.is_projected_size(h)]
         if found:
             guess.reasons.append(
                 f"Not read: {listing(found)}. If that is the {role}, name it as columns.{role}."

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from phmpi.cli import values
 from phmpi.cli.answer import answer
-from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement.records.files import write_files
+from phmpi.run.files import creating, explained, refuse_existing, replacing
 
 PAGE_MARK = b'<meta name="generator" content="phmpi fit">'
 
@@ -48,7 +47,8 @@ def _write(args: argparse.Namespace) -> str:
     _make_room(out, page)
     fit = fit_study(args.study, args.surveys, args.year_column)
     study = rewritten(fit, out, fitted.remarks(fit))
-    write_files({page: page_of(fit), out: study.encode(errors="replace")})
+    with creating({out: study.encode(errors="replace")}), replacing(page) as draft:
+        draft.write_bytes(page_of(fit))
     return "\n".join([
         *fitted.summary(fit),
         "",
@@ -58,13 +58,11 @@ def _write(args: argparse.Namespace) -> str:
 
 
 def _make_room(out: Path, page: Path) -> None:
-    """Refuse to replace anything but the page of an earlier fit."""
-    try:
-        if out.exists():
-            raise InputError(f"{out} exists already; name a new file with --out")
-        if page.exists():
+    """Refuse to take the place of anything but the page of an earlier fit."""
+    refuse_existing(out)
+    with explained(page):
+        if page.is_file():
             with page.open("rb") as file:
-                if PAGE_MARK not in file.read(1000):
-                    raise InputError(f"{page} exists already; choose another name with --out")
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+                if PAGE_MARK in file.read(1000):
+                    return
+    refuse_existing(page)

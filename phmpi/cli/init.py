@@ -11,6 +11,7 @@ from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.study.overview import describe_network, headed
 from phmpi.pavement.study.units import SCALE
+from phmpi.run.files import create
 from phmpi.tables.limits import within_memory
 from phmpi.tables.messages import NeedsSetting, listing, toml_value
 
@@ -65,7 +66,7 @@ def _write(args: argparse.Namespace) -> str:
             starter = make_starter(args.network, out, _settings(args), args.index)
     except NeedsSetting as doubt:
         raise InputError(f"{doubt.cause}. Add {_as_flag(doubt.key, doubt.example)}") from None
-    _create(out, starter.text)
+    create(out, starter.text.encode(errors="replace"))
     keys, name = starter.network_keys, shlex.quote(str(out))
     columns = (
         f"{role} = {toml_value(header)}"
@@ -128,20 +129,3 @@ def _as_flag(key: str, example: object) -> str:
     if key in FLAGS:
         return f"--{FLAGS[key].replace('_', '-')} {shlex.quote(text)}"
     return "--set " + shlex.quote(f"{key}={text}".replace('"', "", 2 * key.endswith('"')))
-
-
-def _create(out: Path, text: str) -> None:
-    """Write a new file, or none."""
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        file = out.open("x", encoding="utf-8")
-    except OSError as error:
-        if out.exists():
-            raise InputError(f"{out} exists already; name a new file with --out") from None
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
-    try:
-        with file:
-            file.write(text)
-    except OSError as error:
-        out.unlink()
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None

@@ -1,17 +1,16 @@
 """`phmpi roll`: write next year's study, from a new survey and the work that was done."""
 
 import argparse
-import os
 import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from phmpi.cli import values
 from phmpi.cli.answer import answer
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.pavement.records.files import write_files
+from phmpi.run.files import creating, refuse_existing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,8 +46,7 @@ def _roll(args: argparse.Namespace) -> str:
     out: Path = args.out
     before = read_study(args.study)[0]
     read_bytes(args.survey)
-    if out.is_dir():
-        raise InputError(f"{out} is a folder; name a new file with --out")
+    refuse_existing(out)
     work, of_work = read_work(before, args.work, args.sheet)
     source = locate(args.study)
     keys = read_keys(source)[0]
@@ -59,9 +57,7 @@ def _roll(args: argparse.Namespace) -> str:
     names = matching.renumbered(source, later, selector.inventory.network)
     files = rolled(selector, News(args.survey, later, work, names, remains, args.budget), out)
     before, work = matching.renamed(before, work, names)
-    for path in filter(os.path.lexists, reversed(files)):
-        raise InputError(f"{path} exists already; choose another name with --out")
-    with _kept_if_sound(files):
+    with creating({path: text.encode(errors="replace") for path, text in files.items()}):
         with _fitting(args):
             after, of_study = read_study(out)
         before, work = matching.renamed(before, work, matching.respelt(before, after))
@@ -87,16 +83,3 @@ def _fitting(args: argparse.Namespace) -> Iterator[None]:
     except InputError as error:
         cause = str(error).removeprefix(f"{args.out}: ")
         raise InputError(f"the survey does not fit {args.study}: {cause}") from None
-
-
-@contextmanager
-def _kept_if_sound(files: dict[Path, str]) -> Iterator[None]:
-    """Write new files, and remove them if anything fails, so that the command can be run again."""
-    try:
-        write_files({path: text.encode(errors="replace") for path, text in files.items()})
-        yield
-    except BaseException:
-        for path in files:
-            with suppress(OSError):
-                path.unlink()
-        raise

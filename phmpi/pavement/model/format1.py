@@ -59,6 +59,7 @@ class Display:
     placeholders: tuple[str, ...] = ()
     first_year: int | None = None
     row_word: str = "line"
+    full_gaps: tuple[int, ...] = ()  # [treatment], where the horizon cuts any of `gap_years` short
 
     @property
     def fair_range(self) -> tuple[float, float]:
@@ -122,7 +123,7 @@ class _LaterStudy(Study):
 _FIELDS = Study.__dataclass_fields__
 _SHARED = _FIELDS.keys() & general.Study.__dataclass_fields__.keys() - {"network", "display"}
 _PLACES = ("ids", "length_km", "area_m2", "geometry", "skipped")
-_SHOWN = tuple(general.Display.__dataclass_fields__)
+_SHOWN = Display.__dataclass_fields__.keys() & general.Display.__dataclass_fields__.keys()
 
 
 def to_general(study: Study) -> general.Study:
@@ -169,6 +170,8 @@ def to_public(study: general.Study) -> Study:
 def _generalised(study: Study) -> general.Study:
     """One index with a growth of 1, its own limits and no clipping, so that a rate is a pace."""
     shown, treatments = study.display, len(study.treatments)
+    if not np.array_equal(np.minimum(shown.full_gaps, study.horizon), study.gap_years):
+        shown = replace(shown, full_gaps=())  # the gaps of a variant are its own
     resets, zeros = ~np.isnan(study.reset), np.zeros(study.sections, np.int64)
     iri = Index(
         name="iri",

@@ -47,7 +47,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'phmpi' has no attribute {name!r}")
-    return getattr(import_module(f"phmpi.{_HOMES[name]}"), name)
+    with import_module("phmpi.parallel.memory").within_memory():  # libraries may not fit
+        return getattr(import_module(f"phmpi.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -13,7 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from phmpi.cli.main import THREAD_VARIABLES, main
+from phmpi.cli.main import main
+from phmpi.parallel.launcher import THREAD_VARIABLES
 
 
 def measure():

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from phmpi.cli import codes
 from phmpi.errors import Infeasible, InputError
-from phmpi.parallel import launcher
+from phmpi.parallel import ceiling, launcher, memory
 
 if TYPE_CHECKING:
     from phmpi.parallel.team import Team
@@ -35,15 +35,8 @@ COMMANDS = {
     "roll": "write next year's study, from a new survey and the work that was done",
     "report": "rebuild the report and the workbook in a result folder",
 }
-LONG_COMMANDS = ("solve", "analyze", "sweep")  # a signal stops these in good order
+LONG_COMMANDS = ("solve", "evaluate", "analyze", "sweep")  # a signal stops these in good order
 QUESTIONS = ("-h", "--help", "--version")
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     started = time.monotonic()
     if argv is None:
         gc.set_threshold(50_000)  # the default spends a tenth of the start-up on collections
-    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    os.environ.update(dict.fromkeys(launcher.THREAD_VARIABLES, "1"))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -61,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     caught = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT) if command in LONG_COMMANDS else ()
     before = [signal.signal(number, lambda n, _: early_signals.append(n)) for number in caught]
     try:
-        return _run(command, words, started, early_signals)
+        return _run(command, words, started, early_signals, argv is None)
     finally:
         _drop_unwritable_output()
         for number, handler in zip(caught, before, strict=True):
@@ -71,22 +64,29 @@ def main(argv: Sequence[str] | None = None) -> int:
             gc.freeze()  # or Python spends half a second on Numba's objects as it shuts down
 
 
-def _run(command: str, words: list[str], started: float, early_signals: list[int]) -> int:
-    from phmpi.parallel.signals import stopping_on_signals
-    from phmpi.parallel.world import world
-
-    if _answer_without_mpi(command, words):
-        return codes.DONE
+def _run(
+    command: str, words: list[str], started: float, early_signals: list[int], is_program: bool
+) -> int:
     try:
-        team = world()
+        with memory.within_memory():
+            ceiling.refuse_low_cap()
+            from phmpi.parallel.signals import stopping_on_signals
+            from phmpi.parallel.world import world
+
+            if _answer_without_mpi(command, words):
+                return codes.DONE
+            team = world()
     except InputError as error:
         return _refuse_without_mpi(error)
     try:
-        if command not in LONG_COMMANDS:
-            return _execute(command, words, team, started)
-        with stopping_on_signals(team):
-            team.alarm.signalled |= bool(early_signals)
-            return _execute(command, words, team, started)
+        with memory.within_memory():
+            if is_program:
+                ceiling.heed_cap(codes.BAD_INPUT)
+            if command not in LONG_COMMANDS:
+                return _execute(command, words, team, started)
+            with stopping_on_signals(team):
+                team.alarm.signalled |= bool(early_signals)
+                return _execute(command, words, team, started)
     except BaseException as error:
         return _fail(error, team)
 

@@ -26,6 +26,13 @@ MPIEXEC_VARIABLES = (  # never set by srun
     "PRTE_LAUNCHED",
     "PALS_RANKID",
 )
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
 
 
 def launched_size() -> int | None:

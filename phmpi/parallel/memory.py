@@ -1,12 +1,22 @@
-"""How much memory this process may still take."""
+"""How much memory this process may still take, and one clear error when it runs out.
 
+The command line loads this before any compiled library, since loading one may be what fails.
+"""
+
+import errno
 import math
+import os
+import re
 import resource
+import sys
+import time
+import traceback
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
+from phmpi.errors import InputError
 
 PROCESS = Path("/proc/self")
 # By file system: a control group's limits, its usage, and the prefix of its page cache's figures.
@@ -14,24 +24,176 @@ GROUP_FILES = {
     "cgroup": (("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_"),
     "cgroup2": (("memory.max", "memory.high"), "memory.current", ""),
 }
+NO_LIMIT = 1e18  # bytes: the first version of control groups writes a larger number for none
+RESERVE = 32e6  # bytes kept for libraries, which crash where Python would raise an error
+TIGHT = 0.25  # of a `ulimit`: with less than this left, one array may have failed to grow
+# Each of these brings a copy of OpenBLAS, which exits or spins for ever if it cannot start.
+WITH_BLAS = ("numpy", "scipy.linalg", "scipy.special")
+BLAS_BYTES, BLAS_THREAD_BYTES = 7e7, 4.5e7
+CHECK_EVERY = 0.05  # seconds
+# How the loader, threads, HDF5, zlib, MPI and C++ say it.
+SYMPTOMS = re.compile(
+    "failed to map segment|cannot map zero-fill|can't start new thread|bad_alloc|out of memory"
+    "|(cannot|can't|unable to) allocate|allocation fail|insufficient memory",
+    re.IGNORECASE,
+)
+SHORTAGE = (
+    "there is not enough memory for this run; allow the job more, or use a smaller problem or "
+    "fewer ranks on each host"
+)
 
 
-def available_bytes(ranks: int = 1) -> float:
+@dataclass
+class _Watch:
+    """What `within_memory` keeps. As one of Python's finders, it sees each import coming."""
+
+    groups: list[tuple[str, Path]]  # those that have a limit
+    checked: float = -math.inf
+    data_limit: float | None = None  # the user's own `ulimit -d`, once there is a fence
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name in WITH_BLAS:
+            setting = os.getenv("OPENBLAS_NUM_THREADS") or os.getenv("OMP_NUM_THREADS") or ""
+            threads = _number(setting) or min(os.cpu_count() or 1, 64)
+            require(BLAS_BYTES + threads * BLAS_THREAD_BYTES)
+
+
+_watch: _Watch | None = None
+_worker_peak = 0.0
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """Turn running out of memory, however it shows, into an `InputError`. Blocks may nest."""
+    global _watch
+    own = None
+    try:
+        if _watch is None:
+            _watch = own = _Watch(_limited_groups())
+            sys.meta_path.insert(0, own)
+        yield
+    except Exception as error:
+        if not is_shortage(error):
+            raise
+        traceback.clear_frames(error.__traceback__)  # they hold what filled the memory
+        raise InputError(SHORTAGE) from None
+    finally:
+        if own is not None:
+            sys.meta_path.remove(own)
+            _watch = None
+
+
+def is_shortage(error: BaseException) -> bool:
+    """Whether an error comes of a want of memory, and does not say so in phmpi's words already."""
+    if isinstance(error, InputError):  # such as one that takes a file for damaged
+        return "not enough memory" not in str(error) and _shows_shortage(error.__context__)
+    is_own = type(error).__module__.startswith("phmpi.")
+    return not is_own and (_shows_shortage(error) or own_room() < RESERVE)
+
+
+def require(room: float) -> None:
+    """Raise `MemoryError` unless any `ulimit` leaves the bytes that a library must have."""
+    if own_room() < room:
+        raise MemoryError
+
+
+def check() -> None:
+    """Raise `MemoryError` while there is still room to say so. Cheap enough for inner loops.
+
+    This is done only `within_memory`.
+    """
+    if _watch is None or (now := time.monotonic()) - _watch.checked < CHECK_EVERY:
+        return
+    _watch.checked = now
+    shared = min((_room_in_group(*group) for group in _watch.groups), default=math.inf)
+    if _watch.data_limit is not None:
+        most = min(_watch.data_limit, usage("VmData") + max(shared, 0.0))
+        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+        resource.setrlimit(resource.RLIMIT_DATA, (int(most), hard))
+    if min(shared, own_room()) < RESERVE:
+        raise MemoryError
+
+
+def fence() -> None:
+    """Have an allocation fail where a control group would let it through, and then kill.
+
+    The fence is this process's `ulimit -d`, which each `check` moves to what the group has left.
+    """
+    if _watch is not None and _watch.groups:
+        soft = resource.getrlimit(resource.RLIMIT_DATA)[0]
+        _watch.data_limit = NO_LIMIT if soft == resource.RLIM_INFINITY else soft
+        _watch.checked = -math.inf
+        check()
+
+
+def available_bytes(ranks: int = 1, untouched: float = 0.0) -> float:
     """Return what `ranks` processes like this one may still take, together, on this host.
 
     They share the host's free memory and the room in a job's or container's control groups. Each
-    has a `ulimit` of its own.
+    has a `ulimit` of its own, which also counts the bytes that it will map and leave `untouched`.
     """
-    rooms = [_room_in_group(kind, folder) for kind, folder in _groups()]
-    return max(0.0, min(float(psutil.virtual_memory().available), ranks * _own_room(), *rooms))
+    import psutil
+
+    free = float(psutil.virtual_memory().available)
+    return max(0.0, min(free, ranks * (own_room() - untouched), group_room()))
 
 
-def _own_room() -> float:
-    used, room = psutil.Process().memory_info(), math.inf
-    for kind, taken in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+def is_tight() -> bool:
+    """Whether this process has come so near a `ulimit` that a failure is put down to it."""
+    return any(used > (1 - TIGHT) * limit - RESERVE for limit, used in _ulimits("VmPeak"))
+
+
+def own_room() -> float:
+    """Return what this process's `ulimit` leaves it."""
+    return min((limit - used for limit, used in _ulimits("VmSize")), default=math.inf)
+
+
+def group_room() -> float:
+    """Return what this process's control groups leave to all who are in them."""
+    return min((_room_in_group(*group) for group in _limited_groups()), default=math.inf)
+
+
+def usage(figure: str, process: int | None = None) -> float:
+    """Return one of Linux's figures for a process, in bytes, or 0 on another system."""
+    status = _text(Path(f"/proc/{process or os.getpid()}/status"))
+    found = re.search(rf"^{figure}:\s*(\d+) kB", status, re.MULTILINE)
+    return 1024.0 * int(found[1]) if found else 0.0
+
+
+def note_worker(process: int) -> None:
+    """Count a worker's memory as part of this rank's peak."""
+    global _worker_peak
+    _worker_peak = max(_worker_peak, usage("VmHWM", process))
+
+
+def peak_bytes() -> float:
+    """Return the most that this process has held, and that a worker has on top."""
+    own = usage("VmHWM")  # on Linux getrusage also counts the process that started this one
+    unit = 1 if sys.platform == "darwin" else 1024
+    return (own or unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) + _worker_peak
+
+
+def _shows_shortage(error: BaseException | None) -> bool:
+    if error is None:
+        return False
+    return (
+        isinstance(error, MemoryError)
+        or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
+        or SYMPTOMS.search(str(error)) is not None
+        or (str(error).startswith("SCIP: ") and is_tight())  # it has no word for SoPlex's shortage
+        or _shows_shortage(error.__cause__ or error.__context__)
+    )
+
+
+def _ulimits(address_space: str) -> Iterator[tuple[float, float]]:
+    """Yield each limit that is set, and what is used of it."""
+    for kind, figure in ((resource.RLIMIT_AS, address_space), (resource.RLIMIT_DATA, "VmData")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            room = min(room, float(limit - getattr(used, taken, 0)))
-    return room
+            yield limit, usage(figure)
+
+
+def _limited_groups() -> list[tuple[str, Path]]:
+    return [group for group in _groups() if _limit(*group) < NO_LIMIT]
 
 
 def _groups() -> Iterator[tuple[str, Path]]:
@@ -49,13 +211,18 @@ def _groups() -> Iterator[tuple[str, Path]]:
             yield from ((kind, folder / group) for group in (inner, *inner.parents))
 
 
+def _limit(kind: str, folder: Path) -> float:
+    return min(_number(_text(folder / name), math.inf) for name in GROUP_FILES[kind][0])
+
+
 def _room_in_group(kind: str, folder: Path) -> float:
-    """Return the limit less what is in use. Cached files do not count: the kernel drops them."""
-    limits, usage, prefix = GROUP_FILES[kind]
-    limit = min(_number(_text(folder / name), math.inf) for name in limits)
+    """Return the limit less what is in use. The kernel's caches do not count: it drops them."""
+    _, used, prefix = GROUP_FILES[kind]
     figures = dict(line.partition(" ")[::2] for line in _text(folder / "memory.stat").splitlines())
-    cached = sum(_number(figures.get(f"{prefix}{age}_file", "")) for age in ("active", "inactive"))
-    return limit - max(0.0, _number(_text(folder / usage)) - cached)
+    caches = (f"{prefix}active_file", f"{prefix}inactive_file", "slab_reclaimable")
+    cached = sum(_number(figures.get(name, "")) for name in caches)
+    cached += _number(_text(folder / "memory.kmem.usage_in_bytes"))
+    return _limit(kind, folder) - max(0.0, _number(_text(folder / used)) - cached)
 
 
 def _text(path: Path) -> str:

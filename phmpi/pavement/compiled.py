@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from phmpi.arrays import Array, Floats, Ints
+from phmpi.parallel.memory import require
 from phmpi.parallel.team import Team
 
 # A kernel is compiled for the types that its parameters are annotated with.
@@ -24,6 +25,7 @@ Places = Annotated[Array, np.uint32, 1]
 Sequence = Annotated[Array, np.int8, 1]
 Sequences = Annotated[Array, np.int8, 3]
 Treatments = Annotated[Array, np.int8, 2]
+COMPILING_BYTES = 2.5e8  # to be free before a kernel is compiled: LLVM aborts if it runs out
 
 _KERNELS: list["_Kernel"] = []
 _SOURCES: dict[str, str] = {}  # module -> digest, of all compiled code
@@ -64,6 +66,7 @@ def compile_kernels(team: Team, *first: Any) -> None:
     def fill(kernels: list[_Kernel]) -> None:
         for each in kernels:
             if not each.jit.is_stored():
+                require(COMPILING_BYTES)
                 each.jit.load()
 
     hosts = team.allgather(socket.gethostname())

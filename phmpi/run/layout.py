@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from phmpi.arrays import Array
+from phmpi.parallel.memory import is_shortage
 from phmpi.parallel.team import Team
 from phmpi.problem import Snapshot
 from phmpi.run.blocks import FILTERS, read_block, write_block
@@ -61,7 +62,9 @@ def read_format(path: Path) -> int | None:
     try:
         with open_file(path) as file:
             return int(file.attrs["format"])
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError):
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        if is_shortage(error):  # which is no sign of damage
+            raise
         return None
 
 

@@ -4,8 +4,6 @@ import csv
 import io
 import json
 import math
-import resource
-import sys
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, Context
 from pathlib import Path
@@ -13,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from phmpi.parallel.memory import peak_bytes
 from phmpi.parallel.team import Team
 from phmpi.run.files import explained, write_text
 from phmpi.run.method import Job, Status
@@ -53,7 +52,7 @@ def summarise(job: Job, state: State, status: Status, message: str, team: Team) 
         "ranks": team.size,
         "seconds": round(state.seconds, 3),
         "first_plan_seconds": None if first is None else round(first, 3),
-        "peak_memory_mb": round(float(team.maximum(np.array([_peak_memory_mb()]))[0]), 1),
+        "peak_memory_mb": round(float(team.maximum(np.array([peak_bytes() / 2**20]))[0]), 1),
         "plan_source": None if best.plan is None else best.plan.source,
         **state.details,
         **(job.figures(best.plan) if job.figures and best.plan else {}),
@@ -81,12 +80,3 @@ def write_results(folder: Path, job: Job, state: State, summary: Mapping[str, An
 def _plain(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _peak_memory_mb() -> float:
-    try:  # on Linux getrusage also counts the process that started this one
-        status = Path("/proc/self/status").read_text(errors="replace")
-        return int(status.split("VmHWM:")[1].split()[0]) / 1024
-    except (OSError, IndexError):
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        return peak / (1024**2 if sys.platform == "darwin" else 1024)

@@ -9,6 +9,7 @@ import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM
 
 from phmpi.arrays import Floats, Ints
+from phmpi.parallel.memory import is_shortage
 from phmpi.scip.mip import Mip
 
 PIVOTS = 1000  # simplex iterations between looks at the request to stop
@@ -57,7 +58,9 @@ class Simplex:
         for _ in range(self._rounds):
             try:
                 lp.solve()
-            except Exception:  # PySCIPOpt has no class for numerical trouble
+            except Exception as error:  # PySCIPOpt has no class for numerical trouble
+                if is_shortage(error):
+                    raise
                 break
             if lp.isOptimal():
                 return Ending.OPTIMAL

@@ -1,8 +1,13 @@
-"""The memory that is left, under each kind of limit."""
+"""The memory that is left under each kind of limit, and the one error when it runs out."""
+
+import errno
+import resource
 
 import pytest
 
+from phmpi.errors import InputError
 from phmpi.parallel import memory
+from phmpi.parallel.team import Team
 from tests.launch import python
 
 V1 = {
@@ -52,3 +57,136 @@ taken = bytearray(4 * 10**7)
 print(round(available_bytes() / 1e7), round(available_bytes(2) / 1e7))
 """
     assert python("-c", script).stdout == "6 12\n"
+
+
+def taken_for_damage():
+    try:
+        raise OSError("Can't read data (memory allocation failed for chunk)")
+    except OSError as error:
+        raise InputError(f"study.h5 is damaged ({error})") from None
+
+
+def raising(error):
+    def fail():
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    "fail",
+    [
+        lambda: bytearray(2**60),
+        taken_for_damage,
+        raising(OSError(errno.ENOMEM, "no")),
+        raising(ImportError("libllvmlite.so: failed to map segment from shared object")),
+        raising(RuntimeError("can't start new thread")),
+    ],
+)
+def test_each_way_of_running_out_is_one_error(fail):
+    with pytest.raises(InputError, match=r"^there is not enough memory"), memory.within_memory():
+        fail()
+
+
+@pytest.mark.parametrize(
+    "error", [KeyError("x"), Exception("SCIP: error in LP solver!"), InputError("out of memory")]
+)
+def test_other_errors_pass(error):
+    with pytest.raises(type(error)) as raised, memory.within_memory():
+        raise error
+    assert raised.value is error
+
+
+def fake_group(folder, limit, used):
+    (folder / "memory.max").write_text(f"{limit}\n")
+    (folder / "memory.current").write_text(f"{used}\n")
+    (folder / "cgroup").write_text("0::/\n")
+    (folder / "mountinfo").write_text(f"3 2 0:3 / {folder} rw - cgroup2 cgroup2 rw\n")
+
+
+def test_work_ends_before_a_group_is_full(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "PROCESS", tmp_path)
+    monkeypatch.setattr(memory, "CHECK_EVERY", 0.0)
+    done = []
+
+    def grow(tenths):
+        done.append(tenths)
+        fake_group(tmp_path, 10**9, tenths * 10**8)
+
+    grow(0)
+    with pytest.raises(InputError, match="not enough memory"), memory.within_memory():
+        Team().work(grow, range(1, 20))
+    assert done[-1] == 10
+
+
+def test_an_allocation_past_a_group_fails_and_is_not_left_to_the_kernel(tmp_path):
+    fake_group(tmp_path, 10**9, 5 * 10**8)
+    script = f"""
+import pathlib, sys
+from phmpi.cli import check, main
+from phmpi.parallel import memory
+memory.PROCESS = pathlib.Path({str(tmp_path)!r})
+check.execute = lambda *_: print(len(bytes(10**8))) or len(bytes(6 * 10**8))
+sys.argv[1:] = ["check", "any"]
+sys.exit(main.main())
+"""
+    done = python("-c", script)
+    assert (done.returncode, done.stdout) == (2, f"{10**8}\n")
+    assert done.stderr == f"phmpi: error: {memory.SHORTAGE}\n"
+
+
+CAPPED = """
+import os, resource, sys
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_AS, (int(sys.argv[1]) * 2**20,) * 2)
+os.execv(sys.executable, [sys.executable, *sys.argv[2:]])
+"""
+needs_ulimit = pytest.mark.skipif(
+    resource.getrlimit(resource.RLIMIT_AS)[1] != resource.RLIM_INFINITY, reason="is capped already"
+)
+
+
+@needs_ulimit
+@pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.parametrize("megabytes", [60, 200, 240, 380, 480, 600])
+@pytest.mark.parametrize("name", ["lots", "budget.toml"])
+def test_under_a_cap_a_solve_runs_or_is_refused(data, tmp_path, name, megabytes, ranks):
+    problem = data / "released" / "v1" / "inputs" / name
+    command = ("-m", "phmpi", problem, "--max-iterations", 1, "--out", tmp_path)
+    done = python("-c", CAPPED, megabytes, *command, ranks=ranks)
+    assert done.returncode in (0, 2) and "Traceback" not in done.stderr, done.stderr
+    assert done.stderr.count("not enough memory") == (done.returncode == 2)
+
+
+@needs_ulimit
+@pytest.mark.parametrize(("taken", "code"), [(700, 2), (0, -6)])
+def test_a_crash_is_put_down_to_a_cap_only_near_it(taken, code):
+    script = f"""
+import os, sys
+from phmpi.cli import check, main
+check.execute = lambda *_: [bytes({taken} * 2**20), os.kill(os.getpid(), 6)]
+sys.argv[1:] = ["check", "any"]
+sys.exit(main.main())
+"""
+    done = python("-c", CAPPED, 1000, "-c", script, env={"OPENBLAS_NUM_THREADS": "1"})
+    assert (done.returncode, "not enough memory" in done.stderr) == (code, code == 2)
+
+
+def test_a_shortage_on_one_rank_is_an_input_error_on_all():
+    script = """
+import phmpi
+from mpi4py import MPI
+from tests.program.random_programs import RandomProgram
+whole = RandomProgram(1).program
+seen = []
+def build(scenario):
+    seen.append(scenario)
+    if len(seen) > 1 and MPI.COMM_WORLD.rank:
+        bytearray(2**60)
+    return whole.build(scenario)
+try:
+    phmpi.analyze(phmpi.Program(whole.tree, build))
+except phmpi.InputError as error:
+    print(error)
+"""
+    assert python("-c", script, ranks=2).stdout.count(memory.SHORTAGE) == 2

@@ -194,9 +194,16 @@ def test_the_extensive_form_refuses_a_hopeless_size():
 
 
 def test_a_study_past_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("phmpi.pavement.solving.capacity.available_bytes", lambda: 1e7)
+    monkeypatch.setattr("phmpi.pavement.solving.capacity.available_bytes", lambda *_: 1e7)
     with pytest.raises(InputError, match=r"GB is free.*branch_years"):
         make_job(load_study(BUNDLED), "ph", Team())
+
+
+def test_the_fingerprint_does_not_depend_on_the_size_of_its_pieces(monkeypatch):
+    study = load_study(BUNDLED.with_name("agency.toml"))
+    whole = fingerprint(study)
+    monkeypatch.setattr("phmpi.pavement.solving.job.PIECE", 7)
+    assert fingerprint(study) == whole
 
 
 def test_the_fingerprint_sees_a_change_but_not_the_last_bit():

@@ -1,6 +1,7 @@
 """Refuse, before any work, a study that will not fit in memory."""
 
 import socket
+import sys
 
 import numpy as np
 
@@ -13,18 +14,20 @@ from phmpi.pavement.solving.lattices import KEPT_BYTES
 from phmpi.pavement.solving.shape import first_places
 from phmpi.pavement.solving.sizing import NARROWEST
 
-BASE = 2e8  # bytes of a rank that has only loaded its libraries
+# Bytes that loading the compiler, the kernels and SCIP takes, and that it maps besides.
+LIBRARIES, UNTOUCHED = 1.8e8, 1.5e8
+REMEDY = "Reduce branch_years, the outcomes per year or the sections"
 MOST_DECISIONS = 1e9  # sections × nodes
 
 
 def bytes_per_rank(study: Study, method: str, ranks: int) -> float:
-    """Estimate a rank's peak memory from the largest arrays and their live copies."""
+    """Estimate what a search adds to a rank's memory, from its largest arrays and their copies."""
     nodes, treatments = np.diff(first_places(study.years)), len(study.treatments)
     scenarios = count_scenarios(study.years)
     states = np.minimum(float(treatments) ** np.arange(study.horizon), NARROWEST)
     layers = np.cumprod([float(len(set(year.rate))) for year in study.years])
     arcs = study.sections * treatments * float(layers @ states) / ranks
-    total = BASE + 5 * study.sections * float(nodes.sum()) + min(20 * arcs, KEPT_BYTES)
+    total = 5 * study.sections * float(nodes.sum()) + min(20 * arcs, KEPT_BYTES)
     if method == "ph":
         hedged = nodes[nodes < scenarios]
         own = 2 * -(-scenarios // ranks) * (len(hedged) * treatments * 5 + study.horizon + 1)
@@ -34,21 +37,28 @@ def bytes_per_rank(study: Study, method: str, ranks: int) -> float:
 
 def check_capacity(study: Study, method: str, team: Team) -> None:
     """Raise `InputError` if the study is past the limit, or any host's memory. Collective."""
-    remedy = "Reduce branch_years, the outcomes per year or the sections"
     decisions = study.sections * float(first_places(study.years)[-1])
     if decisions > MOST_DECISIONS:
         raise InputError(
             f"{study.display.name}: sections × tree nodes is {decisions:,.0f}, and the limit is "
-            f"{MOST_DECISIONS:,.0f}. {remedy}."
+            f"{MOST_DECISIONS:,.0f}. {REMEDY}."
         )
-    extra = bytes_per_rank(study, method, team.size) - BASE
-    hosts = team.allgather((socket.gethostname(), available_bytes()))
-    for host, free in dict(hosts).items():
-        ranks = sum(name == host for name, _ in hosts)
-        if ranks * extra > free:
-            raise InputError(
-                f"{study.display.name}: {ranks} rank{'s' * (ranks > 1)} on {host} would need about "
-                f"{ranks * extra / 1e9:,.1f} GB more, and {free / 1e9:,.1f} GB is free. {remedy}"
-                + (", use --method prices" if method == "ph" else "")
-                + ", or spread the ranks over more hosts."
-            )
+    remedy = f"{REMEDY}, use --method prices" if method == "ph" else REMEDY
+    require_memory(study, bytes_per_rank(study, method, team.size), team, remedy)
+
+
+def require_memory(study: Study, extra: float, team: Team, remedy: str = REMEDY) -> None:
+    """Raise `InputError` unless every rank can take so many more bytes. Collective."""
+    hosts = team.allgather(socket.gethostname())
+    host = hosts[team.rank]
+    ranks = hosts.count(host)
+    loaded = "numba" in sys.modules
+    need = ranks * (extra if loaded else extra + LIBRARIES)
+    free = available_bytes(ranks, 0.0 if loaded else UNTOUCHED)
+    refusal = (
+        f"{study.display.name}: there is not enough memory: {ranks} rank{'s' if ranks > 1 else ''} "
+        f"on {host} would need about {need / 1e9:,.2f} GB more, and {free / 1e9:,.2f} GB is free. "
+        f"{remedy}, or allow the job more memory or hosts."
+    )
+    for message in filter(None, team.allgather(refusal if need > free else "")):
+        raise InputError(message)

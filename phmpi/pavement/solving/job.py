@@ -31,6 +31,7 @@ from phmpi.problem import Plan
 from phmpi.run.method import Job, Method
 
 UNHASHED = ("network", "years", "display", "format", "label", "unit", "shown")
+PIECE = 2**16  # numbers that are hashed at a time
 
 
 def prepare(study: Study, method: str, team: Team) -> None:
@@ -121,14 +122,24 @@ def _fields(record: Any) -> dict[str, object]:
 
 def _digest(value: object) -> str:
     if isinstance(value, np.ndarray | float | int):
-        data = _rounded(np.asarray(value, np.float64)).tobytes()
-    elif is_dataclass(value):
+        return _digest_of_numbers(np.asarray(value))
+    if is_dataclass(value):
         data = repr([_digest(each) for each in _fields(value).values()]).encode()
     elif isinstance(value, tuple) and not all(isinstance(each, str) for each in value):
         data = repr([_digest(each) for each in value]).encode()
     else:
         data = repr(value).encode()
     return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _digest_of_numbers(values: Array) -> str:
+    """Take a large array piece by piece, since rounding it makes several copies."""
+    digest = hashlib.sha256()
+    rows = np.atleast_1d(values)
+    step = max(1, PIECE * len(rows) // max(1, rows.size))
+    for first in range(0, len(rows), step):
+        digest.update(_rounded(np.asarray(rows[first : first + step], np.float64)).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def _rounded(values: Array) -> Array:

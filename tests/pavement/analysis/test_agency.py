@@ -140,7 +140,7 @@ def needy_study(features):
 
 
 def test_a_trial_that_will_not_fit_in_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("phmpi.pavement.solving.capacity.available_bytes", lambda: 0)
+    monkeypatch.setattr("phmpi.pavement.solving.capacity.available_bytes", lambda *_: 0)
     _, hard = needy_study(("soft_targets",))
     with pytest.raises(InputError, match="GB is free"):
         SOLVER.decide(hard, math.inf)

@@ -1,14 +1,17 @@
 """Unit flows under shared limits, solved exactly on SCIP."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from pyscipopt import SCIP_STAGE, Expr, Model, Variable
 from pyscipopt.scip import Term
 
 from phmpi.arrays import Floats, Ints
-from phmpi.scip.session import make_interruptible, new_model
+from phmpi.parallel import worker
+from phmpi.scip.session import LARGE, keep_telling, make_interruptible, new_model
 
 TIE_NODES = 200  # of the search among solutions of equal cost
 # SCIP may tighten a tolerance a thousandfold, and SoPlex complains aloud of one under 1e-10. So the
@@ -47,6 +50,12 @@ class Flows:
     limit: Floats
     fine: Floats  # for each unit past a limit; inf if it is hard
 
+    @property
+    def size(self) -> int:
+        """Nonzeros, rows and columns together."""
+        rows = len(self.supply) + len(self.limit)
+        return len(self.flow.arc) + len(self.use.arc) + rows + len(self.cost)
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -57,10 +66,29 @@ class Answer:
 
 def solve_flows(flows: Flows, pivots: float, gap: float, should_stop: Callable[[], bool]) -> Answer:
     """Minimise the cost of the arcs taken, giving up after about `pivots` simplex iterations."""
+    if flows.size >= LARGE and not worker.inside():
+        return _delegate(flows, pivots, gap, should_stop)
     answer = _solve(flows, pivots, gap, should_stop, USUAL)
     if answer.taken is not None and _total(flows, answer.taken) == np.inf:
         return _solve(flows, pivots, gap, should_stop, STRICT)
     return answer
+
+
+def _delegate(flows: Flows, pivots: float, gap: float, should_stop: Callable[[], bool]) -> Answer:
+    """Have a worker make the very same search. After a stop, return the last that it passed on."""
+    best = Answer(None, None, False)
+
+    def hear(news: Answer) -> None:
+        nonlocal best
+        found = [taken for taken in (news.taken, best.taken) if taken is not None]
+        taken = best.taken if news.taken is None else min(found, key=partial(_total, flows))
+        best = Answer(taken, best.bound if news.bound is None else news.bound, False)
+
+    apart = worker.Worker(solve_flows, should_stop)
+    with suppress(worker.Abandoned):
+        best = apart.call(hear, flows, pivots, gap, worker.never)
+        apart.release()
+    return best
 
 
 def _solve(
@@ -97,6 +125,12 @@ def _solve(
                 "", ub=0 if hard else None, obj=0 if hard else fine * unit * scale
             )
             model.addCons(_sum([arcs[arc] for arc in own], weight / unit) - excess <= limit / unit)
+    if worker.inside():
+        keep_telling(
+            model,
+            lambda bound: worker.tell(Answer(None, max(bound, 0.0) / scale, False)),
+            lambda: worker.tell(Answer(_taken(model, arcs), None, False)),
+        )
     model.optimize()
 
     finished = model.getStatus() in ("optimal", "gaplimit", "infeasible")
@@ -106,6 +140,7 @@ def _solve(
     chosen = _taken(model, arcs)
     ties_matter = finished and (pivots == np.inf or model.getStatus() == "optimal")
     if ties_matter and flows.outlay.any() and _total(flows, chosen) < np.inf:
+        worker.tell(Answer(chosen, max(bound, 0.0) / scale, False))
         chosen = _cheapest_equal(model, arcs, flows, scale, chosen)
     return Answer(chosen, max(bound, 0.0) / scale, finished)
 

@@ -1,25 +1,27 @@
 """Solve a `Mip` with SCIP. Limits count nodes, never seconds, so an answer repeats exactly."""
 
 import math
-import time
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import pairwise
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
-from pyscipopt.scip import Term
+from pyscipopt.scip import Solution, Term
 
 from phmpi.arrays import Floats
+from phmpi.parallel import memory, worker
 from phmpi.scip.linking import Linked
 from phmpi.scip.mip import INFINITY, Mip
 from phmpi.scip.scaled import Scaled, row_ranges
-from phmpi.scip.session import make_interruptible, new_model, spare_sets
+from phmpi.scip.session import LARGE, keep_telling, make_interruptible, new_model, spare_sets
 from phmpi.scip.sets import must_be_zero
 from phmpi.scip.simplex import FINE, STRICT, Ending, Simplex
 
 STRAINED = 1e5  # the range of a row's coefficients that calls for a finer tolerance
+LARGE_LP = 200_000  # in `Mip.size`: below this the simplex method alone stops soon enough
 
 
 class Verdict(Enum):
@@ -61,55 +63,94 @@ class Search:
         self._starts = [start for start in starts if mip.admits(start)]
         self._model: Model | None = None
         self._near: Floats | None = None  # where a first try ended, if that needs a second
+        self._worker: worker.Worker | None = None
+        self._heard = Answer(Verdict.OPEN)  # the best that the worker has passed on
+        self._tells = False  # whether this is the worker's copy
 
-    def advance(self, nodes: int, deadline: float = math.inf) -> Answer:
-        """Search on until `nodes` nodes have been seen in all.
-
-        `deadline`, on `time.monotonic()`, is when `should_stop` will hold. SCIP does not ask
-        `should_stop` in the middle of an LP, but it does keep its own clock there.
-        """
+    def advance(self, nodes: int) -> Answer:
+        """Search on until `nodes` nodes have been seen in all, or `should_stop` holds."""
         if self._open is None:
             return Answer(Verdict.INFEASIBLE)
         if not self._open.columns:
             return Answer(Verdict.SOLVED, self._mip.lower, self._open.offset)
-        answer = self._try(self._open, nodes, deadline)
-        if answer.verdict == Verdict.DOUBTFUL and self._near is None:
+        if self._worker or self._is_over(LARGE if self._open.choices else LARGE_LP):
+            return self._delegate(nodes)
+        answer = self._try(self._open, nodes)
+        if answer.verdict == Verdict.DOUBTFUL and self._near is None and not self._worker:
             # SCIP's tolerances grow with the numbers, so measure from where it ended.
             self._near = self._ended_at
             self._starts += [] if answer.x is None else [answer.x]
-            self._release()
-            answer = self._try(self._open, nodes, deadline)
+            self.release()
+            answer = self._try(self._open, nodes)
         return answer
 
-    def finish(self, nodes: int, deadline: float = math.inf) -> Answer:
-        """Search, and free SCIP's memory at once: the garbage collector would be slow to."""
-        answer = self.advance(nodes, deadline)
-        self._release()
+    def finish(self, nodes: int) -> Answer:
+        """Search, and release at once."""
+        answer = self.advance(nodes)
+        self.release()
         return answer
 
-    def _release(self) -> None:
+    def release(self) -> None:
+        """Free SCIP's memory: the garbage collector would be slow to."""
+        if self._worker is not None:
+            self._worker.release()
+            self._worker = None
         if self._model is not None:
             self._model.freeProb()
             self._model = None
 
-    def _try(self, mip: Mip, nodes: int, deadline: float) -> Answer:
+    def _is_over(self, size: int) -> bool:
+        return self._open is not None and self._open.size >= size and not worker.inside()
+
+    def _delegate(self, nodes: int) -> Answer:
+        """Have a worker make the very same search."""
+        if self._worker is None:
+            twin = copy(self)
+            twin._should_stop = worker.never
+            twin._tells = True
+            self._worker = worker.Worker(twin.advance, self._should_stop)
+        try:
+            answer: Answer = self._worker.call(self._hear, nodes)
+        except worker.Abandoned:
+            x = self._best([] if self._heard.x is None else [self._heard.x])
+            return replace(self._heard, x=x)
+        self._hear(answer)
+        return answer
+
+    def _hear(self, news: Answer) -> None:
+        points = [x for x in (news.x, self._heard.x) if x is not None]
+        x = points[0] if news.x is None and points else self._best(points)
+        doubted = news.verdict == Verdict.DOUBTFUL
+        bound = -math.inf if doubted else max(news.bound, self._heard.bound)
+        self._heard = Answer(Verdict.OPEN, x, bound)
+
+    def _tell_bound(self, bound: float) -> None:
+        worker.tell(Answer(Verdict.OPEN, None, self._scaled.bound(bound)))
+
+    def _tell_solution(self) -> None:
+        assert self._model is not None
+        x = self._tidied(self._values(self._model, self._model.getSols()[0]))
+        if self._mip.admits(x):
+            worker.tell(Answer(Verdict.OPEN, x))
+
+    def _try(self, mip: Mip, nodes: int) -> Answer:
         if self._model is None:
             self._scaled = Scaled.of(mip, self._near)
             self._ended_at = self._starts[0][self._free] if self._starts else self._scaled.origin
             relax = self._effort != Effort.FULL or not mip.choices
             if relax and (answer := self._simplex(self._scaled.mip)):
                 return answer
+            if self._is_over(LARGE):
+                return self._delegate(nodes)
             self._model = self._build(Linked.of(self._scaled.mip))
         model = self._model
         if not self._should_stop():
             model.setParam("limits/totalnodes", nodes)
-            if deadline < math.inf:
-                left = max(0.0, deadline - time.monotonic()) + 0.5
-                model.setParam("limits/time", min(INFINITY, model.getSolvingTime() + left))
             try:
                 model.optimize()
             except Exception as error:  # PySCIPOpt has no class for numerical trouble
-                if "LP solver" not in str(error) and "input data" not in str(error):
+                numerical = "LP solver" in str(error) or "input data" in str(error)
+                if not numerical or memory.is_shortage(error):
                     raise
                 return Answer(Verdict.DOUBTFUL, self._best([]))
         return self._read(model, nodes)
@@ -133,6 +174,8 @@ class Search:
     def _build(self, linked: Linked) -> Model:
         mip, model = linked.mip, new_model()
         make_interruptible(model, self._should_stop)
+        if self._tells:
+            keep_telling(model, self._tell_bound, self._tell_solution)
         if self._effort != Effort.FULL:
             bare = self._effort == Effort.BARE
             extras = SCIP_PARAMSETTING.OFF if bare else SCIP_PARAMSETTING.FAST
@@ -186,9 +229,9 @@ class Search:
             return Answer(any_point.verdict if any_point.x is None else Verdict.UNBOUNDED)
         if status == "unknown":  # stopped before it began
             return Answer(Verdict.OPEN, self._best([]))
-        x, own = None, self._variables[: self._scaled.mip.columns]
+        x = None
         for number, solution in enumerate(model.getSols()):
-            values = np.array([model.getSolVal(solution, variable) for variable in own])
+            values = self._values(model, solution)
             if not number:
                 self._ended_at = self._scaled.outward(values)
             if (x := self._point(values)) is not None:
@@ -200,6 +243,10 @@ class Search:
             borne_out = x is not None and self._matches(x, model.getPrimalbound())
             verdict = Verdict.SOLVED if borne_out else Verdict.DOUBTFUL
         return self._checked(Answer(verdict, x, bound))
+
+    def _values(self, model: Model, solution: Solution) -> Floats:
+        own = self._variables[: self._scaled.mip.columns]
+        return np.array([model.getSolVal(solution, variable) for variable in own])
 
     def _matches(self, x: Floats, claimed: float) -> bool:
         """Return whether a checked point is as good as the solver took its own to be."""
@@ -220,11 +267,15 @@ class Search:
     def _best(self, points: list[Floats]) -> Floats | None:
         return min(points + self._starts, key=self._mip.objective, default=None)
 
+    def _tidied(self, values: Floats) -> Floats:
+        x = self._mip.lower.copy()
+        x[self._free] = self._scaled.outward(values)
+        return self._mip.tidied(x)
+
     def _point(self, values: Floats) -> Floats | None:
         """Return a full, checked point from the solver's values for the open columns."""
-        mip, x = self._mip, self._mip.lower.copy()
-        x[self._free] = self._scaled.outward(values)
-        x = mip.tidied(x)
+        mip = self._mip
+        x = self._tidied(values)
         if mip.admits(x):
             return x
         if not mip.integer[self._free].any() and not mip.sets:

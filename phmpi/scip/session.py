@@ -1,11 +1,17 @@
 """SCIP models that are quiet, repeatable and quick to stop."""
 
+import math
+import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
+from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Eventhdlr, Model
 
+# In nonzeros, rows and columns. From here on SCIP can go for seconds without a heartbeat, so the
+# model is solved in a worker.
+LARGE = 10_000
+READING_SHARE = 0.05  # of a solve's time, that may go on reading solutions before its end
 # Between them these fire all through presolve, the root's cut rounds and the tree search.
 HEARTBEATS = (
     SCIP_EVENTTYPE.PRESOLVEROUND,
@@ -49,16 +55,58 @@ def make_interruptible(model: Model, should_stop: Callable[[], bool]) -> None:
     model.includeEventhdlr(_Interrupter(should_stop), "phmpi_stop", "stops a solve on request")
 
 
-class _Interrupter(Eventhdlr):
+def keep_telling(
+    model: Model, on_bound: Callable[[float], None], on_solution: Callable[[], None]
+) -> None:
+    """Call back whenever a solve has a better bound, or a better solution to read."""
+    lookout = _Lookout(on_bound, on_solution)
+    model.includeEventhdlr(lookout, "phmpi_tell", "passes on bounds and solutions")
+
+
+class _Listener(Eventhdlr):
+    def eventinit(self) -> None:
+        for event in HEARTBEATS:
+            self.model.catchEvent(event, self)
+
+
+class _Interrupter(_Listener):
     """Re-enters Python during a solve, which also lets signal handlers run."""
 
     def __init__(self, should_stop: Callable[[], bool]) -> None:
         self.should_stop = should_stop
 
-    def eventinit(self) -> None:
-        for event in HEARTBEATS:
-            self.model.catchEvent(event, self)
-
     def eventexec(self, event: Any) -> None:
         if self.should_stop():
             self.model.interruptSolve()
+
+
+class _Lookout(_Listener):
+    def __init__(self, on_bound: Callable[[float], None], on_solution: Callable[[], None]) -> None:
+        self._on_bound = on_bound
+        self._on_solution = on_solution
+        self._bound = -math.inf
+        self._objective = math.inf
+        self._started = time.monotonic()
+        self._reading = 0.0  # seconds
+        self._solves = 0
+
+    def eventinit(self) -> None:
+        self._solves += 1
+        if self._solves == 1:  # a model that is transformed anew has another objective
+            super().eventinit()
+
+    def eventexec(self, event: Any) -> None:
+        model = self.model
+        stage = model.getStage()
+        bound = model.getDualbound() if stage == SCIP_STAGE.SOLVING else -math.inf
+        if bound > self._bound and not model.isInfinity(abs(bound)):
+            self._bound = bound
+            self._on_bound(bound)
+        if stage not in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING) or not model.getNSols():
+            return
+        objective = model.getSolObjVal(model.getBestSol())
+        now = time.monotonic()
+        if objective < self._objective and self._reading <= READING_SHARE * (now - self._started):
+            self._objective = objective
+            self._on_solution()
+            self._reading += time.monotonic() - now

@@ -1,0 +1,180 @@
+"""Run a task in a process of its own, which a request to stop simply kills.
+
+A large model keeps SCIP for minutes in one LP or one round of presolve, where it hears nothing.
+The process is started afresh and not forked, because a fork can corrupt MPI's network buffers.
+"""
+
+import ctypes
+import gc
+import os
+import signal
+import subprocess
+import sys
+import traceback
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from enum import Enum, auto
+from multiprocessing.connection import Connection, Pipe
+from typing import Any
+
+from phmpi.parallel import ceiling, memory
+from phmpi.parallel.launcher import THREAD_VARIABLES
+
+LOOK_EVERY = 0.05  # seconds between looks at the request to stop
+PR_SET_PDEATHSIG = 1
+NO_MEMORY = 2  # a worker's exit code
+START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve()"
+
+
+class Abandoned(Exception):
+    """The task was given up on request."""
+
+
+class _Kind(Enum):
+    READY = auto()
+    NEWS = auto()
+    RESULT = auto()
+    ERROR = auto()
+
+
+class _Process:
+    """It serves one task at a time, and ends when this object does."""
+
+    def __init__(self) -> None:
+        self.line, theirs = Pipe()
+        # A signal to the whole job is this rank's to act on. A child inherits what is blocked.
+        stops = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
+        try:
+            self.child = subprocess.Popen(
+                [sys.executable, "-c", START, str(theirs.fileno()), *map(str, sys.path)],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+            theirs.close()
+        self.end = weakref.finalize(self, _end, self.child, self.line)
+
+
+_idle: list[_Process] = []
+_to_parent: Connection | None = None
+
+
+class Worker:
+    """A task that keeps its state from one call to the next. It must be fit to pickle."""
+
+    def __init__(self, task: Callable[..., Any], should_stop: Callable[[], bool]) -> None:
+        self._task = task
+        self._should_stop = should_stop
+        self._process: _Process | None = None
+
+    def call(self, hear: Callable[[Any], None], *arguments: Any) -> Any:
+        """Return the task's result, and `hear` what it `tell`s on the way. Or raise `Abandoned`."""
+        if self._should_stop():
+            raise Abandoned
+        is_new = self._process is None
+        self._process = process = self._process or _take_process()
+        try:
+            if is_new:
+                self._await_reply(process, hear)
+                process.line.send(self._task)
+            process.line.send(arguments)
+            return self._await_reply(process, hear)
+        except BaseException as error:
+            self._process = None
+            lost = isinstance(error, EOFError | ConnectionError)
+            code = process.child.wait() if lost else 0
+            process.end()
+            if lost:
+                raise _death(code) from None
+            raise
+
+    def release(self) -> None:
+        """Let the process free the task, in its own time, and keep it for another."""
+        if self._process is not None:
+            with suppress(ConnectionError):
+                self._process.line.send(None)
+                _idle.append(self._process)
+            self._process = None
+
+    def _await_reply(self, process: _Process, hear: Callable[[Any], None]) -> Any:
+        try:
+            while not self._should_stop():
+                memory.check()
+                if not process.line.poll(LOOK_EVERY):
+                    continue
+                kind, value = process.line.recv()
+                if kind == _Kind.ERROR:
+                    raise value
+                if kind != _Kind.NEWS:
+                    return value
+                hear(value)
+            raise Abandoned
+        finally:
+            memory.note_worker(process.child.pid)
+
+
+def inside() -> bool:
+    """Whether this process is a worker."""
+    return _to_parent is not None
+
+
+def tell(news: Any) -> None:
+    """From inside a worker, pass on what must not be lost if it is killed."""
+    if _to_parent is not None:
+        _to_parent.send((_Kind.NEWS, news))
+
+
+def never() -> bool:
+    """Stand for the request to stop inside a worker."""
+    return False
+
+
+def serve() -> None:
+    """Be a worker, until the parent ends."""
+    global _to_parent
+    _to_parent = line = Connection(int(sys.argv[1]))
+    with suppress(AttributeError):  # on Linux, do not outlive a parent that is killed
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    ceiling.report_crashes(NO_MEMORY)
+    gc.set_threshold(50_000)
+    try:
+        while True:
+            line.send((_Kind.READY, None))
+            task = line.recv()
+            while (arguments := line.recv()) is not None:
+                line.send((_Kind.RESULT, task(*arguments)))
+            del task
+            gc.collect()
+            gc.freeze()  # what is left are modules, which need not be searched again
+    except Exception as error:
+        if memory.is_shortage(error):
+            os._exit(NO_MEMORY)
+        line.send((_Kind.ERROR, RuntimeError(f"in a worker:\n{traceback.format_exc()}")))
+    finally:
+        os._exit(1)
+
+
+def _take_process() -> _Process:
+    while _idle:
+        if (process := _idle.pop()).child.poll() is None:
+            return process
+    return _Process()
+
+
+def _end(child: "subprocess.Popen[bytes]", line: Connection) -> None:
+    child.kill()
+    child.wait()
+    line.close()
+
+
+def _death(code: int) -> Exception:
+    """The kernel kills the largest process of a full host or control group."""
+    if code in (-signal.SIGKILL, NO_MEMORY):
+        return MemoryError()
+    return RuntimeError(f"the solver's process ended with the code {code}")

@@ -17,6 +17,8 @@ from typing import Any, Literal
 from phmpi import smps
 from phmpi.errors import InputError
 from phmpi.hedging.penalty import MOST_RHO
+from phmpi.parallel.alarm import Stopped
+from phmpi.parallel.memory import within_memory
 from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
 from phmpi.pavement.model import study as general
@@ -34,8 +36,9 @@ from phmpi.program.variant import PLAIN, Variant
 from phmpi.run.files import explained
 from phmpi.run.folder import claimed
 from phmpi.run.log import Log
-from phmpi.run.loop import run
+from phmpi.run.loop import STOPS, run
 from phmpi.run.method import Job, Options, Status
+from phmpi.run.pace import preparing
 
 Decisions = tuple[Mapping[str, Mapping[str, Any]], ...]
 
@@ -128,7 +131,8 @@ def solve(
     options = replace(options, gap=variant.gap(gap))
     values = risk = None
     log = Log(sys.stdout, in_python=True) if verbose else None
-    with in_keywords(), claimed(folder, resume, team):
+    progress = log.progress if log and team.is_root else team.progress
+    with within_memory(), in_keywords(), claimed(folder, resume, team):
         if isinstance(problem, Study):
             study = _as_it_stands(problem)
             if not resume:
@@ -136,8 +140,13 @@ def solve(
             job, read = _study_job(study, method, team, rho, gap), partial(_treatments, study)
             prepare: Callable[[Path], None] | None = partial(_save_study, study)
         else:
-            bundles = build_bundles(source_of(problem, team, variant), method, team)
-            job, read = job_for(bundles, method, rho, options), partial(_values, bundles)
+            try:
+                with preparing(team, time_limit, started), team.telling(progress):
+                    bundles = build_bundles(source_of(problem, team, variant), method, team)
+                    job, read = job_for(bundles, method, rho, options), partial(_values, bundles)
+            except Stopped as stop:
+                seconds = team.broadcast(time.monotonic() - started)
+                return Result(STOPS[stop.reason], None, None, None, (), 0, seconds, "", team.rank)
             prepare = None
         if team.is_root and not verbose:
             for warning in job.warnings:

@@ -19,6 +19,7 @@ from phmpi.run.folder import claimed, claimed_in_series
 from phmpi.run.log import Log
 from phmpi.run.loop import run
 from phmpi.run.method import Job, Options, Outcome, Status
+from phmpi.run.pace import preparing
 
 BUNDLED_STUDY = BUNDLED / "case251.toml"
 
@@ -101,7 +102,8 @@ def _solve_smps(args: argparse.Namespace, team: Team, log: Log) -> Outcome:
     variant = Variant.checked(args.samples, args.seed, args.cvar, args.cvar_weight)
     args.gap = variant.gap(args.gap)
     with result_folder(args.out, args.input.resolve().name, args.resume, team) as folder:
-        with log.if_slow("Reading the files and building the scenarios ..."):
+        slow = log.if_slow("Reading the files and building the scenarios ...")
+        with slow, preparing(team, args.time_limit, args.started), team.telling(log.progress):
             job = make_job(args.input, args.method, team, args.rho, variant, _options(args, folder))
         return _run(job, args, folder, team, log)
 

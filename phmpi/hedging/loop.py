@@ -36,7 +36,9 @@ class Hedging:
             return None
         x, memory, cost = solved
         consensus = self.averager.average(x)  # x̂
+        self.team.check_in()
         residuals = self._adapt(x, cost, consensus)  # ρ, and the test of Eq. 22
+        self.team.check_in()
         self.iterate = self._update(x, memory, consensus)  # λ
         return residuals
 

@@ -31,8 +31,9 @@ class Stopped(Exception):
 class Alarm:
     """Passes a stop request from rank to rank without a collective, so busy ranks hear it too."""
 
-    def __init__(self, comm: Any | None) -> None:
+    def __init__(self, comm: Any | None, outer: "Alarm | None" = None) -> None:
         self._comm = comm
+        self.outer = outer  # is heard here too, while this alarm's own deadline stays its own
         self.deadline = math.inf  # on time.monotonic(); set on rank 0 alone
         self.signalled = False  # set by a signal handler, and never cleared
         self.stop_file = ""  # counts as a signal once it exists
@@ -64,7 +65,7 @@ class Alarm:
             self._listened = now
             while self._comm.iprobe(tag=ALERT_TAG):
                 self._receive()
-        return self._reason
+        return self._reason if self.outer is None else max(self._reason, self.outer.poll())
 
     @property
     def rang_here(self) -> bool:

@@ -27,7 +27,7 @@ class _Handler:
 def stopping_on_signals(team: Team) -> Iterator[None]:
     """Within this block a signal stops the team's work and does not kill. Blocks may nest."""
     nested = isinstance(signal.getsignal(signal.SIGUSR1), _Handler)
-    if nested or not team.owns_alarm or threading.current_thread() != threading.main_thread():
+    if nested or team.alarm.outer or threading.current_thread() != threading.main_thread():
         yield
         return
     before = {number: signal.signal(number, _Handler(team)) for number in STOP_SIGNALS}

@@ -14,6 +14,7 @@ import numpy as np
 
 from phmpi.arrays import Array, Floats, Ints
 from phmpi.errors import Infeasible, InputError
+from phmpi.parallel import memory
 from phmpi.parallel.alarm import Alarm, Reason, Stopped
 from phmpi.parallel.departure import Departures
 
@@ -32,15 +33,14 @@ class RankError(Exception):
 class Team:
     """The ranks that work on one problem. Without a communicator it is this process alone.
 
-    All methods but `block`, `tasks`, `alone`, `should_stop` and `raise_if_stopped` are collective.
+    Methods are collective, but for those from `block` to `raise_if_stopped`.
     """
 
-    def __init__(self, comm: Any | None = None, alarm: Alarm | None = None) -> None:
+    def __init__(self, comm: Any | None = None, outer: Alarm | None = None) -> None:
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
         self.comm: Any = comm if self.size > 1 else None
-        self.alarm = alarm or Alarm(self.comm)
-        self.owns_alarm = alarm is None
+        self.alarm = Alarm(self.comm, outer)
         self.progress: Callable[[str], None] = lambda _: None  # hears what a long step is doing
         self.departures: Departures | None = None
         self._workers = list(range(self.size))  # the ranks to which tasks are dealt
@@ -63,14 +63,6 @@ class Team:
             return range(0)
         return range(self._workers.index(self.rank), count, len(self._workers))
 
-    def fit_to_cores(self) -> None:
-        """Deal tasks to no more ranks on a host than it has cores. Blocks stay as they are."""
-        hosts = self.allgather((socket.gethostname(), os.cpu_count() or self.size))
-        seen, self._workers = Counter[str](), []
-        for rank, (host, cores) in enumerate(hosts):
-            seen[host] += 1
-            self._workers += [rank] * (seen[host] <= cores)
-
     def alone(self) -> "Team":
         """Return a team of just this rank, which still hears requests to stop."""
         alone = Team(None, self.alarm)
@@ -80,17 +72,34 @@ class Team:
     def should_stop(self) -> bool:
         return self.alarm.poll() != Reason.NONE
 
+    def listening(self, doing: str) -> Callable[[], bool]:
+        """Return a `should_stop` for a long search, which also says what is going on."""
+
+        def should_stop() -> bool:
+            self.progress(doing)
+            return self.should_stop()
+
+        return should_stop
+
+    @contextmanager
+    def telling(self, progress: Callable[[str], None]) -> Iterator[None]:
+        """Within this block, have `progress` hear what long steps are doing."""
+        before = self.progress
+        self.progress = progress
+        try:
+            yield
+        finally:
+            self.progress = before
+
     def raise_if_stopped(self) -> None:
         """Abandon a task that runs inside `work` or `map`, if any rank has asked to stop."""
+        memory.check()
         if reason := self.alarm.poll():
             raise Stopped(reason)
 
     @contextmanager
     def limited(self, seconds: float | None) -> Iterator[None]:
         """Stop work in this block once rank 0's clock has run for `seconds`. Blocks may nest."""
-        if not self.owns_alarm:
-            yield
-            return
         outer = self.alarm.deadline
         if self.is_root and seconds is not None:
             self.alarm.deadline = min(outer, time.monotonic() + seconds)
@@ -105,6 +114,14 @@ class Team:
             self.quieten()
         finally:
             self.alarm.deadline = outer
+
+    def fit_to_cores(self) -> None:
+        """Deal tasks to no more ranks on a host than it has cores. Blocks stay as they are."""
+        hosts = self.allgather((socket.gethostname(), os.cpu_count() or self.size))
+        seen, self._workers = Counter[str](), []
+        for rank, (host, cores) in enumerate(hosts):
+            seen[host] += 1
+            self._workers += [rank] * (seen[host] <= cores)
 
     def quieten(self) -> None:
         """Take in any alerts under way. A signal, or a deadline that has passed, rings anew."""
@@ -288,6 +305,9 @@ class Team:
 
     def _portable(self, error: BaseException) -> Exception:
         """Return a form of the error being handled that every rank can unpickle and raise."""
+        if memory.is_shortage(error):
+            traceback.clear_frames(error.__traceback__)
+            return InputError(memory.SHORTAGE)
         if isinstance(error, InputError | Infeasible | RankError | Stopped):
             return error
         return RankError(f"on rank {self.rank}:\n{traceback.format_exc()}")

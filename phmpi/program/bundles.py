@@ -73,7 +73,12 @@ class Bundles:
         self.stage_start = np.cumsum([0] + [full.nodes(t) * w for t, w in enumerate(self.widths)])
 
         mine = [int(s) for bundle in self.own for s in self.members[bundle]]
-        built = team.work(lambda s: source.build(s) if s else sample, mine)
+
+        def build(scenario: int) -> Mip:
+            team.progress(f"building scenario {scenario + 1:,} of {full.scenarios:,}")
+            return source.build(scenario) if scenario else sample
+
+        built = team.work(build, mine)
         mips = dict(zip(mine, built, strict=True))
         facts = {s: (m.columns, m.size, m.choices > 0, m.digest()) for s, m in mips.items()}
         facts = {s: fact for part in team.allgather(facts) for s, fact in part.items()}
@@ -91,15 +96,12 @@ class Bundles:
             [Piece(mips[s], self._path(s), full.probability[s]) for s in self.members[bundle]]
             for bundle in self.own
         ]
-        self.pieces = [join(scenarios) for scenarios in self.scenarios]
+        self.pieces = team.work(join, self.scenarios)
         integer = np.zeros(self.columns, np.uint8)
         for piece in self.pieces:
             integer[piece.columns[piece.mip.integer]] = 1
         self.integer = team.maximum(integer) > 0  # [column]; whole if any scenario says so
-        self.pieces = [
-            replace(piece, mip=with_units(replace(piece.mip, integer=self.integer[piece.columns])))
-            for piece in self.pieces
-        ]
+        self.pieces = team.work(self._with_units, self.pieces)
         self.scenarios = [
             [_in_units_of(piece, scenario) for scenario in scenarios]
             for piece, scenarios in zip(self.pieces, self.scenarios, strict=True)
@@ -109,6 +111,10 @@ class Bundles:
         self._bare: dict[int, bool] = {}  # whether plain branching soon solves the bundle alone
         widest = max((piece.mip.columns for piece in self.pieces), default=0)
         self.widest = int(team.maximum(np.array([widest]))[0])
+
+    def _with_units(self, piece: Piece) -> Piece:
+        mip = replace(piece.mip, integer=self.integer[piece.columns])
+        return replace(piece, mip=with_units(mip))
 
     def _path(self, scenario: int) -> Ints:
         nodes = self.source.tree.node_of[scenario]

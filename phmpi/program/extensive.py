@@ -19,6 +19,7 @@ from phmpi.scip.search import Answer, Search, Verdict
 MOST_DISPUTED = 500_000  # in `Mip.size`
 DISPUTED_NODES = 200
 GAP, PROVEN = 1e-7, 1e-5  # asked of SCIP, and of the checked plan that is called optimal
+DOING = "solving the extensive form"
 NO_COMMON_PLAN = "no plan that decides only on what is known at each stage suits every scenario"
 
 
@@ -69,8 +70,8 @@ def _solve_rest(bundles: Bundles, fixed: Bools, values: Floats, start: Plan | No
     def solve(_: int) -> Answer:
         assert whole is not None
         starts = [] if start is None else [bundles.point(start)[whole.columns]]
-        search = Search(whole.mip, team.should_stop, starts, 1e-5)
-        return search.finish(DISPUTED_NODES, team.alarm.deadline)
+        search = Search(whole.mip, team.listening(DOING), starts, 1e-5)
+        return search.finish(DISPUTED_NODES)
 
     (answer,) = team.map(solve, 1)
     if answer.x is None:
@@ -85,11 +86,16 @@ def _solve_rest(bundles: Bundles, fixed: Bools, values: Floats, start: Plan | No
 
 
 def _on_root(bundles: Bundles, parts: list[Piece]) -> Piece | None:
-    """Join all ranks' parts on rank 0, in the order of the bundles."""
-    blocks, size = bundles.team.gather(parts), bundles.team.size
-    if not bundles.team.is_root:
-        return None
-    return join([blocks[b % size][b // size] for b in range(bundles.tree.scenarios)])
+    """Join all ranks' parts on rank 0, in the order of the bundles. Collective."""
+    team = bundles.team
+    blocks = team.gather(parts)
+
+    def joined(_: None) -> Piece:
+        ordered = [blocks[b % team.size][b // team.size] for b in range(bundles.tree.scenarios)]
+        return join(ordered, team.raise_if_stopped)
+
+    whole = team.work(joined, [None] if team.is_root else [])
+    return whole[0] if whole else None
 
 
 class Extensive:
@@ -120,10 +126,10 @@ class Extensive:
         def search() -> tuple[Answer, bool]:
             if whole is not None:
                 starts = [] if self._start is None else [bundles.point(self._start)]
-                self._search = Search(whole.mip, team.should_stop, starts, GAP)
+                self._search = Search(whole.mip, team.listening(DOING), starts, GAP)
             assert self._search is not None
             for step in range(self._searched, self.steps + 1):
-                answer = self._search.advance(_nodes(step), team.alarm.deadline)
+                answer = self._search.advance(_nodes(step))
             return answer, team.should_stop()
 
         answer, stopped = team.on_root(search)  # a stop keeps what was found so far
@@ -138,6 +144,8 @@ class Extensive:
         if answer.verdict != Verdict.OPEN or _nodes(self.steps) >= self._most_nodes:
             proven = best.gap is not None and best.gap <= PROVEN
             self._status = Status.CONVERGED if proven else Status.STALLED
+            if self._search is not None:
+                self._search.release()
         self._searched = self.steps = self.steps + 1
         return Step(best, {})
 

@@ -4,7 +4,7 @@ The extensive form's columns are numbered stage by stage and node by node; the s
 columns come last. A *point* is a vector over all of them, and so is non-anticipative by design.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,8 @@ from scipy.sparse import csr_array
 from phmpi.arrays import Floats, Ints
 from phmpi.scip.mip import Mip
 from phmpi.scip.sets import Sos, renumbered
+
+POLL_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,11 @@ class Piece:
     probability: float
 
 
-def join(pieces: Sequence[Piece]) -> Piece:
-    """Return the program that keeps all the pieces' rows and minimises their mean cost."""
+def join(pieces: Sequence[Piece], poll: Callable[[], None] = lambda: None) -> Piece:
+    """Return the program that keeps all the pieces' rows and minimises their mean cost.
+
+    `poll` is called all along, and may raise.
+    """
     if len(pieces) == 1:
         return pieces[0]
     columns = np.unique(np.concatenate([piece.columns for piece in pieces]))
@@ -35,6 +40,7 @@ def join(pieces: Sequence[Piece]) -> Piece:
     unit, indices = np.full(count, np.inf), []
     sets: dict[Sos, None] = {}
     for piece in pieces:
+        poll()
         at, mip = np.searchsorted(columns, piece.columns), piece.mip
         cost[at] += piece.probability / probability * mip.cost
         offset += piece.probability / probability * mip.offset
@@ -49,18 +55,20 @@ def join(pieces: Sequence[Piece]) -> Piece:
     values = np.concatenate([mip.matrix.data for mip in mips])
     matrix = csr_array((values, np.concatenate(indices), starts), (len(starts) - 1, count))
     lhs, rhs = np.concatenate([m.lhs for m in mips]), np.concatenate([m.rhs for m in mips])
-    rows = _distinct_rows(matrix, lhs, rhs)
+    rows = _distinct_rows(matrix, lhs, rhs, poll)
     whole = Mip(cost, float(offset), lower, upper, integer, matrix[rows], lhs[rows], rhs[rows])
     scaled = any(mip.unit is not None for mip in mips)
     whole = replace(whole, unit=unit if scaled else None, sets=tuple(sets))
     return Piece(whole, columns, float(probability))
 
 
-def _distinct_rows(matrix: csr_array, lhs: Floats, rhs: Floats) -> Ints:
+def _distinct_rows(matrix: csr_array, lhs: Floats, rhs: Floats, poll: Callable[[], None]) -> Ints:
     """Every scenario through a node repeats that node's rows; one copy is enough."""
     first: dict[tuple[bytes, bytes, float, float], int] = {}
     starts = matrix.indptr.tolist()
     for row, (low, high) in enumerate(zip(lhs.tolist(), rhs.tolist(), strict=True)):
+        if not row % POLL_ROWS:
+            poll()
         part = slice(starts[row], starts[row + 1])
         key = (matrix.indices[part].tobytes(), matrix.data[part].tobytes(), low, high)
         first.setdefault(key, row)

@@ -24,7 +24,7 @@ class Survey:
 
 def survey(bundles: Bundles) -> Survey:
     """Collective."""
-    found = [_look(bundles, row) for row in range(len(bundles.own))]
+    found = bundles.team.work(lambda row: _look(bundles, row), range(len(bundles.own)))
     blocks = bundles.team.allgather(found)
     looks = [look for block in blocks for look in block]
     yardstick = _yardstick(looks)

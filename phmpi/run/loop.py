@@ -29,23 +29,26 @@ def run(
     *,
     started: float | None = None,
     prepare: Callable[[Path], None] | None = None,
+    after: Outcome | None = None,
 ) -> Outcome:
     """Run a job to its end or to a limit, and write its results. Collective.
 
     Time counts from `started`, on `time.monotonic()`. Rank 0 calls `prepare(options.out)` once
-    the folder is known to belong to this problem.
+    the folder is known to belong to this problem. The run goes on from where it stood `after` an
+    earlier one of the same job, if that is given.
     """
     started = time.monotonic() if started is None else started
+    progress = log.progress if log is not None and team.is_root else team.progress
     log = log if log is not None and team.is_root else Log(None)
     out = options.out
     with stopping_on_signals(team), claimed(out, options.resume, team), closing(log):
-        loop = _Loop(job, options, team, log, started)
+        loop = _Loop(job, options, team, log, started, None if after is None else after.state)
         if out is not None and prepare is not None:
             team.on_root(lambda: prepare(out))
         log.begin(job, loop.state, team.size, loop.now())
         log.say(*loop.remarks)
-        team.progress = log.progress
-        status, message = loop.finish()
+        with team.telling(progress):
+            status, message = loop.finish()
         state = loop.state
         if loop.checkpoints is not None and status != Status.INFEASIBLE:
             loop.checkpoints.write(state)  # first, since a kill may follow a signal closely
@@ -54,14 +57,29 @@ def run(
             team.on_root(lambda: write_results(out, job, state, summary))
         log.end(summary, out, job.findings(summary) if job.findings else [])
     return Outcome(
-        status, state.best, state.iterations, state.seconds, state.history, state.details, message
+        status,
+        state.best,
+        state.iterations,
+        state.seconds,
+        state.history,
+        state.details,
+        message,
+        state,
     )
 
 
 class _Loop:
     """`state` only ever holds finished steps, so a resumed run repeats a broken one exactly."""
 
-    def __init__(self, job: Job, options: Options, team: Team, log: Log, started: float) -> None:
+    def __init__(
+        self,
+        job: Job,
+        options: Options,
+        team: Team,
+        log: Log,
+        started: float,
+        earlier: State | None,
+    ) -> None:
         self.method, self.options, self.team, self.log = job.method, options, team, log
         self.checkpoints, resumed, self.doubt = None, None, job.doubt
         self.sequel = job.sequel
@@ -74,7 +92,9 @@ class _Loop:
             self.remarks = ("      the checkpoint's plan breaks a constraint: starting afresh",)
             self.method.restore(fresh.snapshot)
             resumed = None
-        self.state = resumed or fresh
+        if earlier is not None:
+            self.method.restore(earlier.snapshot)
+        self.state = earlier or resumed or fresh
         if self.state.best.yardstick != job.yardstick:
             self.state = replace(self.state, best=replace(self.state.best, yardstick=job.yardstick))
         self.best = self.state.best  # as the method knows it, with any bound that is in doubt
@@ -103,20 +123,35 @@ class _Loop:
             with self.team.limited(None if limit is None else limit - self._elapsed()):
                 while (status := self._verdict()) is None:
                     self._checkpoint_if_due()
-                    self._step()
+                    self._step_within_share()
                 if status not in STOPS.values():
                     self._follow_up()
             if self.state.seconds:  # as of the last step, so a finished run resumes unchanged
                 return status, message
         except Stopped as stop:
-            if not self.team.owns_alarm:
-                raise
+            self._pass_on_outer_stop()
             status = STOPS[stop.reason]
         except Infeasible as proof:
             status, message = Status.INFEASIBLE, str(proof)
             self.state = replace(self.state, best=Certificate())
         self.state = replace(self.state, seconds=self.now())
         return status, message
+
+    def _pass_on_outer_stop(self) -> None:
+        """A run on one rank of a larger team is part of that team's work, which a stop ends."""
+        outer = self.team.alarm.outer
+        if outer is not None and (reason := outer.poll()):
+            raise Stopped(reason)
+
+    def _step_within_share(self) -> None:
+        if (share := self._share()) is None:
+            self._step()
+            return
+        with self.team.limited(share - self._elapsed()):
+            self._step()
+
+    def _share(self) -> float | None:
+        return None if self.state.best.plan is None else self.options.share
 
     def _step(self) -> None:
         step = self.method.step(self.best if self.doubt else self.state.best)
@@ -144,7 +179,8 @@ class _Loop:
         """Return rank 0's decision on whether to stop. Raise `Stopped` if a rank asks to."""
         ending = self.method.ending(self.options.gap is not None)
         status = self.team.on_root(lambda: self._stop_test(ending))
-        if status is None or not self.team.owns_alarm:
+        self._pass_on_outer_stop()
+        if status is None:
             self.team.check_in()
         return status
 
@@ -162,7 +198,8 @@ class _Loop:
             return Status.INTERRUPTED
         if options.max_iterations is not None and state.iterations >= options.max_iterations:
             return Status.ITERATION_LIMIT
-        if options.time_limit is not None and self._elapsed() >= options.time_limit:
+        limits = (options.time_limit, self._share())
+        if any(limit is not None and self._elapsed() >= limit for limit in limits):
             return Status.TIME_LIMIT
         return None
 

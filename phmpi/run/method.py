@@ -4,9 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from phmpi.problem import Certificate, Plan, Snapshot, Yardstick
+
+if TYPE_CHECKING:
+    from phmpi.run.state import State
 
 
 class Status(StrEnum):
@@ -84,6 +87,7 @@ class Options:
     max_iterations: int | None = None
     checkpoint_every: int | None = None
     resume: bool = False
+    share: float | None = None  # seconds: a time limit that holds only once there is a plan
 
 
 @dataclass(frozen=True)
@@ -97,3 +101,4 @@ class Outcome:
     history: tuple[Mapping[str, float | None], ...]
     details: Mapping[str, Any]
     message: str = ""  # why the problem is infeasible, or why no bound is claimed
+    state: "State | None" = field(default=None, repr=False, compare=False)  # to go on from

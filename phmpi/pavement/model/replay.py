@@ -283,25 +283,34 @@ def dropped_jobs(study: Study, policy: Policy) -> Bools:
 
 
 def by_branch(
-    study: Study, policy: Policy, team: Team, summed: Callable[[Iterator[Passage]], T]
+    study: Study,
+    policy: Policy,
+    team: Team,
+    summed: Callable[[Iterator[Passage]], T],
+    stoppable: bool,
 ) -> list[T]:
     """Split a walk into parts, and return what `summed` makes of each. Collective.
 
-    The parts do not depend on the ranks, and a request to stop does not cut them short.
+    The parts do not depend on the ranks, and a stop ends only those that are `stoppable`.
     """
     counts = [year.outcomes for year in study.years]
     histories = np.cumprod(counts)
     split = int(np.argmax(histories >= min(BRANCHES, int(histories[-1]))))
     branches = [(), *np.ndindex(*counts[: split + 1])]
 
-    def part(number: int) -> T:
-        steps = walk(study, policy, branches[number], None if number else split)
-        return summed(each for each in steps if not number or each.year >= split)
+    def steps(number: int) -> Iterator[Passage]:
+        for each in walk(study, policy, branches[number], None if number else split):
+            if stoppable:
+                team.raise_if_stopped()
+            if not number or each.year >= split:
+                yield each
 
-    return team.map(part, len(branches), stoppable=False)
+    return team.map(lambda number: summed(steps(number)), len(branches), stoppable)
 
 
-def replay(study: Study, policy: Policy, team: Team | None = None) -> float | None:
+def replay(
+    study: Study, policy: Policy, team: Team | None = None, stoppable: bool = False
+) -> float | None:
     """Return the policy's expected objective, or None if it breaks any rule. Collective."""
     if dropped_jobs(study, policy).any():
         return None
@@ -314,11 +323,13 @@ def replay(study: Study, policy: Policy, team: Team | None = None) -> float | No
             total += step.probability * score(study, step)
         return total
 
-    total = sum(sorted(by_branch(study, policy, team or Team(), summed)))
+    total = sum(sorted(by_branch(study, policy, team or Team(), summed, stoppable)))
     return float(total) if total < np.inf else None
 
 
-def replayed(study: Study, team: Team, policy: Policy, source: str) -> Plan | None:
+def replayed(
+    study: Study, team: Team, policy: Policy, source: str, stoppable: bool = True
+) -> Plan | None:
     """Return the policy as a plan, if it is feasible. Collective."""
-    objective = replay(study, policy, team)
+    objective = replay(study, policy, team, stoppable)
     return None if objective is None else Plan(objective, policy, source)

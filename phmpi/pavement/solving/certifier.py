@@ -161,7 +161,7 @@ class Pricer:
         network = instance, instance.today, rows.shape
         price, limit, climb = self.price[self._places], rows.limit, this.climb
         if this.rough:
-            price = team.on_root(lambda: first_prices(instance))
+            price = team.on_root(lambda: first_prices(instance, team.alone()))
             sample = Lattices(*network, ROUGH_EFFORT, sampled=True, parts=PARTS // 4)
             price = raise_prices(sample, team, rows, price, limit, this.rough)
         search = Lattices(

@@ -152,13 +152,13 @@ def typical_price(instance: Instance) -> float:
     return own + 10.0 ** ((low + high) / 2)
 
 
-def first_prices(instance: Instance) -> Floats:
+def first_prices(instance: Instance, alone: Team) -> Floats:
     """Return prices for the whole tree: each rule's in the same year of the mean scenario."""
     lattices, rows = _mean_scenario(instance)
     price = (rows.rule == 0) * max(instance.typical_price - instance.study.money_weight.mean(), 0)
     for smoothing in (0.2, 0.05, 0.01, 0.003):
         climb = Climb(smoothing=smoothing, sweeps=40, tolerance=5e-3)
-        price = raise_prices(lattices, Team(), rows, price, rows.limit, climb)
+        price = raise_prices(lattices, alone, rows, price, rows.limit, climb)
     table = np.zeros((len(instance.ledger.rules), instance.study.horizon))
     table[rows.rule, rows.year] = np.minimum(price, 30 * instance.typical_price)
     return table[instance.whole.rule, instance.whole.year]

@@ -1,7 +1,6 @@
 """The extensive form as a method, and as a backup for the others on small studies."""
 
 from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from phmpi.arrays import Bools, Ints
 from phmpi.errors import Infeasible, InputError
+from phmpi.parallel.alarm import Stopped
 from phmpi.parallel.team import Team
 from phmpi.pavement.model.replay import replayed
 from phmpi.pavement.model.study import Policy, Study
@@ -23,6 +23,11 @@ MOST_BINARIES = 500_000
 TINY_SECTIONS, TINY_BINARIES = 12, 20_000  # SCIP often settles these in seconds
 LAST_RESORT_BINARIES = 50_000
 BACKUP_PIVOTS = 60_000
+DOING = "solving the extensive form"
+UNEXPLAINED = (
+    "The extensive form proves that no plan keeps every rule. The run was stopped before the "
+    "cause was found."
+)
 
 
 def is_tiny(study: Study) -> bool:
@@ -39,16 +44,19 @@ def solve_exactly(
     """Solve on rank 0. Return what was found, and whether it is proved optimal. Collective."""
 
     def solve() -> tuple[Policy | None, float | None, bool]:
-        form = formulate(study)
-        answer = solve_flows(form.flows, pivots, gap, _listening(team))
+        form = formulate(study, team.raise_if_stopped)
+        answer = solve_flows(form.flows, pivots, gap, team.listening(DOING))
         policy = None if answer.taken is None else form.policy(study, answer.taken)
         return policy, answer.bound, answer.finished
 
     policy, bound, finished = team.on_root(solve)
     if finished and policy is None:
-        prove_infeasible(study, team)
-        raise _whole_sections(study, team)
-    plan = None if policy is None else replayed(study, team, policy, "ef")
+        try:
+            prove_infeasible(study, team)
+            raise _whole_sections(study, team)
+        except Stopped:  # the proof stands
+            raise Infeasible(UNEXPLAINED) from None
+    plan = None if policy is None else replayed(study, team, policy, "ef", stoppable=False)
     return Certificate(plan, bound), finished and plan is not None
 
 
@@ -56,8 +64,8 @@ def has_a_plan(study: Study, team: Team) -> bool:
     """Whether a short try finds any plan at all. Collective."""
 
     def search() -> Policy | None:
-        form = formulate(without_objective(study).study)
-        taken = solve_flows(_aimless(form.flows), BACKUP_PIVOTS, 0.0, _listening(team)).taken
+        form = formulate(without_objective(study).study, team.raise_if_stopped)
+        taken = solve_flows(_aimless(form.flows), BACKUP_PIVOTS, 0.0, team.listening(DOING)).taken
         return None if taken is None else form.policy(study, taken)
 
     policy = team.on_root(search)
@@ -72,11 +80,14 @@ def _whole_sections(study: Study, team: Team) -> Infeasible:
 
     def narrowed() -> tuple[int, Ints]:
         """Return the row that first makes it fail, and rules of which none can be spared."""
-        flows = _aimless(formulate(bare.study).flows)
+        flows = _aimless(formulate(bare.study, team.raise_if_stopped).flows)
 
         def fails(kept: Bools) -> bool:
             limit = np.append(np.where(kept, flows.limit[: len(rows)], np.inf), nesting)
-            answer = solve_flows(replace(flows, limit=limit), BACKUP_PIVOTS, 0.0, _listening(team))
+            answer = solve_flows(
+                replace(flows, limit=limit), BACKUP_PIVOTS, 0.0, team.listening(DOING)
+            )
+            team.raise_if_stopped()
             return answer.finished and answer.taken is None
 
         nesting, order = flows.limit[len(rows) :], np.lexsort((rows.rule, rows.node))
@@ -100,14 +111,6 @@ def _whole_sections(study: Study, team: Team) -> Infeasible:
 
 def _aimless(flows: Flows) -> Flows:
     return replace(flows, outlay=0 * flows.outlay)
-
-
-def _listening(team: Team) -> Callable[[], bool]:
-    def should_stop() -> bool:
-        team.progress("solving the extensive form")
-        return team.should_stop()
-
-    return should_stop
 
 
 def backup(study: Study, team: Team, best: Certificate, gap: float) -> Certificate:

@@ -83,7 +83,9 @@ class Court:
         doing = f"testing whether the rules can all be kept up to year {self.horizon}"
         if rows.shape.is_path:
             team.progress(doing)
-            yield team.on_root(lambda: Planner(search, rows).prices(price, SEARCH))
+            yield team.on_root(
+                lambda: Planner(search, rows, team.raise_if_stopped).prices(price, SEARCH)
+            )
             return
         for climb in CLIMBS:
             team.progress(doing)

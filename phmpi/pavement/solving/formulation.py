@@ -4,7 +4,7 @@ Each section has a binary for every arc of its exact lattice at every node. Flow
 section's arcs together, and the budget, funds and targets tie the sections.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -49,24 +49,25 @@ def has_at_most(study: Study, binaries: int) -> bool:
     return True
 
 
-def formulate(study: Study) -> Form:
-    """Build the model of a study that `has_at_most` has passed."""
+def formulate(study: Study, poll: Callable[[], None] = lambda: None) -> Form:
+    """Build the model of a study that `has_at_most` has passed. `poll` may raise, to stop that."""
     instance = Instance(study)
-    rows, model = instance.whole, _Builder(instance)
+    rows, model = instance.whole, _Builder(instance, poll)
     for batch, runs, _ in _exact_lattices(instance).each(keep=False):
         for run in runs.run:
             model.add_section(int(runs.entry["number"][run["first"]]), batch, run["lattice"])
     node, section, treatment, cost, outlay = map(np.concatenate, zip(*model.arcs, strict=True))
     nested = 0
     for arcs, weights in _nesting(study, node, section, treatment):
+        poll()
         model.use.append((len(rows) + nested, arcs, weights))
         nested += 1
     flows = Flows(
         cost=cost,
         outlay=outlay,
-        flow=_terms(model.flow),
+        flow=_terms(model.flow, poll),
         supply=np.concatenate(model.supply),
-        use=_terms(model.use),
+        use=_terms(model.use, poll),
         limit=np.append(rows.limit + rows.slack / 2, np.zeros(nested)),
         fine=np.append(rows.probability * rows.fine, np.full(nested, np.inf)),
     )
@@ -79,7 +80,8 @@ def _exact_lattices(instance: Instance) -> Lattices:
 
 
 class _Builder:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, poll: Callable[[], None]) -> None:
+        self._poll = poll
         self.instance, self.arc_count, self.flow_count = instance, 0, 0
         self.arcs: list[tuple[Array, ...]] = []  # node, section, treatment, cost, outlay
         self.flow: Entries = []
@@ -94,6 +96,7 @@ class _Builder:
         span = batch.span[lattice][shape.tree.history["layer"]]  # [history]
         arrivals = {0: (np.zeros(0, np.int64), np.zeros(0, np.int64))}  # history -> states, arcs
         for n, (year, before, first, end, _) in enumerate(shape.tree.node.tolist()):
+            self._poll()
             state, states, arc, arcs, _ = span[before].tolist()
             source = np.arange(1, states).repeat(np.diff(batch.stop[state : state + states]))
             ends = {
@@ -139,7 +142,14 @@ def _nesting(
             yield arcs[job == each], np.where(node[arcs[job == each]] == lower, 1.0, -1.0)
 
 
-def _terms(entries: Entries) -> Terms:
-    return Terms(
-        *map(np.concatenate, zip(*(np.broadcast_arrays(*each) for each in entries), strict=True))
-    )
+def _terms(entries: Entries, poll: Callable[[], None]) -> Terms:
+    poll()
+    rows, arcs, weights = zip(*entries, strict=True)
+    counts = [len(each) for each in arcs]
+    return Terms(_joined(rows, counts), np.concatenate(arcs), _joined(weights, counts))
+
+
+def _joined(parts: Sequence[Array | float], counts: list[int]) -> Array:
+    """Join arrays, among which a number stands for its count of copies."""
+    pairs = zip(parts, counts, strict=True)
+    return np.concatenate([p if isinstance(p, np.ndarray) else np.full(n, p) for p, n in pairs])

@@ -124,7 +124,7 @@ class Decider:
         return rows, self._planner(lattices, rows, extra[:, None]).solve(price, self.care.search)
 
     def _planner(self, lattices: Lattices, rows: Rows, extra: Floats | None = None) -> Planner:
-        planner = Planner(lattices, rows, extra)
+        planner = Planner(lattices, rows, self.team.raise_if_stopped, extra)
         if self.way_out is not None:
             planner.hold(self.way_out)
         return planner

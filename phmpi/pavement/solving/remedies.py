@@ -23,6 +23,7 @@ from phmpi.pavement.solving.instance import Instance
 from phmpi.problem import Certificate
 from phmpi.run.method import Method, Step
 
+SEEKING = "the rules conflict; to find a remedy"
 MOST_RAISE = 1e3  # of the budgets, as a multiple
 # Easings to try beyond the proven least: shares of the budget, or of a quarter of a rule's range.
 MARGINS = (0.05, 0.3)
@@ -43,15 +44,15 @@ class Advising:
             return self._method.step(best)
         except Conflict as conflict:
             lines, rules = [str(conflict)], conflict.rules
-        cures, say, stopped = dict[int, str](), self._team.progress, False
-        self._team.progress = lambda text: say(f"the rules conflict; to find a remedy, {text}")
+        cures: dict[int, str] = {}
+        say = self._team.progress
+        stopped = False
         try:
-            for r, cure in _cures(self._study, self._team, rules):
-                cures[r] = cure
+            with self._team.telling(lambda text: say(f"{SEEKING}, {text}")):
+                for r, cure in _cures(self._study, self._team, rules):
+                    cures[r] = cure
         except Stopped:  # the proof stands
             stopped = True
-        finally:
-            self._team.progress = say
         if listed := [f"  - {cure}" for cure in cures.values() if cure]:
             lines += ["To resolve it, make one such change in all its years:", *listed]
         if stopped:

@@ -4,6 +4,7 @@ A sequence fixes the section's condition, so its loss, its rules and any PH term
 Sequences are generated and priced in turns, and then handed to the knapsack.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,10 +39,17 @@ class Planner:
     """Plans the years of a path once.
 
     If each class is one section, `extra` [section, some first years, treatment] adds to the cost
-    per m², and plans can be held.
+    per m², and plans can be held. `poll` is called all along, and may raise.
     """
 
-    def __init__(self, lattices: Lattices, rows: Rows, extra: Floats | None = None) -> None:
+    def __init__(
+        self,
+        lattices: Lattices,
+        rows: Rows,
+        poll: Callable[[], None],
+        extra: Floats | None = None,
+    ) -> None:
+        self._poll = poll
         self.lattices, self.rows, self.instance = lattices, rows, lattices.instance
         self.path, self.options, self.pool = _blank(lattices, rows, extra)
         self._held: list[Ints] = []
@@ -66,6 +74,7 @@ class Planner:
             self._cold * level * self.instance.unit_cost,
         )
         for _ in range(MOST_RELIEFS):
+            self._poll()
             choice = choose(options, price, warmth, search, self._held)
             solves += choice.scip_solves
             if choice.cost < np.inf or price.max() > HOPELESS * typical:
@@ -125,10 +134,11 @@ class Planner:
             (self.path, self.options, self.pool),
         )
         charges = self.instance.ledger.charges(self.rows, price, self.path.tie_break)
-        return sum(
-            extend(laws, tree, batch, runs, charges, work, *own, price, width)
-            for batch, runs, work in self.lattices.each()
-        )
+        gain = 0.0
+        for batch, runs, work in self.lattices.each():
+            gain += extend(laws, tree, batch, runs, charges, work, *own, price, width)
+            self._poll()
+        return gain
 
 
 def _blank(lattices: Lattices, rows: Rows, extra: Floats | None) -> tuple[Path, Options, Pool]:

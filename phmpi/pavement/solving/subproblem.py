@@ -94,13 +94,13 @@ class PavementProblem:
         found = None
         if last is None or not is_open:  # without terms, equal sections can be planned as one
             lattices = self._lattices(scenario, safe[:first], apart=False)
-            found = Planner(lattices, rows).solve(
+            found = Planner(lattices, rows, self.team.raise_if_stopped).solve(
                 price, SEARCH if is_open else FINAL_SEARCH, is_open
             )
         if found is None or found.chosen is None:
-            planner = Planner(
-                self._lattices(scenario, safe[:first]), rows, self._extra(terms, first, every)
-            )
+            lattices = self._lattices(scenario, safe[:first])
+            extra = self._extra(terms, first, every)
+            planner = Planner(lattices, rows, self.team.raise_if_stopped, extra)
             if settled.plan is not None:
                 planner.hold(safe[first:])
             found = planner.solve(price, SEARCH)
@@ -127,7 +127,8 @@ class PavementProblem:
         rows = self._rows(scenario, first)
         rows = replace(rows, limit=(last.room + use)[later], slack=0 * rows.slack)
         lattices = self._lattices(scenario, chosen[:first]).only(open_)
-        planner = Planner(lattices, rows, self._extra(terms, first, open_))
+        extra = self._extra(terms, first, open_)
+        planner = Planner(lattices, rows, self.team.raise_if_stopped, extra)
         planner.hold(chosen[first:, open_])
         found = planner.solve(last.price[later], SEARCH, warm=True)
         held = Memory(first, rest, last.price, last.room * later, chosen, last.pliant)

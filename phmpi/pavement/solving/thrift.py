@@ -14,6 +14,7 @@ from phmpi.arrays import Floats, Ints
 from phmpi.parallel.team import Team
 from phmpi.pavement.model import replay
 from phmpi.pavement.model.study import Policy
+from phmpi.pavement.solving.capacity import require_memory
 from phmpi.pavement.solving.certifier import PARTS, Pricer
 from phmpi.pavement.solving.instance import TIE_BREAK, Instance
 from phmpi.pavement.solving.lattices import Lattices
@@ -26,6 +27,8 @@ AMPLE = 0.02  # money is ample at a node whose price is under this share of the 
 EFFORT = 4e8
 MOST_PASSES = 8
 PASSAGES = 8000  # years of histories that the passes may replay in all, if there is more than one
+BYTES_PER_PART = 32  # for each section in each row, over all the copies that a pass holds
+WORTH_CHECKING = 1e8  # bytes
 
 
 class Thrifty:
@@ -59,6 +62,8 @@ class Thrifty:
 
 def _trimmed(instance: Instance, team: Team, plan: Plan) -> Plan:
     study, rows = instance.study, instance.whole
+    if (extra := BYTES_PER_PART * len(rows) * study.sections) > WORTH_CHECKING:
+        require_memory(study, extra, team)
     classes, cuts = instance.classes(instance.sections.today, apart=True), first_places(study.years)
     lattices = Lattices(instance, classes, rows.shape, EFFORT, pooled=False, parts=PARTS)
     table, budget = np.concatenate(plan.decisions), rows.rule == 0  # [node, section]
@@ -104,7 +109,7 @@ def _account(instance: Instance, team: Team, policy: Policy) -> tuple[Floats, Fl
         return losses, rows
 
     total = np.where(replay.dropped_jobs(study, policy).any(axis=0), np.inf, 0.0)
-    for losses, rows in replay.by_branch(study, policy, team, summed):
+    for losses, rows in replay.by_branch(study, policy, team, summed, stoppable=True):
         total += losses
         for row in list(rows):
             parts[row] = rows.pop(row)

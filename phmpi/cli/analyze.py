@@ -2,19 +2,18 @@
 
 import argparse
 import sys
-import textwrap
 
 from phmpi.cli import codes, followup, solve
 from phmpi.errors import Infeasible
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.comparison import compare
-from phmpi.pavement.analysis.solver import Solver
 from phmpi.pavement.records.results import ANALYSIS
 from phmpi.report import findings
 from phmpi.run.log import Log
 from phmpi.run.method import Status
 
 GAP = 0.002
+SOLVE_SHARE = 0.4  # of a time limit, for the study's own solve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,20 +31,21 @@ def execute(args: argparse.Namespace, team: Team) -> int:
     args.gap = GAP if args.gap is None else args.gap
     log = Log(sys.stdout if team.is_root else None)
     study = followup.load(args, team)
-    with followup.solved_folder(study, args, team, log) as results:
+    with followup.solved_folder(study, args, team, log, SOLVE_SHARE) as results:
         folder = results.folder
         if results.summary["status"] == Status.INFEASIBLE:
             raise Infeasible(results.summary.get("message", "the study has no feasible plan"))
         if results.policy is None:
             return codes.NO_PLAN
-        record = compare(study, results.policy, results.bound, Solver(team, args.gap), log.say)
+        hurried = followup.is_hurried(results)
+        with followup.solver(study, args, team, log) as solver:
+            record = compare(study, results.policy, results.bound, solver, log.say, hurried)
         criterion = [row["criterion"] for row in results.history if "criterion" in row]
         record["stopping_criterion"] = criterion or None
         followup.publish(results, ANALYSIS, record, team)
     for table in findings.analysis_tables(study, record).values():
         followup.show(log, table)
     verdicts = findings.nesting(study, record), findings.uncertainty(study, record)
-    for text in filter(None, (*findings.gains(study, record), *verdicts)):
-        log.say("", *textwrap.wrap(text, 98))
+    followup.tell(log, *findings.gains(study, record), *verdicts, findings.unfinished(record))
     log.say("", f"Wrote {folder / ANALYSIS} and {folder / 'report.html'}")
     return codes.DONE

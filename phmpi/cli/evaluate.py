@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from contextlib import suppress
 from dataclasses import asdict
 
@@ -14,6 +15,8 @@ from phmpi.pavement.analysis.simulation import Simulation
 from phmpi.pavement.model.replay import GOOD, POOR
 from phmpi.pavement.model.study import Measure, Policy, Study
 from phmpi.report.wording import Wording, count, percent
+from phmpi.run.log import Log
+from phmpi.run.pace import preparing, shortfalls
 
 FORMAT = 2  # of the JSON; that of a format 1 study is still version 1
 MOST_SHOWN = 10  # places per rule; --json has them all
@@ -32,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the workbook's sheet that holds the table")
     add("--first-year", type=values.count, metavar="YEAR", help="the calendar year that is year 1")
     add("--json", action="store_true", help="print JSON, with every broken rule")
+    values.add_time_limit(parser)
     solve.add_sampling(
         parser,
         "also simulate N futures, with the study's scatter between sections; for SMPS files, "
@@ -45,8 +49,21 @@ def execute(args: argparse.Namespace, team: Team) -> int:
 
         return programs.evaluate(args, team)
     study, policy, notes = team.on_root(lambda: _read(args))
-    simulated = simulate.run(args, study, policy, team)
-    feasible = team.on_root(lambda: _evaluate(args, study, policy, notes, simulated))
+    scatter = simulate.scatter_for(args, team)
+    log = Log(sys.stderr if team.is_root else None)  # so that the answer stands alone
+
+    def poll(*_: object) -> None:
+        team.progress("replaying the plan in every scenario")
+        team.raise_if_stopped()
+
+    def replay(_: None) -> tuple[Audit, Profile]:
+        return audit(study, policy, poll), profile(study, policy, poll)
+
+    with team.telling(log.progress):
+        with preparing(team, args.time_limit, args.started):
+            replayed = team.work(replay, [None] if team.is_root else [])
+        simulated = simulate.run(args, study, policy, scatter, team)
+    feasible = team.on_root(lambda: _print(args, study, *replayed[0], notes, simulated))
     return codes.DONE if feasible else codes.INFEASIBLE
 
 
@@ -58,24 +75,29 @@ def _read(args: argparse.Namespace) -> tuple[Study, Policy, list[str]]:
     return study, *read_plan(study, args.plan, args.sheet, args.first_year)
 
 
-def _evaluate(
+def _print(
     args: argparse.Namespace,
     study: Study,
-    policy: Policy,
+    found: Audit,
+    outlook: Profile,
     notes: list[str],
     simulated: Simulation | None,
 ) -> bool:
-    found, outlook = audit(study, policy), profile(study, policy)
+    shortfall = simulate.shortfall(args, simulated)
     if args.json:
         record = {"format": min(study.format, FORMAT), **plan_record(study, found, outlook)}
         record |= {"notes": notes, "breaches": [asdict(breach) for breach in found.breaches]}
         record |= {"simulation": simulated.record()} if simulated else {}
+        if shortfall:
+            record["notes"] = [*notes, shortfall]
+            record["unfinished"] = shortfalls({"simulation": (simulated, False)})
         lines = [json.dumps(record, indent=2)]
     else:
         words = Wording(study)
         lines = [f"Note: {note}." for note in notes]
         lines += _figures(words, found, outlook) + _verdict(words, found)
         lines += simulate.describe(words, simulated) if simulated else []
+        lines += ["", f"Note: {shortfall}."] if shortfall else []
     with suppress(BrokenPipeError):  # the exit code must still give the verdict
         print("\n".join(lines), flush=True)
     return found.feasible

@@ -1,8 +1,12 @@
 """What `analyze` and `sweep` share: a study, its result folder, and the solve they build on."""
 
 import argparse
+import textwrap
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from phmpi.cli import values
@@ -10,12 +14,13 @@ from phmpi.cli.solve import result_folder
 from phmpi.errors import InputError
 from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
-from phmpi.pavement.analysis.solver import gap_for
+from phmpi.pavement.analysis.solver import Solver, gap_for
 from phmpi.pavement.model.replay import replay
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.results import Record, Results, read_results, write_record
 from phmpi.pavement.records.store import STUDY, digest, read_study
 from phmpi.pavement.solving.job import make_job
+from phmpi.pavement.solving.shape import first_histories
 from phmpi.pavement.study.first_year import refuse_roughening
 from phmpi.report import build_reports, save_study
 from phmpi.report.wording import Table
@@ -23,6 +28,12 @@ from phmpi.run.folder import holds_results
 from phmpi.run.log import Log
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
+from phmpi.run.pace import paced
+
+HURRIED = "analysis_time_limit"  # in summary.json: the solve had only a share of this
+# About how long the report takes for each section, and for each year of its every history.
+SECTION_SECONDS, HISTORY_SECONDS = 1e-4, 2e-7
+MOST_FOR_REPORT = 0.25  # of a time limit
 
 
 def add_arguments(parser: argparse.ArgumentParser, gap: float, study: str = "a study file") -> None:
@@ -41,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser, gap: float, study: str = "a s
         metavar="FRACTION",
         help=f"the proven gap at which each solve stops (default: {gap})",
     )
+    values.add_time_limit(parser)
 
 
 def load(args: argparse.Namespace, team: Team) -> Study:
@@ -56,27 +68,42 @@ def load(args: argparse.Namespace, team: Team) -> Study:
 
 @contextmanager
 def solved_folder(
-    study: Study, args: argparse.Namespace, team: Team, log: Log
+    study: Study, args: argparse.Namespace, team: Team, log: Log, share: float
 ) -> Iterator[Results]:
-    """Hold the result folder and yield its results, solving first if need be. Collective."""
+    """Hold the result folder and yield its results, solving first if need be. Collective.
+
+    Once it has a plan, that solve keeps to a `share` of the time limit.
+    """
     with result_folder(args.out, args.study.stem, True, team) as folder:
         results = team.on_root(lambda: _earlier(study, folder, args.study))
-        if results.policy is None or results.summary["status"] == Status.INTERRUPTED:
+        interrupted = results.summary.get("status") == Status.INTERRUPTED
+        if results.policy is None or interrupted or is_hurried(results):
             if not results.summary:
                 refuse_roughening(study)
-            method = results.summary.get("method", "prices")
-            options = Options(folder, gap_for(study, args.gap), resume=True)
-            job = make_job(study, method, team, gap=options.gap)
-            outcome = run(job, options, team, log, prepare=lambda out: save_study(study, out))
-            if outcome.status == Status.INTERRUPTED:
-                raise Stopped(Reason.SIGNAL)
-            team.progress = lambda _: None  # the variants' many small solves are not narrated
+            _solve(results, args, team, log, share)
             results = team.on_root(lambda: read_results(folder, study))
             log.say("")
         else:
             team.on_root(lambda: save_study(study, folder))  # its name or units may have changed
             log.say(f"Reusing the solve in {folder}.")
         yield results
+
+
+def is_hurried(results: Results) -> bool:
+    """Whether the time limit of `analyze` or `sweep` cut the folder's solve short."""
+    return results.summary.get("status") == Status.TIME_LIMIT and HURRIED in results.summary
+
+
+@contextmanager
+def solver(study: Study, args: argparse.Namespace, team: Team, log: Log) -> Iterator[Solver]:
+    """Yield the solver of the variants. It has the time that the report leaves. Collective."""
+    limit = args.time_limit
+    if limit is not None:
+        histories = float(first_histories(study.years)[-1])
+        report = study.sections * (SECTION_SECONDS + HISTORY_SECONDS * histories)
+        limit -= min(report, MOST_FOR_REPORT * limit)
+    with paced(team, limit, args.started) as pace, team.telling(log.progress):
+        yield Solver(team, args.gap, until=pace.until)
 
 
 def publish(results: Results, name: str, record: Record, team: Team) -> None:
@@ -87,6 +114,26 @@ def publish(results: Results, name: str, record: Record, team: Team) -> None:
 
 def show(log: Log, table: Table) -> None:
     log.say(*table.lines())
+
+
+def tell(log: Log, *paragraphs: str) -> None:
+    for text in filter(None, paragraphs):
+        log.say("", *textwrap.wrap(text, 98))
+
+
+def _solve(results: Results, args: argparse.Namespace, team: Team, log: Log, share: float) -> None:
+    study = results.study
+    options = Options(results.folder, gap_for(study, args.gap), args.time_limit, resume=True)
+    with log.if_slow("Preparing the study; the first run also compiles the solver ..."):
+        job = make_job(study, results.summary.get("method", "prices"), team, gap=options.gap)
+    if args.time_limit is not None:
+        spent = time.monotonic() - args.started
+        options = replace(options, share=spent + share * (args.time_limit - spent))
+        job = replace(job, figures=lambda _: {HURRIED: args.time_limit})
+    save = partial(save_study, study)
+    outcome = run(job, options, team, log, started=args.started, prepare=save)
+    if outcome.status == Status.INTERRUPTED:
+        raise Stopped(Reason.SIGNAL)
 
 
 def _earlier(study: Study, folder: Path, source: Path) -> Results:

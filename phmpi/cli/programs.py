@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,11 +13,10 @@ from phmpi import smps
 from phmpi.cli import codes
 from phmpi.cli.solve import result_folder
 from phmpi.errors import Infeasible, InputError
-from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
 from phmpi.problem import Certificate
 from phmpi.program import evaluation
-from phmpi.program.analysis import Analysis, analyse
+from phmpi.program.analysis import Analysis, Solved, analyse
 from phmpi.program.decision import read_decision
 from phmpi.program.job import build_bundles, job_for
 from phmpi.program.source import Source
@@ -26,8 +26,10 @@ from phmpi.run.files import write_text
 from phmpi.run.log import Log
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
+from phmpi.run.pace import paced, preparing
 
 FORMAT = 1  # of both commands' JSON
+UNFINISHED_FORMAT = 2  # if a time limit cut the work short
 FIGURES = {
     "objective": ("Best plan", "the stochastic program's"),
     "wait_and_see": ("Wait and see", "if each scenario were known from the start"),
@@ -42,9 +44,11 @@ FIGURES = {
 def evaluate(args: argparse.Namespace, team: Team) -> int:
     if args.first_year is not None:
         raise InputError("--first-year is for a pavement study, not for SMPS files")
-    source = smps.read(args.study, team, Variant.checked(args.samples, args.seed))
+    source = _read(args, Variant.checked(args.samples, args.seed), team)
     decision = team.on_root(lambda: read_decision(args.plan, args.sheet))
-    found = evaluation.evaluate(source, decision, str(args.plan), team)
+    aside = Log(sys.stderr if team.is_root else None)  # so that the answer stands alone
+    with paced(team, args.time_limit, args.started) as pace, team.telling(aside.progress):
+        found = evaluation.evaluate(source, decision, str(args.plan), pace)
     log = Log(sys.stdout if team.is_root else None)
     if args.json:
         log.say(_as_json(source, found))
@@ -58,12 +62,18 @@ def evaluate(args: argparse.Namespace, team: Team) -> int:
     return codes.NO_PLAN if found.objective is None else codes.DONE
 
 
+def _read(args: argparse.Namespace, variant: Variant, team: Team) -> Source:
+    with preparing(team, args.time_limit, args.started):
+        return smps.read(args.study, team, variant)
+
+
 def _distribution(found: evaluation.Evaluation) -> list[tuple[str, str]]:
     if found.objective is None or found.quantiles is None:
         return [("Objective", f"none: {found.message}")]
     bound = "none" if found.bound is None else f"{found.bound:.7g}: no later decisions do better"
+    rough = ", but the time limit cut some searches short" if found.unfinished else ""
     return [
-        ("Objective", f"{found.objective:.7g} on average"),
+        ("Objective", f"{found.objective:.7g} on average{rough}"),
         ("Bound", bound),
         ("Deviation", f"{found.standard_deviation:.7g}"),
         *((name.capitalize(), f"{value:.7g}") for name, value in found.quantiles.items()),
@@ -73,13 +83,16 @@ def _distribution(found: evaluation.Evaluation) -> list[tuple[str, str]]:
 def analyze(args: argparse.Namespace, team: Team) -> int:
     log = Log(sys.stdout if team.is_root else None)
     variant = Variant.checked(args.samples, args.seed)
-    source = smps.read(args.study, team, variant)
-    with result_folder(args.out, args.study.resolve().name, True, team) as folder:
+    source = _read(args, variant, team)
+    name = args.study.resolve().name
+    with result_folder(args.out, name, True, team) as folder, team.telling(log.progress):
         options = Options(folder, variant.gap(args.gap), resume=True)
-        best, why = _solved(source, folder, options, team, log)
-        if best.plan is None:
+        with preparing(team, args.time_limit, args.started):
+            solve = _solver(source, folder, options, team, log)
+        with paced(team, args.time_limit, args.started) as pace:
+            found = analyse(source, solve, pace)
+        if found.objective is None:
             return codes.NO_PLAN
-        found = analyse(source, best, why, team)
         team.on_root(lambda: write_text(folder / "analysis.json", _as_json(source, found) + "\n"))
     log.say("", f"Over {_scenarios(source)}:")
     for name, (label, meaning) in FIGURES.items():
@@ -91,9 +104,9 @@ def analyze(args: argparse.Namespace, team: Team) -> int:
     return codes.DONE
 
 
-def _solved(
+def _solver(
     source: Source, folder: Path, options: Options, team: Team, log: Log
-) -> tuple[Certificate, str]:
+) -> Callable[[float | None], Solved]:
     """Reuse the folder's solve if it has ended within the gap, or else take it on."""
     summary = team.on_root(lambda: _summary(folder))
     method = "ef" if summary.get("method") == "ef" else "ph"
@@ -103,13 +116,16 @@ def _solved(
         best = replace(state.best if state else Certificate(), yardstick=job.yardstick)
         if best.gap is not None and (options.gap is None or best.gap <= options.gap):
             log.say(f"Reusing the solve in {folder}.")
-            return best, ""
-    outcome = run(replace(job, sequel=None, findings=None), options, team, log)
-    if outcome.status == Status.INFEASIBLE:
-        raise Infeasible(outcome.message)
-    if outcome.status == Status.INTERRUPTED:
-        raise Stopped(Reason.SIGNAL)
-    return outcome.best, outcome.message
+            return lambda _: Solved(best)
+    job = replace(job, sequel=None, findings=None)
+
+    def solve(share: float | None) -> Solved:
+        outcome = run(job, replace(options, share=share), team, log)
+        if outcome.status == Status.INFEASIBLE:
+            raise Infeasible(outcome.message)
+        return Solved.of(outcome)
+
+    return solve
 
 
 def _summary(folder: Path) -> dict[str, Any]:
@@ -131,4 +147,8 @@ def _as_json(source: Source, found: evaluation.Evaluation | Analysis) -> str:
     }
     record |= {"sample": source.sampling.record} if source.sampling else {}
     record |= {name: value for name, value in asdict(found).items() if name != "rank"}
+    if found.unfinished:
+        record["format"] = UNFINISHED_FORMAT
+    else:
+        del record["unfinished"]
     return json.dumps(record | {"warnings": source.warnings}, indent=2, allow_nan=False)

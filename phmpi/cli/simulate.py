@@ -13,12 +13,13 @@ from phmpi.pavement.analysis.simulation import PERCENTILES, Simulation, simulate
 from phmpi.pavement.model.study import Policy, Scatter, Study
 from phmpi.pavement.study import load_scatter
 from phmpi.report.wording import Table, Wording, capital, count, percent
+from phmpi.run.pace import paced
 
 MOST_SAMPLES = 100_000
 
 
-def run(args: argparse.Namespace, study: Study, policy: Policy, team: Team) -> Simulation | None:
-    """Simulate, if the flags ask for it. Collective."""
+def scatter_for(args: argparse.Namespace, team: Team) -> Scatter | None:
+    """Return the study's scatter, if the flags ask for a simulation. Collective."""
     if args.samples is None:
         if args.seed is not None:
             raise InputError("--seed has no use without --samples")
@@ -27,8 +28,26 @@ def run(args: argparse.Namespace, study: Study, policy: Policy, team: Team) -> S
         raise InputError("--samples: a study takes one count, without commas")
     if args.samples > MOST_SAMPLES:
         raise InputError(f"--samples: {args.samples:,} are over the limit of {MOST_SAMPLES:,}")
-    scatter = team.on_root(lambda: load_scatter(args.study))
-    return simulate(study, policy, scatter, args.samples, args.seed or 0, team)
+    return team.on_root(lambda: load_scatter(args.study))
+
+
+def run(
+    args: argparse.Namespace, study: Study, policy: Policy, scatter: Scatter | None, team: Team
+) -> Simulation | None:
+    """Simulate, if that was asked for and the time limit allows. Collective."""
+    if scatter is None:
+        return None
+    with paced(team, args.time_limit, args.started) as pace, pace.part(1.0):
+        return simulate(study, policy, scatter, args.samples, args.seed or 0, team)
+    return None
+
+
+def shortfall(args: argparse.Namespace, found: Simulation | None) -> str:
+    """Say so, if the time limit left fewer samples than were asked for."""
+    done = 0 if found is None else len(found.objective)
+    if args.samples in (None, done):
+        return ""
+    return f"the time limit stopped the simulation after {done:,} of {args.samples:,} samples"
 
 
 def describe(words: Wording, found: Simulation) -> list[str]:

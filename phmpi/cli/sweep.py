@@ -2,22 +2,23 @@
 
 import argparse
 import sys
-import textwrap
 
 from phmpi.cli import codes, followup, values
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.levels import mean_budget
-from phmpi.pavement.analysis.solver import Solved, Solver
+from phmpi.pavement.analysis.solver import Solved
 from phmpi.pavement.analysis.sweep import LEVELS, sweep
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.records.results import SWEEP
 from phmpi.problem import relative_gap
 from phmpi.report import findings
 from phmpi.run.log import Log
+from phmpi.run.pace import Work
 from phmpi.tables.messages import listing, quoted
 
 GAP = 0.005
+SOLVE_SHARE = 0.15  # of a time limit, for the study's own solve
 MOST_SCALE = 20.0
 
 
@@ -44,16 +45,16 @@ def execute(args: argparse.Namespace, team: Team) -> int:
     index = _index(study, args)
     if mean_budget(study) == 0:
         raise InputError(f"{args.study}: every budget is 0, so there is nothing to scale")
-    with followup.solved_folder(study, args, team, log) as results:
+    with followup.solved_folder(study, args, team, log, SOLVE_SHARE) as results:
         folder = results.folder
-        gap, own = relative_gap(results.objective, results.bound), None
-        if gap is not None and gap <= args.gap:
-            own = Solved(results.objective, results.bound or 0.0, results.policy)
-        record = sweep(study, args.levels, Solver(team, args.gap), log, own, index)
+        gap = relative_gap(results.objective, results.bound)
+        own = Solved(results.objective, results.bound or 0.0, results.policy)
+        known = Work(own, gap is not None and gap <= args.gap) if results.policy else None
+        with followup.solver(study, args, team, log) as solver:
+            record = sweep(study, args.levels, solver, log, known, index)
         followup.publish(results, SWEEP, record, team)
     followup.show(log, findings.sweep_table(study, record))
-    for sentence in findings.least_budgets(study, record):
-        log.say("", *textwrap.wrap(sentence, 98))
+    followup.tell(log, *findings.least_budgets(study, record), findings.unfinished(record))
     log.say("", f"Wrote {folder / SWEEP} and {folder / 'report.html'}")
     return codes.DONE
 

@@ -2,9 +2,14 @@
 
 import math
 import re
-from argparse import ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
+
+
+def add_time_limit(parser: ArgumentParser) -> None:
+    purpose = "stop after this long, and give what there is by then"
+    parser.add_argument("--time-limit", type=seconds, metavar="SECONDS", help=purpose)
 
 
 def fraction(text: str) -> float:

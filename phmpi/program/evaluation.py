@@ -10,10 +10,10 @@ import numpy as np
 
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
-from phmpi.parallel.team import Team
 from phmpi.program import risk, subtrees
 from phmpi.program.recourse import later_rows
 from phmpi.program.source import Source
+from phmpi.run.pace import WIDE, Pace, shortfalls
 from phmpi.scip.mip import INFINITY
 from phmpi.scip.units import with_units
 from phmpi.tables.messages import listing, quoted, suggestion
@@ -34,12 +34,22 @@ class Evaluation:
     objectives: Mapping[str, float | None] = field(repr=False)  # by scenario
     probabilities: Mapping[str, float] = field(repr=False)
     rank: int
+    unfinished: Mapping[str, str] = field(default_factory=dict)  # figure -> "missing" or "wide"
+
+    @staticmethod
+    def of_nothing(message: str, rank: int) -> "Evaluation":
+        return Evaluation(None, None, None, None, 0.0, message, {}, {}, rank, _shortfalls(None))
 
 
-def evaluate(source: Source, decision: Mapping[str, Any], place: str, team: Team) -> Evaluation:
+def evaluate(source: Source, decision: Mapping[str, Any], place: str, pace: Pace) -> Evaluation:
     """Collective. `place` says where the decision came from."""
+    team = pace.team
+    names = source.scenario_names
     first = team.on_root(lambda: _vector(source, decision, place))
-    costs, names = subtrees.after(source, first, team), source.scenario_names
+    costing = subtrees.Costing.after(source, first)
+    for each in pace.passes():
+        costing.advance(each)
+    costs = costing.bounded_costs()
     values, chance = source.sign * costs.of + 0.0, source.tree.probability
     mean = deviation = quantiles = bound = None
     if costs.mean is not None:
@@ -58,16 +68,27 @@ def evaluate(source: Source, decision: Mapping[str, Any], place: str, team: Team
         objectives=dict(zip(names, known, strict=True)),
         probabilities=dict(zip(names, chance.tolist(), strict=True)),
         rank=team.rank,
+        unfinished={} if costs.finished else _shortfalls(mean),
     )
+
+
+def _shortfalls(mean: float | None) -> dict[str, str]:
+    """Every figure rests on all scenarios. The chance of infeasibility may only be higher."""
+    figures = ("objective", "bound", "standard_deviation", "quantiles")
+    found = shortfalls(dict.fromkeys(figures, (mean, False)))
+    return found if mean is not None else found | {"infeasible_probability": WIDE}
 
 
 def why_no_mean(source: Source, first: Floats, costs: subtrees.Costs) -> str:
     """Return why a decision has no expected objective, or nothing if it has one."""
+    least = "at least " if costs.unreached else ""
     if len(broken := np.flatnonzero(costs.of == np.inf)):
         return (
-            f"the decision is infeasible with probability {costs.infeasible:.4g}: in scenario "
-            f"{source.scenario_names[broken[0]]}, {_fault(source, int(broken[0]), first)}"
+            f"the decision is infeasible with probability {least}{costs.infeasible:.4g}: in "
+            f"scenario {source.scenario_names[broken[0]]}, {_fault(source, int(broken[0]), first)}"
         )
+    if costs.unreached:
+        return f"the time limit left {costs.unreached:,} of {len(costs.of):,} scenarios unsolved"
     if len(unsolved := np.flatnonzero(np.isnan(costs.of))):
         return f"the search ended with no plan for scenario {source.scenario_names[unsolved[0]]}"
     return ""

@@ -17,6 +17,7 @@ from phmpi.report.wording import (
     joined,
     percent,
 )
+from phmpi.run.pace import MISSING, UNFINISHED, WIDE
 
 MEASURES = {
     "rp": ("This model (RP)", "Plans for every scenario, learning year by year"),
@@ -31,12 +32,41 @@ MEASURES = {
 }
 PRACTICES = {"worst_first": "worst-first ranking", "benefit_cost": "benefit/cost ranking"}
 GOALS = {"hold": "to hold today's mean", "target": "to reach the target mean"}
+OUT_OF_TIME = "out of time"
+NAMES = {  # of what a time limit can leave unfinished; a budget level goes by its own
+    **{key: key.upper() for key in ("rp", "ev", "eev", "vss", "ws", "evpi")},
+    **PRACTICES,
+    "eev_repaired": "repaired EEV",
+    "unnested": "the plan without nesting",
+    "nesting_cost": "the cost of nesting",
+    "do_nothing": "doing nothing",
+    "equal_budget": "the budget that matches today's practice",
+    "targets": "the least budget to meet the targets",
+    **{key: f"the least budget {aim}" for key, aim in GOALS.items()},
+}
 
 
 def tables(results: Results) -> dict[str, Table]:
     """Return the tables of the analysis and the sweep, where those exist."""
     found = analysis_tables(results.study, results.analysis) if results.analysis else {}
     return found | ({"Sweep": sweep_table(results.study, results.sweep)} if results.sweep else {})
+
+
+def unfinished(record: Record) -> str:
+    """Say which of an analysis's or a sweep's figures the time limit left missing or rough."""
+    if not (states := record.get("unfinished")):
+        return ""
+    sentences = ["The time limit came before this work had ended."]
+    for state, label in ((MISSING, "Missing"), (WIDE, "Less exact than was asked")):
+        if names := [NAMES.get(key, key) for key in states if states[key] == state]:
+            sentences.append(f"{label}: {', '.join(names)}.")
+    return " ".join([*sentences, "Run the command again with a longer --time-limit."])
+
+
+def _state(record: Record, key: str) -> str | None:
+    """Return what the time limit did to a figure, if anything."""
+    state: str | None = record.get("unfinished", {}).get(key)
+    return state
 
 
 def analysis_tables(study: Study, analysis: Record) -> dict[str, Table]:
@@ -73,7 +103,9 @@ def _baselines(words: Wording, analysis: Record) -> Table:
 
     rows = [row("This plan", "", analysis["plan"])]
     for key, name in BASELINES.items():
-        each = analysis["baselines"][key]
+        if (each := analysis["baselines"].get(key)) is None:
+            rows.append([name, OUT_OF_TIME, *[""] * (len(rows[0]) - 2)])
+            continue
         more = each["objective"] / ours - 1 if ours > EXACT else None
         rows.append(row(name, "" if more is None else Shown(f"{more:+.1%}", more, SHARE), each))
     header = ["Approach", words.objective_name, "Against this plan", *_final(study)]
@@ -89,9 +121,12 @@ def _measures(words: Wording, analysis: Record) -> Table:
         if key == "vss" and analysis["eev"] is not None:
             meaning = "EEV less RP"
         value, interval = analysis[key], analysis["intervals"][key]
+        if _state(analysis, key) == WIDE:
+            name += ", unfinished"
         if value is None:
-            unproven = key == "eev" and not analysis["ev_infeasible_probability"]
-            rows.append([name, "infeasible" if key == "eev" and not unproven else "no plan", ""])
+            infeasible = key == "eev" and analysis["ev_infeasible_probability"]
+            lack = OUT_OF_TIME if _state(analysis, key) else "no plan"
+            rows.append([name, "infeasible" if infeasible else lack, ""])
         else:
             low, high = interval
             exact = high - low <= EXACT * max(1.0, high)
@@ -109,7 +144,9 @@ def gains(study: Study, analysis: Record) -> list[str]:
     """Say in money how the plan compares with each way of ranking work."""
     words, found, ours = Wording(study), [], analysis["plan_objective"]
     for key, name in PRACTICES.items():
-        theirs, equal = analysis["baselines"][key], analysis.get("equal_budget", {}).get(key)
+        if (theirs := analysis["baselines"].get(key)) is None:
+            continue
+        equal = analysis.get("equal_budget", {}).get(key)
         more = theirs["objective"] - ours
         if words.in_money:
             side = "less" if more >= 0 else "more"
@@ -123,7 +160,8 @@ def gains(study: Study, analysis: Record) -> list[str]:
             text = f"The plan does about as well as {name}"
         else:
             text = f"The plan does {'better' if more > 0 else 'worse'} than {name}"
-            text += ", though no lower budget was found to be enough" * bool(equal and more > 0)
+            if equal and more > 0 and not _state(analysis, "equal_budget"):
+                text += ", though no lower budget was found to be enough"
         faults = theirs["broken_rules"] | theirs.get("missed_targets", {})
         kept = analysis["plan"].get("missed_targets", {})
         named = [rulebook(study)[rule].words for rule in faults if rule not in kept]
@@ -155,6 +193,8 @@ def nesting(study: Study, analysis: Record) -> str:
 
 def uncertainty(study: Study, analysis: Record) -> str:
     """Say whether the stochastic model was worth it."""
+    if _state(analysis, "vss") == MISSING:
+        return "The time limit came before a plan for the average year could be compared."
     if analysis["ev"] is None:
         return "No plan was found for the average year, so there is none to compare with."
     words, text = Wording(study), "A plan made for the average budget and deterioration "
@@ -171,6 +211,8 @@ def uncertainty(study: Study, analysis: Record) -> str:
         return text + "does as well as this model."
     if low <= EXACT:
         most = words.objective(high, 3)
+        if _state(analysis, "vss"):
+            return text + f"{verb} at most {most} {worse}. There was no time to tell more."
         return text + f"{verb} at most {most} {worse}, too little to tell the two apart."
     share = f" ({percent(vss / rp)})" if rp > EXACT else ""
     return text + f"{verb} {words.objective(vss, 3)}{share} {worse} than this model."
@@ -185,10 +227,12 @@ def sweep_table(study: Study, sweep: Record) -> Table:
         budget = level["mean_budget"]
         row: list[str] = [_share(level["scale"]), Shown(words.money(budget), budget, WHOLE)]
         if (objective := level["objective"]) is None:
-            row.append("infeasible" if level["status"] == "infeasible" else "no plan found")
+            lacks = {"infeasible": "infeasible", UNFINISHED: OUT_OF_TIME}
+            row.append(lacks.get(level["status"], "no plan found"))
         else:
             gap = words.gap(objective, level["bound"])
             gap = Shown(gap, float(gap[:-1]) / 100, "0.00%") if gap.endswith("%") else gap
+            gap = f"{gap}, unfinished" if level["status"] == UNFINISHED else gap
             row += _means(words, level["mean"]) + [_share(level["poor_share"])] * words.rated
             row += [_objective(words, objective), gap]
             row += [_listed(study, level["missed_targets"])] if soft else []
@@ -214,7 +258,11 @@ def least_budgets(study: Study, sweep: Record) -> list[str]:
         if goal["status"] == "unreachable":
             paragraphs.append(f"No budget is enough {aim} within the rules.")
             continue
-        if goal["scale"] is not None:
+        if goal["status"] == UNFINISHED:
+            text = f"The time limit cut short the search for the least budget {aim}."
+            if goal["scale"] is not None:
+                text += f" The least that was found to be enough is {money(goal)}."
+        elif goal["scale"] is not None:
             text = f"The least budget {aim} is {money(goal)}."
         elif key in GOALS:
             text = f"At no budget does the study's objective lead it {aim}."

@@ -1,7 +1,7 @@
 """Replay any plan, and find each rule that it breaks: where, and how likely."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -89,8 +89,8 @@ class _Places:
         self.chosen[worse] = step.chosen[worse]
 
 
-def audit(study: Study, policy: Policy) -> Audit:
-    """Replay a policy in every scenario."""
+def audit(study: Study, policy: Policy, poll: Callable[[], None] = lambda: None) -> Audit:
+    """Replay a policy in every scenario. `poll` is called all along, and may raise."""
     book, dropped = rulebook(study), dropped_jobs(study, policy)
     found: dict[tuple[str, int], _Places] = {}
     chance: dict[str, float] = defaultdict(float)
@@ -98,6 +98,7 @@ def audit(study: Study, policy: Policy) -> Audit:
     so_far: list[tuple[float, frozenset[str]]] = [(0.0, frozenset())]
     by_scenario, objective, any_breach = [], 0.0, 0.0
     for step in walk(study, policy):
+        poll()
         now = dict(_faults(study, book, step, dropped))
         for key, fault in now.items():
             if (key, step.year) not in found:

@@ -7,6 +7,7 @@ infeasible too. Failure at one factor then proves nothing of lower ones until th
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ from phmpi.pavement.analysis.levels import Level, level_record, mean_budget, sca
 from phmpi.pavement.analysis.profile import known_mean, mean_weights, profile
 from phmpi.pavement.analysis.solver import Solved, Solver
 from phmpi.pavement.model.study import TIE, Study
+from phmpi.run.pace import UNFINISHED
 
 PRECISION = 0.005  # of a least budget, as a share of it
 SMALLEST = 1e-4  # scale; the search does not look between this and zero
+TRIAL_SHARE = 0.2  # of the time that a search has left
 
 
 class Verdict(Enum):
@@ -27,7 +30,7 @@ class Verdict(Enum):
 
 
 Verdicts = dict[float, Verdict]  # by scale
-Trial = Callable[[Study], Verdict]  # of a study that is already scaled
+Trial = Callable[[Study, Solver], Verdict]  # of a study that is already scaled
 
 
 def mean_goals(study: Study, j: int) -> dict[str, float]:
@@ -41,12 +44,16 @@ def mean_goals(study: Study, j: int) -> dict[str, float]:
 
 
 class LeastBudget:
-    """Searches that start from the levels already solved. Every call is collective."""
+    """Searches that start from the levels already solved. Every call is collective.
+
+    When its time is up, a search answers from the trials that it has made.
+    """
 
     def __init__(
-        self, study: Study, levels: Sequence[Level], solver: Solver, progress: Callable[[str], None]
+        self, study: Study, levels: Sequence[Level], progress: Callable[[str], None]
     ) -> None:
-        self.study, self.solver, self.progress = study, solver, progress
+        self.study = study
+        self.progress = progress
         self.levels = {level["scale"]: level for level in levels}  # of the study's own plans
         self.hints = list(self.levels)
         self.floors = {rule for rule in study.rules if rule.at_least and rule.of_budget}
@@ -56,25 +63,30 @@ class LeastBudget:
             doubled = 2.0 ** np.arange(-2, np.log2(self.ample))
             self.ladder = sorted({*self.hints, *doubled.tolist(), self.ample})
 
-    def for_targets(self) -> dict[str, Any]:
+    def for_targets(self, solver: Solver) -> dict[str, Any]:
         """Return the least scale at which a plan was found that misses no target, hard or soft."""
 
-        def trial(study: Study) -> Verdict:
-            solved = self.solver.decide(_hardened(study), np.inf)
+        def trial(study: Study, solver: Solver) -> Verdict:
+            solved = solver.decide(_hardened(study), np.inf)
             return _verdict(solved.objective is not None, solved.infeasible)
 
+        def proof(study: Study, solver: Solver) -> Verdict:
+            return _verdict(False, solver.rules_out(_hardened(study)))
+
         tried = self._known(lambda level: level["missed_targets"] == {})
-        low, high, proved = self._any_plan(tried, trial)
+        low, high, proved = self._any_plan(tried, trial, solver)
         unproved = low or 0.0
         while unproved - proved > max(PRECISION * unproved, SMALLEST):
             middle = (proved + unproved) / 2
-            if self.solver.rules_out(_hardened(self._lifted(middle))):
+            if (verdict := _in_time(partial(proof, self._lifted(middle)), solver)) is None:
+                break
+            if verdict == Verdict.SHORT:
                 proved = middle
             else:
                 unproved = middle
-        return self._answer(low, high, proved) | {"interval": [proved, high]}
+        return self._answer(low, high, proved, solver.cut) | {"interval": [proved, high]}
 
-    def for_mean(self, j: int, goal: float) -> dict[str, Any]:
+    def for_mean(self, j: int, goal: float, solver: Solver) -> dict[str, Any]:
         """Return the least scales at which index j's expected final mean is as good as `goal`."""
         index = self.study.indices[j]
         most = index.worse * (goal - index.best) + TIE
@@ -83,28 +95,29 @@ class LeastBudget:
             mean = level["mean"] and level["mean"][index.name]
             return mean is not None and index.worse * (mean - index.best) <= most
 
-        def own_plan(scale: float) -> Verdict:
+        def own_plan(scale: float, solver: Solver) -> Verdict:
             if scale not in self.levels:
-                solved = self.solver.solve(scaled(self.study, scale))
+                solved = solver.solve(scaled(self.study, scale))
                 self.levels[scale] = level_record(self.study, scale, solved)
             return _verdict(reaches(self.levels[scale]), False)
 
         planned = set()
 
-        def aimed_plan(study: Study) -> Verdict:
+        def aimed_plan(study: Study, solver: Solver) -> Verdict:
             aimed, weight = _for_mean_alone(study, j)
-            solved = self.solver.decide(aimed, most * weight)
+            solved = solver.decide(aimed, most * weight)
             if solved.policy and len(study.rules) == len(self.study.rules):
                 planned.add(mean_budget(study))
             reached = _distance(study, j, solved) <= most
             return _verdict(reached, solved.infeasible or solved.bound > most * weight)
 
         tried = self._known(reaches)
-        _, _, proved = self._any_plan(tried, aimed_plan)
+        with solver.part(0.5) as half:
+            _, _, proved = self._any_plan(tried, aimed_plan, half)
         own = {scale: _verdict(reaches(level), False) for scale, level in self.levels.items()}
         if proved:
             own[proved] = Verdict.SHORT
-        low, high = self._bisect(own, own_plan, proved)
+        low, high = self._bisect(own, own_plan, solver, proved)
         aimed = _bracket(tried | self._known(reaches))[1]
         had_plan = low is None or (
             mean_budget(scaled(self.study, low)) in planned
@@ -114,8 +127,8 @@ class LeastBudget:
             "index": index.name,
             "mean": goal,
             **({"mean_iri": goal} if self.study.format == 1 else {}),
-            **self._answer(low, high, proved),
-            "set_by_rules": high is not None and not had_plan,
+            **self._answer(low, high, proved, solver.cut),
+            "set_by_rules": high is not None and not had_plan and not solver.cut,
             "any_plan": {**self._money(aimed), "interval": [proved, aimed]},
         }
 
@@ -127,12 +140,16 @@ class LeastBudget:
         }
         return {scale: each for scale, each in verdicts.items() if each != Verdict.MISSED}
 
-    def _any_plan(self, tried: Verdicts, trial: Trial) -> tuple[float | None, float | None, float]:
+    def _any_plan(
+        self, tried: Verdicts, trial: Trial, solver: Solver
+    ) -> tuple[float | None, float | None, float]:
         """Bisect, and add the highest scale up to which it is proved that no plan will do."""
-        low, high = self._bisect(tried, lambda scale: trial(scaled(self.study, scale)))
+        low, high = self._bisect(tried, lambda s, own: trial(scaled(self.study, s), own), solver)
         short = sorted(s for s in tried if tried[s] == Verdict.SHORT and s <= (low or 0.0))
         for scale in reversed(short):
-            if not self.floors or trial(self._lifted(scale)) == Verdict.SHORT:
+            if not self.floors:
+                return low, high, scale
+            if _in_time(partial(trial, self._lifted(scale)), solver) == Verdict.SHORT:
                 return low, high, scale
         return low, high, 0.0
 
@@ -141,11 +158,17 @@ class LeastBudget:
         return replace(scaled(self.study, scale), rules=rules)
 
     def _bisect(
-        self, tried: Verdicts, trial: Callable[[float], Verdict], proved: float = 0.0
+        self,
+        tried: Verdicts,
+        trial: Callable[[float, Solver], Verdict],
+        solver: Solver,
+        proved: float = 0.0,
     ) -> tuple[float | None, float | None]:
         while (scale := self._next(tried, proved)) is not None:
-            tried[scale] = trial(scale)
-            self.progress(f"on {scale:.1%} of the budget, {tried[scale].value}")
+            if (verdict := _in_time(partial(trial, scale), solver)) is None:
+                break
+            tried[scale] = verdict
+            self.progress(f"on {scale:.1%} of the budget, {verdict.value}")
         return _bracket(tried)
 
     def _next(self, tried: Verdicts, proved: float) -> float | None:
@@ -161,13 +184,21 @@ class LeastBudget:
             return 0.0
         return float(np.sqrt(low * high)) if low > 0 else high / 4
 
-    def _answer(self, low: float | None, high: float | None, proved: float) -> dict[str, Any]:
+    def _answer(
+        self, low: float | None, high: float | None, proved: float, cut: bool
+    ) -> dict[str, Any]:
         missed = "unreachable" if proved >= self.ample else "not_reached"
         status = missed if high is None else "found"
-        return {"status": status, **self._money(high), "tried_below": low}
+        return {"status": UNFINISHED if cut else status, **self._money(high), "tried_below": low}
 
     def _money(self, scale: float | None) -> dict[str, float | None]:
         return {"scale": scale, "mean_budget": scale and scale * mean_budget(self.study)}
+
+
+def _in_time(trial: Callable[[Solver], Verdict], solver: Solver) -> Verdict | None:
+    """Make a trial, unless the search's time is up or ends in it."""
+    work = None if solver.is_late() else solver.attempt(trial, TRIAL_SHARE)
+    return None if work is None else work.value
 
 
 def _verdict(enough: bool, short: bool) -> Verdict:

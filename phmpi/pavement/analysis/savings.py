@@ -22,8 +22,9 @@ def equal_budgets(
     tried: dict[float, float | None] = {1.0: objective}
     for goal in sorted(scores.values()):
         for _ in range(SOLVES):
-            if (scale := _next(tried, goal)) is not None:
-                tried[scale] = solver.solve(scaled(study, scale)).objective
+            if (scale := _next(tried, goal)) is not None and not solver.is_late():
+                with solver.part(1 / SOLVES) as part:
+                    tried[scale] = part.solve(scaled(study, scale)).objective
     found = {name: min(_enough(tried, goal), default=None) for name, goal in scores.items()}
     return {
         name: None if scale is None else {"scale": scale, "saved": (1 - scale) * mean_budget(study)}

@@ -5,17 +5,20 @@ number of ranks cannot change the answer.
 """
 
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from phmpi.arrays import Bools, Floats
+from phmpi.parallel.alarm import Reason, Stopped
 from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.profile import known_mean, mean_weights, share_weights
 from phmpi.pavement.analysis.rulebook import Entry, rulebook
 from phmpi.pavement.model.replay import GOOD, POOR, Passage, breaches, rating, score, walk
 from phmpi.pavement.model.rules import every_rule
 from phmpi.pavement.model.study import Policy, Scatter, Study
+from phmpi.run.pace import Pace
 
 PERCENTILES = (5, 50, 95)
 
@@ -76,7 +79,10 @@ def watched(study: Study) -> list[Entry]:
 def simulate(
     study: Study, policy: Policy, scatter: Scatter, samples: int, seed: int, team: Team
 ) -> Simulation:
-    """Follow the policy, whatever state its sections turn out to be in. Collective."""
+    """Follow the policy, whatever state its sections turn out to be in. Collective.
+
+    At a time limit it gives the first samples, as many as are done. With none, it raises `Stopped`.
+    """
     limits = [entry.index for entry in watched(study) if entry.kind == "worst_allowed"]
     weights, sizes = mean_weights(study), share_weights(study)
 
@@ -92,7 +98,7 @@ def simulate(
             *(broken["worst_allowed", j].any() for j in limits),
         ]
 
-    def sample(number: int) -> Floats:
+    def sample(_: Pace, number: int) -> Floats:
         random = np.random.default_rng([seed, number])
         path = [int(random.choice(year.outcomes, p=year.probability)) for year in study.years]
         drawn = replace(
@@ -101,7 +107,10 @@ def simulate(
         luck = _around_one(random, scatter.yearly, (study.horizon, study.sections))
         return np.array([figures(drawn, step) for step in walk(drawn, policy, path, luck=luck)])
 
-    table = np.array(team.map(sample, samples))
+    works = Pace(team).spread(sample, [None] * samples, "sample")
+    table = np.array([work.value for work in takewhile(bool, works) if work])
+    if not len(table):
+        raise Stopped(Reason.DEADLINE)
     single, mean, missed = np.split(table, [6, 6 + len(study.indices)], axis=-1)
     scores, good, poor, spent, jobs, ineligible = np.moveaxis(single, -1, 0)
     objective = scores.sum(axis=1)

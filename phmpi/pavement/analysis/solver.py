@@ -1,12 +1,11 @@
 """Solve the many studies that an analysis derives, each to a proven interval."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self, TypeVar
 
 from phmpi.errors import Infeasible
 from phmpi.parallel.alarm import Reason, Stopped
-from phmpi.parallel.team import Team
 from phmpi.pavement.model.study import Policy, Study
 from phmpi.pavement.solving.certifier import CLOSE_ENOUGH, Pricer
 from phmpi.pavement.solving.diagnosis import fails_at_worst, has_hard_rules
@@ -16,6 +15,7 @@ from phmpi.pavement.solving.job import make_job, prepare
 from phmpi.problem import Certificate
 from phmpi.run.loop import run
 from phmpi.run.method import Options, Status
+from phmpi.run.pace import Pace, Work
 
 T = TypeVar("T")
 EXACT = 1e-9
@@ -43,20 +43,27 @@ class Solved:
         return "infeasible" if self.infeasible else "no_plan"
 
 
-@dataclass(frozen=True)
-class Solver:
-    """Solves by node prices, to `gap` or until the rounds end. Every call is collective."""
+@dataclass
+class Solver(Pace):
+    """Solves by node prices, to `gap` or until the rounds or its share of the time end.
 
-    team: Team
+    Every call is collective, and raises `Stopped` if the time limit leaves it with nothing.
+    """
+
     gap: float
 
     def solve(self, study: Study) -> Solved:
+        self.team.check_in()
         gap = gap_for(study, self.gap)
         # The thorough last round is too slow to run on hundreds of variants unasked.
         job = make_job(study, "prices", self.team, gap=gap if self.gap < CLOSE_ENOUGH else None)
-        outcome = run(job, Options(gap=gap), self.team)
+        outcome = run(job, Options(gap=gap, share=self.seconds), self.team)
         if outcome.status == Status.INTERRUPTED:
             raise Stopped(Reason.SIGNAL)
+        if outcome.status == Status.TIME_LIMIT:
+            self.cut = True
+            if outcome.best.plan is None:
+                raise Stopped(Reason.DEADLINE)
         return _solved(outcome.best, outcome.status == Status.INFEASIBLE)
 
     def decide(self, study: Study, goal: float) -> Solved:
@@ -73,6 +80,8 @@ class Solver:
         try:
             with self.team.limited(None):
                 while method.ending(gap_wanted=False) is None:
+                    if method.rounds and self.is_late():
+                        break
                     best = method.step(best).best
                     self.team.check_in()
                     if (best.bound or 0.0) > goal or (best.plan and best.plan.objective <= goal):
@@ -85,16 +94,31 @@ class Solver:
 
     def rules_out(self, study: Study) -> bool:
         """Say if a quick proof shows that no plan keeps the hard funds and targets."""
+        self.team.check_in()
         prepare(study, "prices", self.team)
         with self.team.limited(None):
             return fails_at_worst(study, self.team)
 
-    def each(self, task: Callable[["Solver", int], T], count: int) -> list[T]:
+    def spread(
+        self, task: Callable[[Self, int], T], earlier: Sequence[Work[T] | None], noun: str
+    ) -> list[Work[T] | None]:
         """Run tasks side by side, or one by one on all ranks if there are too few to go round."""
-        if 2 * count <= self.team.size:
-            return [task(self, i) for i in range(count)]
-        alone = replace(self, team=self.team.alone())
-        return self.team.map(lambda i: task(alone, i), count)
+        count = len(earlier)
+        if 2 * count > self.team.size:
+            return super().spread(task, earlier, noun)
+
+        def together(number: int) -> Work[T] | None:
+            share = 1 / (count - number)
+            return self.attempt(lambda solver: task(solver, number), share, earlier[number])
+
+        return [together(number) for number in range(count)]
+
+    def each(self, task: Callable[[Self, int], T], count: int, noun: str) -> list[T]:
+        """Spread tasks of which all are needed."""
+        found = [work.value for work in self.spread(task, [None] * count, noun) if work]
+        if len(found) < count:
+            raise Stopped(Reason.DEADLINE)
+        return found
 
 
 def _solved(best: Certificate, infeasible: bool) -> Solved:

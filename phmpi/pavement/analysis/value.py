@@ -1,6 +1,5 @@
 """What planning for uncertainty is worth: EV, EEV and VSS (Eqs. 23-24), WS and EVPI."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +9,7 @@ from phmpi.pavement.analysis.solver import Solved, Solver
 from phmpi.pavement.model.outcomes import Year, certain_year, scenario_outcomes, scenario_tree
 from phmpi.pavement.model.replay import advance, breaches, is_lawful, spending, today, walk
 from phmpi.pavement.model.study import Study
-
-BATCH = 64  # scenarios per rank between two lines of progress
+from phmpi.run.pace import Work, is_finished
 
 
 @dataclass(frozen=True)
@@ -53,27 +51,38 @@ def average_study(study: Study) -> Study:
     return replace(study, years=tuple(certain_year(*mean) for mean in means))
 
 
-def wait_and_see(
-    study: Study, ceilings: Floats, solver: Solver, progress: Callable[[int], None]
-) -> Estimate:
-    """Return the expected optimum with foresight. `ceilings` are a feasible plan's, by scenario."""
-    outcomes = scenario_outcomes(study.years)
+class Foresight:
+    """The expected optimum with foresight. `ceilings` are a feasible plan's, by scenario."""
 
-    found: list[tuple[float, float]] = []
+    def __init__(self, study: Study, ceilings: Floats) -> None:
+        self._study = study
+        self._ceilings = ceilings
+        self._outcomes = scenario_outcomes(study.years)
+        self._works: list[Work[tuple[float, float]] | None] = [None] * len(ceilings)
 
-    def foresee(solver: Solver, place_in_batch: int) -> tuple[float, float]:
-        scenario = len(found) + place_in_batch
-        years = tuple(map(_certain, study.years, outcomes[scenario]))
-        solved, ceiling = solver.solve(replace(study, years=years)), ceilings[scenario]
+    @property
+    def finished(self) -> bool:
+        return all(map(is_finished, self._works))
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """None until every scenario has been solved, at least roughly."""
+        found = [work.value for work in self._works if work]
+        if len(found) < len(self._works):
+            return None
+        low, high = (scenario_tree(self._study.years).probability @ np.array(found)).tolist()
+        return Estimate(high, low, high)
+
+    def advance(self, solver: Solver) -> None:
+        """Solve the scenarios that are not finished. Collective."""
+        self._works = solver.spread(self._foresee, self._works, "scenario")
+
+    def _foresee(self, solver: Solver, scenario: int) -> tuple[float, float]:
+        years = tuple(map(_certain, self._study.years, self._outcomes[scenario]))
+        solved = solver.solve(replace(self._study, years=years))
+        ceiling = self._ceilings[scenario]
         high = ceiling if solved.objective is None else min(solved.objective, ceiling)
         return min(solved.bound, high), high
-
-    while len(found) < len(outcomes):
-        batch = min(BATCH * solver.team.size, len(outcomes) - len(found))
-        found += solver.each(foresee, batch)
-        progress(len(found))
-    low, high = (scenario_tree(study.years).probability @ np.array(found)).tolist()
-    return Estimate(high, low, high)
 
 
 def try_first_year(study: Study, work: Ints, solver: Solver) -> FirstYearTrial:
@@ -96,14 +105,15 @@ def try_first_year(study: Study, work: Ints, solver: Solver) -> FirstYearTrial:
             solved = solver.solve(replace(study, years=(year, *study.years[1:])))
         return replace(solved, policy=None)
 
-    kept = solver.each(keep, first.outcomes)
+    kept = solver.each(keep, first.outcomes, "outcome")
     failed = np.array([solved.objective is None for solved in kept])
     proved = np.array([solved.infeasible for solved in kept])
     views = np.unique(first.view[failed])
     if study.nested_first_year and len(views):  # a cut at one node binds the others
         repaired = Estimate.of(repair(solver, first))
     else:
-        mended = solver.each(lambda alone, i: repair(alone, first.given(views[i])), len(views))
+        nodes = [first.given(view) for view in views]
+        mended = solver.each(lambda alone, i: repair(alone, nodes[i]), len(nodes), "repair")
         sound = np.flatnonzero(~np.isin(first.view, views))
         chances = np.concatenate([first.probability[sound], first.view_probability[views]])
         repaired = _expectation(chances, [*(kept[o] for o in sound), *mended])
@@ -115,9 +125,8 @@ def try_first_year(study: Study, work: Ints, solver: Solver) -> FirstYearTrial:
     )
 
 
-def without_nesting(study: Study, nested: Estimate, floor: float, solver: Solver) -> Estimate:
+def without_nesting(solved: Solved, nested: Estimate, floor: float) -> Estimate:
     """Return the optimum if each first-year budget may have its own work. `floor` is under it."""
-    solved = solver.solve(replace(study, nested_first_year=False))
     high = nested.high if solved.objective is None else min(solved.objective, nested.high)
     return Estimate(high, min(max(solved.bound, floor), high), high)
 

@@ -22,6 +22,7 @@ from phmpi.run.sealed import is_whole
 
 SUMMARY, HISTORY, ANALYSIS, SWEEP = "summary.json", "history.csv", "analysis.json", "sweep.json"
 FORMAT = 2  # of analysis.json and sweep.json; those of a format 1 study keep the keys of version 1
+UNFINISHED_FORMAT = 3  # of those that a time limit cut short, which an older reader must refuse
 SUMMARY_KEYS = ("status", "objective", "bound", "method", "iterations", "seconds")
 
 Record = Mapping[str, Any]
@@ -82,13 +83,14 @@ def read_results(folder: Path, study: Study | None = None, policy: Policy | None
 
 def write_record(path: Path, study: Study, record: Record) -> None:
     """Write analysis.json or sweep.json, marked with its format and its study."""
-    whole = {"format": min(study.format, FORMAT), "study": digest(study), **record}
+    version = UNFINISHED_FORMAT if "unfinished" in record else min(study.format, FORMAT)
+    whole = {"format": version, "study": digest(study), **record}
     with replacing(path) as draft:
         draft.write_text(json.dumps(whole, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _read_record(path: Path, study: Study) -> Record | None:
-    record = _read_json(path, FORMAT, ("study",))
+    record = _read_json(path, UNFINISHED_FORMAT, ("study",))
     return completed(dict(record)) if record and record["study"] == digest(study) else None
 
 

@@ -100,6 +100,7 @@ def of_analysis(study: Study, analysis: Record) -> dict[str, Figure]:
         others = [
             line(name, analysis["baselines"][key]["mean"], j, colour)
             for (key, name), colour in zip(BASELINES.items(), (ORANGE, PLUM, GREY), strict=True)
+            if key in analysis["baselines"]
         ]
         figures[f"baselines-{j}"] = chart([ours, *others], _index_axis(words, j))
         if plans["deterministic"]:

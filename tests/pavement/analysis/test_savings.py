@@ -1,9 +1,9 @@
-from types import SimpleNamespace
-
 import pytest
 
+from phmpi.parallel.team import Team
 from phmpi.pavement.analysis.levels import mean_budget
 from phmpi.pavement.analysis.savings import equal_budgets
+from phmpi.pavement.analysis.solver import Solved, Solver
 from phmpi.pavement.study import load_study
 
 
@@ -13,11 +13,12 @@ from phmpi.pavement.study import load_study
 def test_the_budget_found_is_enough_and_near_the_least(data, goal, least, scale):
     study = load_study(data / "small.toml")
 
-    def solve(other):
-        level = mean_budget(other) / mean_budget(study)
-        return SimpleNamespace(objective=100 / level if level >= least else None)
+    class Formula(Solver):
+        def solve(self, other):
+            level = mean_budget(other) / mean_budget(study)
+            return Solved(100 / level if level >= least else None, 0.0)
 
-    found = equal_budgets(study, 100, {"worse": goal, "better": 99}, SimpleNamespace(solve=solve))
+    found = equal_budgets(study, 100, {"worse": goal, "better": 99}, Formula(Team(), 0.0))
     assert found["better"] is None
     assert scale <= found["worse"]["scale"] <= scale + 0.05
     assert found["worse"]["saved"] == pytest.approx(

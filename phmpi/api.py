@@ -16,6 +16,8 @@ from typing import Any, Literal
 from phmpi import driver, smps
 from phmpi.errors import InputError
 from phmpi.hedging.penalty import MOST_RHO
+from phmpi.parallel.alarm import Stopped
+from phmpi.parallel.memory import within_memory
 from phmpi.parallel.team import Team
 from phmpi.parallel.world import world
 from phmpi.pavement.model import study as general
@@ -28,6 +30,7 @@ from phmpi.program.source import Source
 from phmpi.program.values import Values
 from phmpi.program.variant import PLAIN, Variant
 from phmpi.run.log import Log
+from phmpi.run.loop import STOPS
 from phmpi.run.method import Options, Outcome, Status
 
 Decisions = tuple[Mapping[str, Mapping[str, Any]], ...]
@@ -119,23 +122,37 @@ def solve(
     with in_keywords():
         (variant,) = team.work(lambda p: _variant(p, samples, seed, cvar, cvar_weight), [problem])
     options = replace(options, gap=variant.gap(gap))
-    request = driver.Request(method, options, rho, started)
+    request = driver.Request(method, options, started, rho)
     log = Log(sys.stdout if verbose and team.is_root else None, in_python=True)
-    with in_keywords():
-        if isinstance(problem, Study):
-            return _solve_study(as_it_stands(problem), request, team, log)
-        read = partial(source_of, problem, team, variant)
-        bundles, job, outcome = driver.solve_program(read, request, team, log, quiet=not verbose)
-        result = replace(_result(outcome, team, job.sign), warnings=job.warnings)
-        if (plan := outcome.best.plan) is None:
-            return result
-        stages = range(bundles.source.tree.stages)
-        return replace(
-            result,
-            decisions=tuple(dict(named(bundles, plan, stage)) for stage in stages),
-            risk=job.figures(plan)["risk"] if job.figures and variant.risk else None,
-            _values=Values(bundles, plan),
-        )
+    try:
+        with within_memory(), in_keywords():
+            if isinstance(problem, Study):
+                return _solve_study(as_it_stands(problem), request, team, log)
+            return _solve_program(problem, variant, request, team, log if verbose else None)
+    except Stopped as stop:  # before the problem was built
+        seconds = team.broadcast(time.monotonic() - started)
+        return Result(STOPS[stop.reason], None, None, None, (), 0, seconds, "", team.rank)
+
+
+def _solve_program(
+    problem: Program | str | os.PathLike[str],
+    variant: Variant,
+    request: driver.Request,
+    team: Team,
+    log: Log | None,
+) -> Result:
+    read = partial(source_of, problem, team, variant)
+    bundles, job, outcome = driver.solve_program(read, request, team, log)
+    result = replace(_result(outcome, team, job.sign), warnings=job.warnings)
+    if (plan := outcome.best.plan) is None:
+        return result
+    stages = range(bundles.source.tree.stages)
+    return replace(
+        result,
+        decisions=tuple(dict(named(bundles, plan, stage)) for stage in stages),
+        risk=job.figures(plan)["risk"] if job.figures and variant.risk else None,
+        _values=Values(bundles, plan),
+    )
 
 
 def _solve_study(study: general.Study, request: driver.Request, team: Team, log: Log) -> Result:

@@ -19,10 +19,13 @@ from phmpi.run.folder import RESULTS, claimed, claimed_in_series, refuse_foreign
 from phmpi.run.log import Log
 from phmpi.run.loop import run
 from phmpi.run.method import Job, Options, Outcome, Status
+from phmpi.run.pace import preparing
 
 if TYPE_CHECKING:
     from phmpi.program.bundles import Bundles
     from phmpi.program.source import Source
+
+Names = Callable[[Path], Sequence[str]]  # of the files that a command writes in a folder
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,8 @@ class Request:
 
     method: str
     options: Options
+    started: float  # on `time.monotonic()`; the time limit counts from then
     rho: float | None = None
-    started: float | None = None  # on `time.monotonic()`; the time limit counts from then
     series: str | None = None  # without `options.out`, results go to results/SERIES, -2, ...
 
 
@@ -43,9 +46,11 @@ def solve_study(study: Study, request: Request, team: Team, log: Log) -> Outcome
 
     if not request.options.resume:
         refuse_roughening(study)
-    with holding(request, partial(report.files_at_stake, study), team) as options:
+    with _placed(request, partial(report.files_at_stake, study), team) as options:
         with log.if_slow("Preparing the study; the first run also compiles the solver ..."):
             job = make_job(study, request.method, team, request.rho, options.gap, advise=True)
+        if options.out is not None and options.time_limit is not None:
+            options = replace(options, share=report.time_before(study, options.time_limit))
         save = partial(report.save_study, study)
         outcome = run(job, options, team, log, started=request.started, prepare=save)
         team.on_root(lambda: _report(study, outcome, options.out, log))
@@ -53,36 +58,45 @@ def solve_study(study: Study, request: Request, team: Team, log: Log) -> Outcome
 
 
 def solve_program(
-    read: "Callable[[], Source]", request: Request, team: Team, log: Log, quiet: bool = False
+    read: "Callable[[], Source]", request: Request, team: Team, log: Log | None
 ) -> "tuple[Bundles, Job, Outcome]":
-    """Read, build and solve a general program. If `quiet`, its warnings go to Python's."""
+    """Read, build and solve a general program. Without a log, its warnings go to Python's."""
     from phmpi.program.job import build_bundles, job_for
     from phmpi.program.readout import SCENARIOS
 
-    with holding(request, lambda _: (*RESULTS, SCENARIOS), team) as options:
-        with log.if_slow("Building the scenarios ..."):
+    with _placed(request, lambda _: (*RESULTS, SCENARIOS), team) as options:
+        shown = log or Log(None)
+        slow = shown.if_slow("Building the scenarios ...")
+        limited = preparing(team, options.time_limit, request.started)
+        with slow, limited, team.telling(shown.progress):
             bundles = build_bundles(read(), request.method, team)
             job = job_for(bundles, request.method, request.rho, options)
-        if quiet and team.is_root:
+        if log is None and team.is_root:
             for warning in job.warnings:
-                warnings.warn(warning, stacklevel=3)
+                warnings.warn(warning, stacklevel=4)
         return bundles, job, run(job, options, team, log, started=request.started)
 
 
 @contextmanager
 def holding(
-    request: Request, names: Callable[[Path], Sequence[str]], team: Team
-) -> Iterator[Options]:
-    """Hold any result folder, where the results' `names` are free. Yield options that name it."""
-    options = request.options
+    out: Path | None, series: str | None, resume: bool, names: Names, team: Team
+) -> Iterator[Path | None]:
+    """Hold `out`, or else a folder of any series, once the results' `names` are free there."""
     claim: AbstractContextManager[Path | None]
-    if options.out is None and request.series is not None:
-        claim = claimed_in_series(Path("results") / request.series, options.resume, team)
+    if out is None and series is not None:
+        claim = claimed_in_series(Path("results") / series, resume, team)
     else:
-        claim = claimed(options.out, options.resume, team)
+        claim = claimed(out, resume, team)
     with claim as folder:
         if folder is not None:
             team.on_root(lambda: refuse_foreign(folder, names(folder)))
+        yield folder
+
+
+@contextmanager
+def _placed(request: Request, names: Names, team: Team) -> Iterator[Options]:
+    options = request.options
+    with holding(options.out, request.series, options.resume, names, team) as folder:
         yield replace(options, out=folder)
 
 

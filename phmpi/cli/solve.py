@@ -2,8 +2,6 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +11,6 @@ from phmpi.errors import Infeasible, InputError
 from phmpi.hedging.penalty import MOST_RHO
 from phmpi.parallel.team import Team
 from phmpi.pavement.study import BUNDLED, load_study, locate
-from phmpi.run.folder import claimed, claimed_in_series
 from phmpi.run.log import Log
 from phmpi.run.method import Options, Outcome, Status
 
@@ -113,18 +110,7 @@ def _request(args: argparse.Namespace, name: str) -> driver.Request:
     options = Options(
         args.out, args.gap, args.time_limit, args.max_iterations, args.checkpoint_every, args.resume
     )
-    return driver.Request(args.method, options, args.rho, args.started, name)
-
-
-@contextmanager
-def result_folder(out: Path | None, name: str, resume: bool, team: Team) -> Iterator[Path]:
-    """Hold `out`, or else a folder of the series results/NAME. Collective."""
-    if out is None:
-        with claimed_in_series(Path("results") / name, resume, team) as folder:
-            yield folder
-    else:
-        with claimed(out, resume, team):
-            yield out
+    return driver.Request(args.method, options, args.started, args.rho, name)
 
 
 def is_smps(path: Path) -> bool:

@@ -147,7 +147,8 @@ def test_a_run_that_was_killed_before_its_first_checkpoint_starts_again(run):
 
 @stored("finished/rules-prices")
 def test_a_sweep_reuses_a_stored_solve(run, capsys):
-    assert main(["sweep", run.problem, "--out", "out", "--gap", "0.2", "--levels", "1"]) == 0
+    words = ["sweep", run.problem, "--out", "out", "--gap", "0.2", "--levels", "1"]
+    assert main([*words, "--time-limit", "2"]) == 0
     assert "Reusing" in capsys.readouterr().out
     assert_no_worse(run)
 

@@ -2,23 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from phmpi.arrays import Floats
 from phmpi.parallel.team import Team
 from phmpi.problem import Certificate
 from phmpi.program import subtrees
 from phmpi.program.evaluation import why_no_mean
+from phmpi.program.mean import mean_program
 from phmpi.program.source import Source
-from phmpi.scip.mip import Mip
 from phmpi.scip.search import Verdict
 from phmpi.scip.units import with_units
 
-MOST_TASKS = 256  # into which the mean is split, whatever the number of ranks
-VECTORS = ("cost", "lower", "upper", "lhs", "rhs")
 NO_EV = {Verdict.INFEASIBLE: "is infeasible", Verdict.UNBOUNDED: "is unbounded"}
 
 
@@ -98,46 +95,3 @@ def _mean_solution(
     if answer.verdict != Verdict.SOLVED:
         notes.append("the mean program's solution is not proven optimal")
     return mean.objective(answer.x), answer.x[: len(source.decisions[0])]
-
-
-def mean_program(source: Source, team: Team) -> Mip | None:
-    """Return the program with each number at its mean, if all have one form. Collective.
-
-    Differences from the first scenario are summed, so a number that is not random stays exact.
-    """
-    base, count = team.on_root(lambda: source.build(0)), source.tree.scenarios
-    form, numbers, tasks = _form(base), _numbers(base), min(count, MOST_TASKS)
-
-    def differences(task: int) -> tuple[Floats, csr_array] | None:
-        vector, matrix = np.zeros(len(numbers)), csr_array(base.matrix.shape)
-        for scenario in range(task, count, tasks):
-            mip, chance = source.build(scenario), source.tree.probability[scenario]
-            if _form(mip) != form:
-                return None
-            vector += chance * (_numbers(mip) - numbers)
-            matrix += chance * (mip.matrix - base.matrix)
-            team.raise_if_stopped()
-        return vector, matrix
-
-    parts = [part for part in team.map(differences, tasks) if part is not None]
-    if len(parts) < tasks:
-        return None
-    ends = np.cumsum([len(getattr(base, name)) for name in VECTORS])
-    *changes, offset = np.split(sum((vector for vector, _ in parts), np.zeros(len(numbers))), ends)
-    moved = {name: getattr(base, name) + by for name, by in zip(VECTORS, changes, strict=True)}
-    matrix = csr_array(base.matrix + sum(matrix for _, matrix in parts))
-    sizes = abs(base.matrix) + sum(abs(matrix) for _, matrix in parts)
-    real = abs(matrix) > 1e-13 * sizes  # the other means are 0, but for rounding
-    matrix = csr_array(matrix.multiply(real))
-    matrix.eliminate_zeros()
-    return replace(base, offset=base.offset + float(offset[0]), matrix=matrix, **moved)
-
-
-def _numbers(mip: Mip) -> Floats:
-    values = np.concatenate([*(getattr(mip, name) for name in VECTORS), [mip.offset]])
-    return np.where(np.isfinite(values), values, 0.0)
-
-
-def _form(mip: Mip) -> tuple[object, ...]:
-    endless = (np.isinf(getattr(mip, name)).tobytes() for name in VECTORS)
-    return (mip.integer.tobytes(), mip.sets, mip.names.last_stage, *endless)

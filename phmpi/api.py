@@ -24,7 +24,7 @@ from phmpi.pavement.model.format1 import Study, to_general, to_public
 from phmpi.pavement.study.first_year import refuse_roughening
 from phmpi.problem import Plan
 from phmpi.program.bundles import Bundles
-from phmpi.program.interval import Interval
+from phmpi.program.evidence import Interval
 from phmpi.program.job import build_bundles, job_for
 from phmpi.program.modelling import Program, as_source
 from phmpi.program.policy import named

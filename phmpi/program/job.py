@@ -8,6 +8,7 @@ from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
 from phmpi.program.bundles import Bundles
+from phmpi.program.evidence import IntervalParameters
 from phmpi.program.extensive import Extensive
 from phmpi.program.interval import Estimating
 from phmpi.program.method import GeneralHedging
@@ -17,6 +18,8 @@ from phmpi.program.source import Source, refuse_large_program
 from phmpi.program.survey import survey
 from phmpi.run.method import Job, Method, Options
 from phmpi.scip.mip import Mip
+
+INTERVAL = IntervalParameters()
 
 
 def build_bundles(source: Source, method: str, team: Team) -> Bundles:
@@ -44,7 +47,7 @@ def job_for(bundles: Bundles, method: str, rho: float | None, options: Options) 
     solver, tree, sequel = method_for(bundles), source.tree, None
     if source.sampling is not None and tree.stages == 2:
         build = partial(build_bundles, method=method, team=bundles.team)
-        solver = Estimating(solver, bundles, Replicator(build, method_for, options))
+        solver = Estimating(solver, bundles, Replicator(build, method_for, options), INTERVAL)
         sequel = solver.follow_up
     fingerprint = {
         "method": method,

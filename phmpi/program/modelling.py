@@ -1,7 +1,9 @@
 """A user's own stochastic program: a scenario tree, and a function that builds one scenario."""
 
+import hashlib
 import itertools
 import math
+import pickle
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -163,8 +165,16 @@ def _population(sampler: Sampler, builder: Builder, team: Team) -> Population:
     def build(path: Sequence[Floats], name: str) -> Mip:
         return built(path, name, first).mip
 
+    def outcome(path: Sequence[Floats]) -> Hashable:
+        scenario = sampler._scenario(path, "of a further sample")
+        try:
+            return hashlib.sha256(pickle.dumps(scenario)).digest()
+        except Exception:  # then only equal numbers are known to give equal scenarios
+            return np.concatenate(path).tobytes()
+
     first = team.on_root(middle)
-    return Population(NAME, dimensions, first.decisions, build, first.sign, first.warnings)
+    parts = (first.decisions, build, outcome, first.sign, first.warnings)
+    return Population(NAME, dimensions, *parts)
 
 
 def _tuple_warning(scenario: tuple[Hashable, ...], listed: int) -> str:

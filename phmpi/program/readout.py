@@ -59,5 +59,6 @@ def _interval(interval: Mapping[str, Any] | None) -> str:
     return (
         f"{span}, with {interval['confidence']:.0%} confidence. This is an estimate, from "
         f"{interval['replications']} samples and a test on {interval['test_scenarios']:,} other "
-        f"scenarios{why and f'. But {why}'}"
+        f"scenarios. It may miss outcomes rarer than 1 in {1 / interval['resolution']:,.0f}"
+        f"{why and f'. But {why}'}"
     )

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ class Population:
     dimensions: tuple[int, ...]  # [stage after the first]: how many numbers it takes
     decisions: tuple[tuple[str, ...], ...]
     build: Callable[[Sequence[Floats], str], Mip]  # given each stage's numbers, and a name
+    outcome: Callable[[Sequence[Floats]], Hashable]  # equal only for numbers of one scenario
     sign: float = 1.0
     warnings: tuple[str, ...] = ()
 
@@ -34,15 +35,18 @@ class Population:
         forks = [_forks(tree, stage) for stage in range(1, tree.stages)]
         scenario_at = np.argsort(tree.node_of[:, -1])
 
-        def build(path: Sequence[Floats], _: str) -> Mip:
+        def scenario(path: Sequence[Floats]) -> int:
             node = 0
             for fork, u in zip(forks, path, strict=True):
                 children, ends = fork[node]
                 node = children[pick(ends, u[0]) if len(u) else 0]
-            return source.build(int(scenario_at[node]))
+            return int(scenario_at[node])
+
+        def build(path: Sequence[Floats], _: str) -> Mip:
+            return source.build(scenario(path))
 
         dimensions = tuple(int(tree.nodes(t) > tree.nodes(t - 1)) for t in range(1, tree.stages))
-        parts = (source.decisions, build, source.sign, source.warnings)
+        parts = (source.decisions, build, scenario, source.sign, source.warnings)
         return Population(source.name, dimensions, *parts)
 
     def branching(self, samples: Sequence[int]) -> tuple[int, ...]:
@@ -65,17 +69,27 @@ class Population:
             )
         return tuple(samples)
 
-    def sample(self, branching: Sequence[int], seed: int, stream: Sequence[int] = ()) -> Source:
-        """Return equally likely scenarios. Samples of different streams are independent."""
-        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(stream)))
-        names: list[tuple[str, ...]] = [("root",)]
-        uniforms = []  # [stage after the first][node, dimension]
+    def sample(self, branching: Sequence[int], seed: int) -> Source:
+        """Return equally likely scenarios."""
+        random = generator(seed)
+        uniforms = []
+        nodes = 1
         for ways, dimension in zip(branching, self.dimensions, strict=True):
-            uniforms.append(_hypercubes(random, len(names[-1]), ways, dimension))
-            names.append(children_of(names[-1], ways, "s"))
-        count = len(names[-1])
+            uniforms.append(hypercubes(random, nodes, ways, dimension))
+            nodes *= ways
+        return self.at(uniforms, np.full(nodes, 1 / nodes))
+
+    def at(self, uniforms: Sequence[Floats], probability: Floats) -> Source:
+        """Return the tree of some numbers [stage after the first][node, dimension].
+
+        The nodes of a stage all have as many children.
+        """
+        names: list[tuple[str, ...]] = [("root",)]
+        for stage in uniforms:
+            names.append(children_of(names[-1], len(stage) // len(names[-1]), "s"))
+        count = len(probability)
         node_of = np.column_stack([np.arange(count) // (count // len(nodes)) for nodes in names])
-        tree = ScenarioTree(np.full(count, 1 / count), node_of, tuple(names))
+        tree = ScenarioTree(probability, node_of, tuple(names))
 
         def build(scenario: int) -> Mip:
             path = [each[node] for each, node in zip(uniforms, node_of[scenario, 1:], strict=True)]
@@ -95,11 +109,21 @@ def children_of(nodes: Sequence[str], ways: int, letter: str) -> tuple[str, ...]
     return tuple(f"{stem}{letter}{way + 1}" for stem in stems for way in range(ways))
 
 
-def _hypercubes(random: np.random.Generator, count: int, points: int, dimension: int) -> Floats:
+def generator(seed: int, stream: Sequence[int] = ()) -> np.random.Generator:
+    """Return random numbers that are independent of those of any other stream."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(stream)))
+
+
+def inside(uniforms: Floats) -> Floats:
+    """Keep numbers off 0 and 1, where a quantile may be infinite."""
+    return np.clip(uniforms, 2.0**-53, 1 - 2.0**-53)
+
+
+def hypercubes(random: np.random.Generator, count: int, points: int, dimension: int) -> Floats:
     """In each hypercube and dimension, one point falls in each of `points` equal strata."""
     shape = (count, points, dimension)
     strata = random.random(shape).argsort(axis=1, kind="stable")
-    uniforms = np.clip((strata + random.random(shape)) / points, 2.0**-53, 1 - 2.0**-53)
+    uniforms = inside((strata + random.random(shape)) / points)
     return uniforms.reshape(count * points, dimension)
 
 

@@ -1,11 +1,15 @@
 """A stochastic program before its scenarios are built, and the limits on its size."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from phmpi.errors import InputError
 from phmpi.scip.mip import Mip
 from phmpi.tree import ScenarioTree
+
+if TYPE_CHECKING:
+    from phmpi.program.sampling import Population
 
 MOST_SCENARIOS = 100_000
 MOST_STAGES = 100
@@ -29,7 +33,7 @@ class Sampling:
 
     branching: tuple[int, ...]  # [stage after the first]
     seed: int
-    another: Callable[[Sequence[int], Sequence[int]], "Source"]  # given a branching and a stream
+    population: "Population"
 
     @property
     def record(self) -> dict[str, object]:

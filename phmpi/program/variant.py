@@ -1,6 +1,5 @@
 """What a user may ask of a program besides its own statement: a sample, and aversion to risk."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -56,14 +55,12 @@ class Variant:
     def draw(self, population: Population, team: Team) -> Source:
         """Collective."""
 
-        def another(branching: Sequence[int], stream: Sequence[int]) -> Source:
-            return self.of(population.sample(branching, self.seed, stream))
-
         def first(_: None) -> Source:
             if not self.samples:
                 raise InputError("a Sampler has no list of scenarios: draw some with --samples")
             branching = population.branching(self.samples)
-            return replace(another(branching, ()), sampling=Sampling(branching, self.seed, another))
+            sample = self.of(population.sample(branching, self.seed))
+            return replace(sample, sampling=Sampling(branching, self.seed, population))
 
         return team.work(first, [None])[0]
 

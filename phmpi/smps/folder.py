@@ -65,6 +65,7 @@ class _Instance:
             draws.dimensions,
             self._decisions,
             lambda path, _: self._build(draws.changes(path)),
+            lambda path: tuple(draws.changes(path).items()),
             self._core.sign,
             self._warnings(warnings),
         )

@@ -11,6 +11,7 @@ from phmpi.parallel.team import Team
 from phmpi.problem import Certificate
 from phmpi.program import subtrees
 from phmpi.program.evaluation import why_no_mean
+from phmpi.program.matching import Unmatched
 from phmpi.program.mean import mean_program
 from phmpi.program.source import Source
 from phmpi.scip.search import Verdict
@@ -85,8 +86,10 @@ def _mean_solution(
 ) -> tuple[float | None, Floats | None]:
     """Return the mean program's objective and first decision, or add a note on why not."""
     none = "there is no EV, EEV or VSS, because"
-    if (mean := mean_program(source, team)) is None:
-        notes.append(f"{none} the scenarios differ in more than their numbers")
+    try:
+        mean = mean_program(source, team)
+    except Unmatched as fault:
+        notes.append(f"{none} {fault}")
         return None, None
     (answer,) = team.map(lambda _: subtrees.solve(with_units(mean), team), 1)
     if answer.x is None:

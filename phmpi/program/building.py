@@ -2,8 +2,9 @@
 
 import itertools
 import traceback
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,13 @@ from phmpi.scip.extract import Model, Variable, extract, stand_ins
 from phmpi.scip.mip import Mip
 
 NEARLY_DROPPED = 1e-7
+DROPPED_COSTS = (
+    "A PySCIPOpt model drops costs of 1e-9 or less as it is built. If yours are so small, use "
+    'larger units, or call model.setParam("numerics/epsilon", 1e-20) first. If not, see that the '
+    "builder sets an objective"
+)
+
+Place = tuple[object, ...]  # the keys and indices that lead to a variable in the builder's list
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +30,7 @@ class Built:
     decisions: tuple[tuple[str, ...], ...]  # [stage][decision], as the first scenario has them
     sign: float
     listed: int  # how many stages the builder lists
+    places: Mapping[Place, str]  # of the shared decisions that have default names
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -49,7 +58,7 @@ def call(role: str, name: str, function: Callable[..., Any], *arguments: Any) ->
 def convert(built: Any, name: str, count: int, first: Built | None) -> Built:
     """Return what the builder gave for a scenario of `count` stages, laid out like the first."""
     try:
-        model, stages = _unpack(built, count)
+        model, stages, listed = _unpack(built, count)
         names = tuple(tuple(stage) for stage in stages) if first is None else first.decisions
         for number, (stage, wanted) in enumerate(zip(stages[:-1], names[:-1], strict=True), 1):
             if first is not None and (odd := sorted(stage.keys() ^ set(wanted))):
@@ -67,14 +76,23 @@ def convert(built: Any, name: str, count: int, first: Built | None) -> Built:
         mip, sign = extract(model, leading + others, len(leading))
         if absent or others:  # no other scenario shares the last stage, so it may differ
             mip = replace(mip, names=replace(mip.names, last_stage=own))
+        places = {place: each for place, each in listed.items() if each in mip.names.default}
+        if first is not None:
+            mip = replace(mip, names=replace(mip.names, moved=_moved(places, first.places)))
         if first is not None and sign != first.sign:
             raise InputError(f"of this scenario and scenario {first.name}, only one maximises")
     except InputError as error:
         raise InputError(f"scenario {name}: {error}") from None
-    return Built(name, mip, names, sign, len(built[1]))
+    return Built(name, mip, names, sign, len(built[1]), places)
 
 
-def _unpack(built: Any, count: int) -> tuple[Model, list[dict[str, Variable]]]:
+def _moved(places: Mapping[Place, str], first: Mapping[Place, str]) -> str:
+    """Return the name of a decision that stands where the first scenario has another, if any."""
+    return next((name for place, name in places.items() if first.get(place, name) != name), "")
+
+
+def _unpack(built: Any, count: int) -> tuple[Model, list[dict[str, Variable]], dict[Place, str]]:
+    """Return the model, each stage's decisions, and the shared ones' names by their places."""
     pair = isinstance(built, tuple | list) and len(built) == 2
     if not (pair and isinstance(built[0], Model) and isinstance(built[1], tuple | list)):
         raise InputError("the builder must return a PySCIPOpt Model and a list of its stages")
@@ -84,22 +102,37 @@ def _unpack(built: Any, count: int) -> tuple[Model, list[dict[str, Variable]]]:
             f"the tree has {count} stages, but the builder lists decisions for {len(stages)}"
         )
     named = []
+    places: dict[Place, str] = {}
     for number, stage in enumerate([*stages, ()][:count], 1):
-        variables = _variables(stage, number)
+        placed = list(_variables(stage, number, (number,)))
+        if number < count:
+            places |= {place: each.name for place, each in placed if _is_plain(place)}
+        variables = [variable for _, variable in placed]
         if twice := repeated(variable.name for variable in variables):
             raise InputError(f"stage {number} has two decisions called {twice[0]!r}")
         named.append({variable.name: variable for variable in variables})
-    return model, named
+    return model, named, places
 
 
-def _variables(stage: Any, number: int) -> list[Variable]:
-    """Return the variables in any nest of lists, dicts and arrays."""
+def _is_plain(place: Place) -> bool:
+    """Whether a place means the same on every rank and in every scenario."""
+    return all(
+        _is_plain(key) if isinstance(key, tuple) else isinstance(key, str | Real) for key in place
+    )
+
+
+def _variables(stage: Any, number: int, place: Place) -> Iterator[tuple[Place, Variable]]:
+    """Yield the variables in any nest of lists, dicts and arrays. A place in a set is None."""
     if isinstance(stage, Variable):
-        return [stage]
+        yield place, stage
+        return
     if isinstance(stage, str) or not isinstance(stage, Iterable) or hasattr(stage, "terms"):
         raise InputError(f"stage {number} lists a {type(stage).__name__}, which is not a variable")
-    parts = stage.values() if isinstance(stage, Mapping) else getattr(stage, "flat", stage)
-    return [variable for part in parts for variable in _variables(part, number)]
+    parts = (
+        stage.items() if isinstance(stage, Mapping) else enumerate(getattr(stage, "flat", stage))
+    )
+    for key, part in parts:
+        yield from _variables(part, number, (*place, None if isinstance(stage, Set) else key))
 
 
 def repeated(names: Iterable[str]) -> list[str]:

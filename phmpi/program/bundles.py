@@ -84,6 +84,13 @@ class Bundles:
         private = np.array(columns) - sum(self.widths)
         odd = {s: m.names.last_stage for s, m in mips.items() if m.names.last_stage is not None}
         self.last_stages = {s: names for part in team.allgather(odd) for s, names in part.items()}
+        moved = [(s, mip.names.moved) for s, mip in mips.items() if mip.names.moved]
+        self.warnings = tuple(
+            f"scenario {source.scenario_names[s]} lists the decision {name!r} in another place "
+            "than the first scenario does. Decisions are matched by name, and that name only says "
+            "when the variable was added: give the decisions names of their own"
+            for s, name in sorted(pair for part in team.allgather(moved) for pair in part)[:1]
+        )
         self.private_start = self.stage_start[-1] + np.cumsum([0, *private])
         self.columns = int(self.private_start[-1])
 

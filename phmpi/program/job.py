@@ -72,7 +72,7 @@ def job_for(bundles: Bundles, method: str, rho: float | None, options: Options) 
         readout.write,
         source.sign,
         numbers.yardstick,
-        (*source.warnings, *(doubts or numbers.warnings)),
+        (*source.warnings, *bundles.warnings, *(doubts or numbers.warnings)),
         numbers.doubt,
         lambda plan: bundles.replay(bundles.point(plan), plan.source) is not None,
         sequel=sequel,

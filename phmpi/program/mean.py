@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from phmpi.arrays import Floats
 from phmpi.parallel.team import Team
+from phmpi.program.matching import Unmatched, matched
 from phmpi.program.source import Source
 from phmpi.scip.mip import Mip
 
@@ -14,28 +15,35 @@ MOST_TASKS = 256  # into which the mean is split, whatever the number of ranks
 VECTORS = ("cost", "lower", "upper", "lhs", "rhs")
 
 
-def mean_program(source: Source, team: Team) -> Mip | None:
-    """Return the program with each number at its mean, if all have one form. Collective.
+def mean_program(source: Source, team: Team) -> Mip:
+    """Return the program with each number at its mean, or raise `Unmatched`. Collective.
 
     Differences from the first scenario are summed, so a number that is not random stays exact.
     """
-    base, count = team.on_root(lambda: source.build(0)), source.tree.scenarios
-    form, numbers, tasks = _form(base), _numbers(base), min(count, MOST_TASKS)
+    base = team.work(source.build, [0])[0]
+    numbers = _numbers(base)
+    count = source.tree.scenarios
+    tasks = min(count, MOST_TASKS)
 
-    def differences(task: int) -> tuple[Floats, csr_array] | None:
-        vector, matrix = np.zeros(len(numbers)), csr_array(base.matrix.shape)
+    def differences(task: int) -> tuple[Floats, csr_array] | Unmatched:
+        vector = np.zeros(len(numbers))
+        matrix = csr_array(base.matrix.shape)
         for scenario in range(task, count, tasks):
-            mip, chance = source.build(scenario), source.tree.probability[scenario]
-            if _form(mip) != form:
-                return None
+            try:
+                mip = matched(source.build(scenario), base, source.decisions)
+            except Unmatched as fault:
+                return fault  # so that all ranks raise the first, however many there are
+            chance = source.tree.probability[scenario]
             vector += chance * (_numbers(mip) - numbers)
             matrix += chance * (mip.matrix - base.matrix)
             team.raise_if_stopped()
         return vector, matrix
 
-    parts = [part for part in team.map(differences, tasks) if part is not None]
-    if len(parts) < tasks:
-        return None
+    parts = []
+    for part in team.map(differences, tasks):
+        if isinstance(part, Unmatched):
+            raise part
+        parts.append(part)
     ends = np.cumsum([len(getattr(base, name)) for name in VECTORS])
     *changes, offset = np.split(sum((vector for vector, _ in parts), np.zeros(len(numbers))), ends)
     moved = {name: getattr(base, name) + by for name, by in zip(VECTORS, changes, strict=True)}
@@ -50,8 +58,3 @@ def mean_program(source: Source, team: Team) -> Mip | None:
 def _numbers(mip: Mip) -> Floats:
     values = np.concatenate([*(getattr(mip, name) for name in VECTORS), [mip.offset]])
     return np.where(np.isfinite(values), values, 0.0)
-
-
-def _form(mip: Mip) -> tuple[object, ...]:
-    endless = (np.isinf(getattr(mip, name)).tobytes() for name in VECTORS)
-    return (mip.integer.tobytes(), mip.sets, mip.names.last_stage, *endless)

@@ -1,8 +1,10 @@
 """Turn a user's PySCIPOpt model into arrays."""
 
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from phmpi.scip.sets import Sos
 __all__ = ["Model", "Variable", "extract", "stand_ins"]
 
 KINDS = ("linear", "indicator", "SOS1", "SOS2")
+DEFAULT_ROW = re.compile(r"(indlin_)?c[0-9]+")
 
 
 def extract(model: Model, leading: Sequence[Variable], shared: int) -> tuple[Mip, float]:
@@ -70,6 +73,7 @@ def extract(model: Model, leading: Sequence[Variable], shared: int) -> tuple[Mip
         names=Names(
             tuple(sys.intern(each.name) for each in constraints),
             private=tuple(sys.intern(v.name) for v in variables[shared:] if v.ptr() not in slacks),
+            default=_default_names(variables, constraints),
         ),
     )
     factors = np.concatenate([mip.cost, [mip.offset], matrix.data])
@@ -80,6 +84,20 @@ def extract(model: Model, leading: Sequence[Variable], shared: int) -> tuple[Mip
     switches = [_switch(model, each, variables, column) for each in by_kind["indicator"]]
     mip = replace(mip, sets=tuple(each for each in sets if each.columns))
     return with_switches(mip, switches), sign
+
+
+def _default_names(variables: Sequence[Variable], constraints: Sequence[Any]) -> frozenset[str]:
+    """PySCIPOpt calls the third variable x3, and the third constraint c3."""
+    added = enumerate(sorted(variables, key=Variable.getIndex), 1)
+    names = [variable.name for number, variable in added if variable.name == f"x{number}"]
+    names += [each.name for each in constraints if DEFAULT_ROW.fullmatch(each.name)]
+    return _shared(frozenset(names))
+
+
+@lru_cache(maxsize=1)
+def _shared(names: frozenset[str]) -> frozenset[str]:
+    """Let scenarios with the same names hold one copy of them."""
+    return names
 
 
 def _set(model: Model, constraint: Any, order: int, column: dict[int, int]) -> Sos:

@@ -27,6 +27,8 @@ class Names:
     rows: tuple[str, ...] = ()
     last_stage: tuple[str, ...] | None = None  # its decisions, if not those of the first scenario
     private: tuple[str, ...] = ()  # the columns after the decisions, but for phmpi's own at the end
+    default: frozenset[str] = frozenset()  # those that PySCIPOpt made up, from the order of adding
+    moved: str = ""  # a shared decision of such a name, which the first scenario lists elsewhere
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,8 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.program.building import Built, call, convert, repeated
+from phmpi.program.building import DROPPED_COSTS, Built, call, convert, repeated
+from phmpi.program.objective import with_objective_checked
 from phmpi.program.sampling import MOST_UNIFORMS, Population
 from phmpi.program.source import MOST_STAGES, Source, refuse_large_tree
 from phmpi.program.variant import PLAIN, Variant
@@ -115,9 +116,12 @@ class Program:
 def as_source(program: Program, team: Team, variant: Variant = PLAIN) -> Source:
     """Learn the decisions and the sense from the first scenario, on rank 0. Collective."""
     if isinstance(program.tree, Sampler):
-        return variant.draw(_population(program.tree, program.build, team), team)
-    source = _source(program.tree, program.build, team)
-    return variant.draw(Population.of(source), team) if variant.samples else variant.of(source)
+        source = variant.draw(_population(program.tree, program.build, team), team)
+    elif variant.samples:
+        source = variant.draw(Population.of(_source(program.tree, program.build, team)), team)
+    else:
+        source = variant.of(_source(program.tree, program.build, team))
+    return with_objective_checked(source, DROPPED_COSTS, team)
 
 
 def _source(given: Tree, builder: Builder, team: Team) -> Source:

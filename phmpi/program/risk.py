@@ -35,6 +35,14 @@ def averse(source: Source, risk: Cvar | None) -> Source:
     return replace(source, decisions=((*first, UNNAMED), *later), build=build, risk=risk)
 
 
+def cost_coefficients(source: Source, mip: Mip) -> Floats:
+    """Return the coefficients of a scenario's objective as the user stated it."""
+    if source.risk is None:
+        return mip.cost
+    added = [len(source.decisions[0]) - 1, -1]
+    return -np.delete(mip.matrix[[-1]].toarray()[0], added)
+
+
 def own_cost(source: Source, mip: Mip, x: Floats) -> float:
     """Return a scenario's cost as the user stated it."""
     if source.risk is None:

@@ -30,7 +30,7 @@ def scenarios_of(sampler, **settings):
     def build(scenario):
         seen.append(scenario)
         model = Model()
-        return model, [[model.addVar("x", ub=1)], *[[]] * (sampler.stages - 1)]
+        return model, [[model.addVar("x", ub=1, obj=1)], *[[]] * (sampler.stages - 1)]
 
     found = phmpi.evaluate(phmpi.Program(sampler, build), {"x": 0}, **settings)
     return dict(zip(found.objectives, seen[-len(found.objectives) :], strict=True))

@@ -27,7 +27,7 @@ TESTS = (
 def main(arguments):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = project["dependencies"] + project["optional-dependencies"]["mpich"]
-    oldest = [requirement.replace(">=", "==") for requirement in declared]
+    oldest = [requirement.replace(">=", "==").split(",")[0] for requirement in declared]
     print("Testing with", ", ".join(oldest), flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         tools = Path(scratch, "bin")

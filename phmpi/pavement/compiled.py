@@ -3,8 +3,7 @@
 import hashlib
 import socket
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,8 +24,8 @@ Sequence = Annotated[Array, np.int8, 1]
 Sequences = Annotated[Array, np.int8, 3]
 Treatments = Annotated[Array, np.int8, 2]
 
-_KERNELS: list["_Kernel"] = []
-_SOURCES: dict[str, str] = {}  # module -> digest, of all compiled code
+_KERNELS: list["Kernel"] = []
+_PACKAGE = Path(__file__).parents[1]
 # Without reference counts an array costs nothing to pass, and a kernel cannot allocate one.
 _OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
 
@@ -38,7 +37,7 @@ def records(**fields: Any) -> np.dtype[Any]:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Mark a function as part of the kernels that call it."""
-    return _Kernel(function, forceinline=True, no_cpython_wrapper=True)
+    return Kernel(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
@@ -48,7 +47,7 @@ def allocating(function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Mark a function as compiled, and callable from Python."""
-    compiled = _Kernel(function, **options)
+    compiled = Kernel(function, **options)
     if not function.__name__.startswith("_"):  # a private one is loaded within its callers
         _KERNELS.append(compiled)
     return compiled
@@ -61,7 +60,7 @@ def compile_kernels(team: Team, *first: Any) -> None:
     disk or differ in CPU.
     """
 
-    def fill(kernels: list[_Kernel]) -> None:
+    def fill(kernels: list[Kernel]) -> None:
         for each in kernels:
             if not each.jit.is_stored():
                 each.jit.load()
@@ -76,15 +75,14 @@ def compile_kernels(team: Team, *first: Any) -> None:
         each.jit.load()
 
 
-class _Kernel:
+class Kernel:
     """Stands for a compiled function, so that Numba is imported only on its first use."""
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        self._function, self._options = function, _OPTIONS | options
-        with suppress(OSError):
-            if function.__module__ not in _SOURCES:
-                source = Path(function.__code__.co_filename).read_bytes()
-                _SOURCES[function.__module__] = hashlib.sha256(source).hexdigest()
+        self._function = function
+        self._options = _OPTIONS | options
+        # Taken now, since the files may be upgraded under a process that has imported them.
+        self._origin = _origin(Path(function.__code__.co_filename))
 
     def __call__(self, *arguments: Any) -> Any:
         return self._loaded(*arguments)
@@ -93,13 +91,28 @@ class _Kernel:
     def jit(self) -> Any:
         from phmpi.pavement.jit import Jit
 
-        return Jit(self._function, self._options, _SOURCES)
+        return Jit(self._function, self._options, self._origin)
 
     @cached_property
     def _loaded(self) -> Any:
         return self.jit.load()
 
-    @property
-    def _numba_type_(self) -> Any:
-        """By this Numba knows it, in the kernels that call it."""
-        return self.jit.dispatcher._numba_type_
+
+def _origin(module: Path) -> str | None:
+    """Return a digest of a kernel's module and of all phmpi's, or None if one cannot be read.
+
+    Numba freezes into a kernel every value that it takes, and that may come from any module.
+    """
+    try:
+        return hashlib.sha256(_package_digest() + module.read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
+@cache
+def _package_digest() -> bytes:
+    digest = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        digest.update(bytes(path.relative_to(_PACKAGE)))
+        digest.update(hashlib.sha256(path.read_bytes()).digest())
+    return digest.digest()

@@ -6,11 +6,12 @@
 # Submit from a shell in which phmpi's environment is active. Five minutes before the time limit
 # the run writes a checkpoint and its best plan, and ends. Submit it again to continue.
 #
+# Give --mem or --mem-per-cpu to sbatch, at first for 2G a rank. Neither is set here, because
+# sbatch would then refuse the other. With --ntasks-per-node, give --ntasks too.
+#
 #SBATCH --job-name=phmpi
 #SBATCH --nodes=1
 #SBATCH --ntasks=16
-#SBATCH --cpus-per-task=1
-#SBATCH --mem-per-cpu=2G
 #SBATCH --time=01:00:00
 #SBATCH --signal=B:USR1@300
 #SBATCH --open-mode=append

@@ -111,7 +111,7 @@ def one_node(study, out, whole):
     for rank in ranks:
         rank.resume()
     require("ExitCode=75:0" in finish(job), log(job))
-    job = submit("one_node", study, out, launcher="srun --mpi=pmi2")
+    job = submit("one_node", study, out, flags=["--mem=4G"], launcher="srun --mpi=pmi2")
     require("ExitCode=0:0" in finish(job) and "on 2 ranks" in log(job), log(job))
     require_same(out, whole)
 
@@ -120,7 +120,7 @@ def array(study, out, whole):
     """array.sbatch solves each study in a list"""
     small = ROOT / "tests" / "data" / "small.toml"
     Path("studies.txt").write_text(f"{study}\n{small}\n")
-    finish(submit("array", "studies.txt", out, flags=["--array=1-2"]))
+    finish(submit("array", "studies.txt", out, flags=["--array=1-2", "--mem-per-cpu=2G"]))
     require_same(out / f"1-{study.stem}", whole)
     require((out / "2-small" / "policy.csv").exists(), "the second task wrote no plan")
 

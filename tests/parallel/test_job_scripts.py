@@ -1,6 +1,7 @@
 """The scripts in jobs/, with stand-ins for SLURM and for a launcher that dies of SIGUSR1."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -37,3 +38,12 @@ def test_the_warning_stops_the_run_without_the_launchers_help(script, tmp_path):
         assert job.wait(60) == 75
     assert ("scontrol requeue 7" in log) == (script == "requeue")
     assert list(tmp_path.rglob("checkpoint.h5")) and not list(tmp_path.glob("*.stop"))
+
+
+@pytest.mark.parametrize("script", ["requeue", "one_node", "array"])
+def test_no_line_of_a_script_excludes_a_flag_of_the_users(script):
+    """sbatch lets a flag override the same one, but refuses these beside their rivals."""
+    exclusive = {"mem", "mem-per-cpu", "mem-per-gpu", "cpus-per-task", "cpus-per-gpu", "hint"}
+    text = (ROOT / "jobs" / f"{script}.sbatch").read_text()
+    flags = set(re.findall(r"^#SBATCH --([\w-]+)", text, re.MULTILINE))
+    assert "ntasks" in flags and not flags & exclusive

@@ -29,6 +29,8 @@ class IntervalParameters:
     # A batch's scenarios: times the user's sample, and at the least.
     batch_factor: int = 2
     least_batch: int = 50
+    # Distinct outcomes that a replication may hold, even if the user's sample is smaller.
+    least_room: int = 12
     # An end's least distance from its mean, as a share of that: the solver's own tolerance.
     rounding: float = 1e-6
     # An outcome that is due this often in all the draws is missed by under 5% of runs, even in

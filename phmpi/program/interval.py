@@ -39,18 +39,21 @@ class Estimating:
         )
         (self._size,) = sampling.branching
         self._batch = max(parameters.least_batch, parameters.batch_factor * self._size)
-        # A merged sample has about a batch's scenarios. Twice as many must be within every limit.
-        self._batch_is_solvable = 2 * self._batch * bundles.size <= MOST_EXTENSIVE * self._size
+        self._scenario_size = bundles.size / self._size
         self._adopt(Evidence(), Snapshot())
 
     @cached_property
-    def _merged_draws(self) -> int:
-        """How many draws fit in a batch once equal outcomes are merged, or 0 if few are equal."""
-        return self._resampler.draws_within(self._batch, (PILOT,))
+    def _test_draws(self) -> int:
+        """More than a batch's scenarios, if equal outcomes are merged."""
+        return self._resampler.draws_within(self._batch, (PILOT,)) or self._batch
 
-    @property
+    @cached_property
     def _replication_draws(self) -> int:
-        return max(self._size, self._merged_draws) if self._batch_is_solvable else self._size
+        """More than the user's scenarios, if equal outcomes are merged."""
+        room = max(self._size, self._parameters.least_room)
+        if 2 * room * self._scenario_size > MOST_EXTENSIVE:  # a merged sample may overrun its room
+            return self._size
+        return self._resampler.draws_within(room, (PILOT,)) or self._size
 
     def _adopt(self, evidence: Evidence, replication: Snapshot) -> None:
         self._evidence, self._saved = evidence, replication
@@ -80,7 +83,7 @@ class Estimating:
         return Step(best, notes=(note,))
 
     def _test(self, now: Evidence, first: Floats) -> Evidence:
-        batch = self._sample(self._merged_draws or self._batch, (TEST, len(now.means)))
+        batch = self._sample(self._test_draws, self._batch, (TEST, len(now.means)))
         costs = subtrees.after(batch, first, self._team, self._how.options.gap or subtrees.GAP)
         return replace(
             now,
@@ -92,14 +95,14 @@ class Estimating:
     def _replicate(self, first: Floats) -> float | None:
         if self._replication is None:
             stream = (REPLICATION, len(self._evidence.bounds))
-            sample = self._sample(self._replication_draws, stream)
+            sample = self._sample(self._replication_draws, self._size, stream)
             self._replication = Replication(self._how, sample, first, self._saved)
         if (bound := self._replication.step()) is None:
             self._saved = self._replication.save()
         return bound
 
-    def _sample(self, draws: int, stream: tuple[int, int]) -> Source:
-        sample = self._resampler.sample(draws, stream, merged=self._merged_draws > 0)
+    def _sample(self, draws: int, scenarios: int, stream: tuple[int, int]) -> Source:
+        sample = self._resampler.sample(draws, stream, merged=draws > scenarios)
         return averse(sample, self._source.risk)
 
     def _text(self, value: float) -> str:

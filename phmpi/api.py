@@ -23,7 +23,7 @@ from phmpi.parallel.world import world
 from phmpi.pavement.model import study as general
 from phmpi.pavement.model.format1 import Study, as_it_stands, to_public
 from phmpi.problem import Plan
-from phmpi.program.interval import Interval
+from phmpi.program.evidence import Interval
 from phmpi.program.modelling import Program, as_source
 from phmpi.program.policy import named
 from phmpi.program.source import Source

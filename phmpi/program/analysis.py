@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from phmpi.arrays import Floats
 from phmpi.parallel.alarm import Reason, Stopped
@@ -14,16 +13,15 @@ from phmpi.parallel.team import Team
 from phmpi.problem import Certificate
 from phmpi.program import subtrees
 from phmpi.program.evaluation import why_no_mean
+from phmpi.program.matching import Unmatched
+from phmpi.program.mean import mean_program
 from phmpi.program.source import Source
 from phmpi.program.subtrees import Costing, Costs
 from phmpi.run.method import Outcome, Status
 from phmpi.run.pace import MISSING, WIDE, Pace, Work, is_finished, shortfalls
-from phmpi.scip.mip import Mip
 from phmpi.scip.search import Verdict
 from phmpi.scip.units import with_units
 
-MOST_TASKS = 256  # into which the mean is split, whatever the number of ranks
-VECTORS = ("cost", "lower", "upper", "lhs", "rhs")
 NO_EV = {Verdict.INFEASIBLE: "is infeasible", Verdict.UNBOUNDED: "is unbounded"}
 FIGURES = ("objective", "wait_and_see", "ev", "eev", "vss", "evpi")
 # Of the time that is left when each part's turn comes. Foresight has the rest.
@@ -175,8 +173,10 @@ def _named(source: Source, first: Floats | None) -> dict[str, float] | None:
 def _mean_solution(source: Source, pace: Pace) -> _Mean:
     none = "there is no EV, EEV or VSS, because"
     pace.team.check_in()
-    if (mean := mean_program(source, pace.team)) is None:
-        return _Mean(note=f"{none} the scenarios differ in more than their numbers")
+    try:
+        mean = mean_program(source, pace.team)
+    except Unmatched as fault:
+        return _Mean(note=f"{none} {fault}")
     (work,) = pace.spread(lambda own, _: subtrees.solve(with_units(mean), own), [None], "program")
     if work is None:
         raise Stopped(Reason.DEADLINE)
@@ -188,46 +188,3 @@ def _mean_solution(source: Source, pace: Pace) -> _Mean:
     proven = answer.verdict == Verdict.SOLVED
     note = "" if proven else "the mean program's solution is not proven optimal"
     return _Mean(mean.objective(answer.x), answer.x[: len(source.decisions[0])], note)
-
-
-def mean_program(source: Source, team: Team) -> Mip | None:
-    """Return the program with each number at its mean, if all have one form. Collective.
-
-    Differences from the first scenario are summed, so a number that is not random stays exact.
-    """
-    base, count = team.on_root(lambda: source.build(0)), source.tree.scenarios
-    form, numbers, tasks = _form(base), _numbers(base), min(count, MOST_TASKS)
-
-    def differences(task: int) -> tuple[Floats, csr_array] | None:
-        vector, matrix = np.zeros(len(numbers)), csr_array(base.matrix.shape)
-        for scenario in range(task, count, tasks):
-            mip, chance = source.build(scenario), source.tree.probability[scenario]
-            if _form(mip) != form:
-                return None
-            vector += chance * (_numbers(mip) - numbers)
-            matrix += chance * (mip.matrix - base.matrix)
-            team.raise_if_stopped()
-        return vector, matrix
-
-    parts = [part for part in team.map(differences, tasks) if part is not None]
-    if len(parts) < tasks:
-        return None
-    ends = np.cumsum([len(getattr(base, name)) for name in VECTORS])
-    *changes, offset = np.split(sum((vector for vector, _ in parts), np.zeros(len(numbers))), ends)
-    moved = {name: getattr(base, name) + by for name, by in zip(VECTORS, changes, strict=True)}
-    matrix = csr_array(base.matrix + sum(matrix for _, matrix in parts))
-    sizes = abs(base.matrix) + sum(abs(matrix) for _, matrix in parts)
-    real = abs(matrix) > 1e-13 * sizes  # the other means are 0, but for rounding
-    matrix = csr_array(matrix.multiply(real))
-    matrix.eliminate_zeros()
-    return replace(base, offset=base.offset + float(offset[0]), matrix=matrix, **moved)
-
-
-def _numbers(mip: Mip) -> Floats:
-    values = np.concatenate([*(getattr(mip, name) for name in VECTORS), [mip.offset]])
-    return np.where(np.isfinite(values), values, 0.0)
-
-
-def _form(mip: Mip) -> tuple[object, ...]:
-    endless = (np.isinf(getattr(mip, name)).tobytes() for name in VECTORS)
-    return (mip.integer.tobytes(), mip.sets, mip.names.last_stage, *endless)

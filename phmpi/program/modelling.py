@@ -1,7 +1,9 @@
 """A user's own stochastic program: a scenario tree, and a function that builds one scenario."""
 
+import hashlib
 import itertools
 import math
+import pickle
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -12,7 +14,8 @@ import numpy as np
 from phmpi.arrays import Floats
 from phmpi.errors import InputError
 from phmpi.parallel.team import Team
-from phmpi.program.building import Built, call, convert, repeated
+from phmpi.program.building import DROPPED_COSTS, Built, call, convert, repeated
+from phmpi.program.objective import with_objective_checked
 from phmpi.program.sampling import MOST_UNIFORMS, Population
 from phmpi.program.source import MOST_STAGES, Source, refuse_large_tree
 from phmpi.program.variant import PLAIN, Variant
@@ -113,9 +116,12 @@ class Program:
 def as_source(program: Program, team: Team, variant: Variant = PLAIN) -> Source:
     """Learn the decisions and the sense from the first scenario, on rank 0. Collective."""
     if isinstance(program.tree, Sampler):
-        return variant.draw(_population(program.tree, program.build, team), team)
-    source = _source(program.tree, program.build, team)
-    return variant.draw(Population.of(source), team) if variant.samples else variant.of(source)
+        source = variant.draw(_population(program.tree, program.build, team), team)
+    elif variant.samples:
+        source = variant.draw(Population.of(_source(program.tree, program.build, team)), team)
+    else:
+        source = variant.of(_source(program.tree, program.build, team))
+    return with_objective_checked(source, DROPPED_COSTS, team)
 
 
 def _source(given: Tree, builder: Builder, team: Team) -> Source:
@@ -163,8 +169,16 @@ def _population(sampler: Sampler, builder: Builder, team: Team) -> Population:
     def build(path: Sequence[Floats], name: str) -> Mip:
         return built(path, name, first).mip
 
+    def outcome(path: Sequence[Floats]) -> Hashable:
+        scenario = sampler._scenario(path, "of a further sample")
+        try:
+            return hashlib.sha256(pickle.dumps(scenario)).digest()
+        except Exception:  # then only equal numbers are known to give equal scenarios
+            return np.concatenate(path).tobytes()
+
     first = team.on_root(middle)
-    return Population(NAME, dimensions, first.decisions, build, first.sign, first.warnings)
+    parts = (first.decisions, build, outcome, first.sign, first.warnings)
+    return Population(NAME, dimensions, *parts)
 
 
 def _tuple_warning(scenario: tuple[Hashable, ...], listed: int) -> str:

@@ -159,6 +159,7 @@ def test_the_forecast_of_a_random_plan_agrees_with_its_scenarios(seed):
 def test_the_sweep_names_missed_targets_and_holds_numbers(city, tmp_path):
     target = city.study.rules[1].name
     level = {"scale": 0.5, "mean_budget": 1.5e6, "objective": 200.0, "bound": 199.0}
+    level |= {"status": "solved"}
     level |= {"mean": {"rating": 6.5, "rut": None}, "poor_share": 0.25}
     table = findings.sweep_table(city.study, {"levels": [level | {"missed_targets": {target: 1}}]})
     assert table.rows[0][-1] == f"{target} (chance 100%)"

@@ -43,6 +43,7 @@ def solve_study(study: Study, request: Request, team: Team, log: Log) -> Outcome
     """Solve a study. Any folder gets the study itself, the results and the files for people."""
     from phmpi.pavement.solving.job import make_job
     from phmpi.pavement.study.first_year import refuse_roughening
+    from phmpi.report.duration import ReportTime
 
     if not request.options.resume:
         refuse_roughening(study)
@@ -50,7 +51,7 @@ def solve_study(study: Study, request: Request, team: Team, log: Log) -> Outcome
         with log.if_slow("Preparing the study; the first run also compiles the solver ..."):
             job = make_job(study, request.method, team, request.rho, options.gap, advise=True)
         if options.out is not None and options.time_limit is not None:
-            options = replace(options, share=report.time_before(study, options.time_limit))
+            options = replace(options, share=ReportTime().time_before(study, options.time_limit))
         save = partial(report.save_study, study)
         outcome = run(job, options, team, log, started=request.started, prepare=save)
         team.on_root(lambda: _report(study, outcome, options.out, log))

@@ -21,7 +21,8 @@ from phmpi.pavement.records.results import Record, Results, read_results, write_
 from phmpi.pavement.records.store import STUDY, digest, read_study
 from phmpi.pavement.solving.job import make_job
 from phmpi.pavement.study.first_year import refuse_roughening
-from phmpi.report import build_reports, files_at_stake, save_study, time_before
+from phmpi.report import build_reports, files_at_stake, save_study
+from phmpi.report.duration import ReportTime
 from phmpi.report.wording import Table
 from phmpi.run.folder import holds_results
 from phmpi.run.log import Log
@@ -94,7 +95,7 @@ def is_hurried(results: Results) -> bool:
 @contextmanager
 def solver(study: Study, args: argparse.Namespace, team: Team, log: Log) -> Iterator[Solver]:
     """Yield the solver of the variants. It has the time that the report leaves. Collective."""
-    limit = None if args.time_limit is None else time_before(study, args.time_limit)
+    limit = None if args.time_limit is None else ReportTime().time_before(study, args.time_limit)
     with paced(team, limit, args.started) as pace, team.telling(log.progress):
         yield Solver(team, args.gap, until=pace.until)
 

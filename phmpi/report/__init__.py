@@ -9,20 +9,6 @@ from phmpi.pavement.model.study import Policy, Study
 from phmpi.report.names import GEOJSON, PROGRAMME, PROJECTS, REPORT, WORK_LIST, WORKBOOK
 from phmpi.run.folder import RESULTS
 
-# About how long the report takes for each section in each year, and in each year of each history.
-YEAR_SECONDS = 3e-5
-HISTORY_SECONDS = 2e-7
-MOST_FOR_REPORT = 0.5  # of a time limit
-
-
-def time_before(study: Study, limit: float) -> float:
-    """Return how much of a time limit can pass before the report must be begun."""
-    from phmpi.pavement.solving.shape import first_histories
-
-    histories = float(first_histories(study.years)[-1])
-    needed = study.sections * (YEAR_SECONDS * study.horizon + HISTORY_SECONDS * histories)
-    return limit - min(needed, MOST_FOR_REPORT * limit)
-
 
 def files_at_stake(study: Study, folder: Path) -> list[str]:
     """Return the names that a study's results take in a folder, less a study stored there."""

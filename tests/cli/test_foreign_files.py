@@ -7,12 +7,13 @@ import pytest
 
 import phmpi
 from phmpi.cli.main import main
+from tests.clock import Clock
 from tests.launch import ROOT, phmpi_cli
 
 STORED = ROOT / "tests/data/released/v2"
 SOLVE = "solve in/projects.toml --method prices --max-iterations 2 --checkpoint-every 1 --out ."
-ANALYZE = "analyze in/projects.toml --gap 0.5 --time-limit 1 --out ."
-SWEEP = "sweep in/projects.toml --gap 0.5 --levels 1 --time-limit 1 --out ."
+ANALYZE = "analyze in/projects.toml --gap 0.5 --out ."
+SWEEP = "sweep in/projects.toml --gap 0.5 --levels 1 --time-limit 1000 --out ."
 PROGRAM = "solve in/lots --max-iterations 2 --checkpoint-every 1 --out ."
 COMMANDS = [
     SOLVE,
@@ -35,6 +36,7 @@ def folder(tmp_path, monkeypatch):
     for source in ("inputs", "finished"):
         shutil.copytree(STORED / source, tmp_path / "in", dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    Clock(monkeypatch, tick=1.0)  # so that the sweep ends early, and at the same place every time
     shutil.copy("in/roads.csv", "in/2026.csv")
     shutil.copy("in/roads_next.csv", "in/2027.csv")
 

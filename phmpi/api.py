@@ -128,7 +128,7 @@ def solve(
         with within_memory(), in_keywords():
             if isinstance(problem, Study):
                 return _solve_study(as_it_stands(problem), request, team, log)
-            return _solve_program(problem, variant, request, team, log if verbose else None)
+            return _solve_program(problem, variant, request, team, log)
     except Stopped as stop:  # before the problem was built
         seconds = team.broadcast(time.monotonic() - started)
         return Result(STOPS[stop.reason], None, None, None, (), 0, seconds, "", team.rank)
@@ -139,7 +139,7 @@ def _solve_program(
     variant: Variant,
     request: driver.Request,
     team: Team,
-    log: Log | None,
+    log: Log,
 ) -> Result:
     read = partial(source_of, problem, team, variant)
     bundles, job, outcome = driver.solve_program(read, request, team, log)

@@ -5,7 +5,7 @@ Every function here is collective.
 
 import shlex
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from phmpi.program.bundles import Bundles
     from phmpi.program.source import Source
 
-Names = Callable[[Path], Sequence[str]]  # of the files that a command writes in a folder
+Names = Callable[[Path], Iterable[str]]  # of the files that a command writes in a folder
 
 
 @dataclass(frozen=True)
@@ -59,20 +59,19 @@ def solve_study(study: Study, request: Request, team: Team, log: Log) -> Outcome
 
 
 def solve_program(
-    read: "Callable[[], Source]", request: Request, team: Team, log: Log | None
+    read: "Callable[[], Source]", request: Request, team: Team, log: Log
 ) -> "tuple[Bundles, Job, Outcome]":
-    """Read, build and solve a general program. Without a log, its warnings go to Python's."""
+    """Read, build and solve a general program. With a silent log, its warnings go to Python's."""
     from phmpi.program.job import build_bundles, job_for
     from phmpi.program.readout import SCENARIOS
 
     with _placed(request, lambda _: (*RESULTS, SCENARIOS), team) as options:
-        shown = log or Log(None)
-        slow = shown.if_slow("Building the scenarios ...")
+        slow = log.if_slow("Building the scenarios ...")
         limited = preparing(team, options.time_limit, request.started)
-        with slow, limited, team.telling(shown.progress):
+        with slow, limited, team.telling(log.progress):
             bundles = build_bundles(read(), request.method, team)
             job = job_for(bundles, request.method, request.rho, options)
-        if log is None and team.is_root:
+        if log.is_silent and team.is_root:
             for warning in job.warnings:
                 warnings.warn(warning, stacklevel=4)
         return bundles, job, run(job, options, team, log, started=request.started)
@@ -109,12 +108,13 @@ def _report(study: Study, outcome: Outcome, folder: Path | None, log: Log) -> No
         log.fact("For a report", f"run: phmpi report {shlex.quote(str(folder))}")
         return
     policy = outcome.best.plan.decisions
-    facts = {
-        "Soft targets": report.missed_targets(study, policy),
-        "Dearest rules": report.dearest_rules(study, outcome.details),
-    }
-    for label, lines in facts.items():
-        for line, text in enumerate(lines):
-            log.fact("" if line else label, text)
+    if not log.is_silent:  # the soft targets take a whole replay
+        facts = {
+            "Soft targets": report.missed_targets(study, policy),
+            "Dearest rules": report.dearest_rules(study, outcome.details),
+        }
+        for label, lines in facts.items():
+            for line, text in enumerate(lines):
+                log.fact("" if line else label, text)
     report.build_reports(folder, policy)
     log.fact("Report", str(folder / "report.html"))

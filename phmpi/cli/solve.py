@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="progressive hedging (default), node prices, or the extensive form",
     )
     add("--gap", type=values.fraction, metavar="FRACTION", help="stop at this proven gap")
-    add("--time-limit", type=values.seconds, metavar="SECONDS", help="stop after this long")
+    values.add_time_limit(parser)
     add(
         "--max-iterations",
         type=values.count,

@@ -1,6 +1,6 @@
 """The pavement files of a result folder. Heavy libraries load only when they are needed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +10,20 @@ from phmpi.report.names import GEOJSON, PROGRAMME, PROJECTS, REPORT, WORK_LIST, 
 from phmpi.run.folder import RESULTS
 
 
-def files_at_stake(study: Study, folder: Path) -> list[str]:
-    """Return the names that a study's results take in a folder, less a study stored there."""
+def files_at_stake(study: Study, folder: Path) -> Iterator[str]:
+    """Yield the names that a study's results take in a folder, less a study stored there."""
     from phmpi.pavement.records.results import ANALYSIS, SWEEP
     from phmpi.pavement.records.store import STUDY, read_study
 
-    taken = [*RESULTS, ANALYSIS, SWEEP, REPORT, WORKBOOK, WORK_LIST, PROGRAMME]
+    yield from (*RESULTS, ANALYSIS, SWEEP, REPORT, WORKBOOK, WORK_LIST, PROGRAMME)
     if study.network.pieces:
-        taken.append(PROJECTS)
+        yield PROJECTS
     if any(study.network.geometry or ()):
-        taken.append(GEOJSON)
+        yield GEOJSON
     try:
         read_study(folder)  # all that an earlier release leaves, if it is killed at its start
     except InputError:
-        taken.append(STUDY)
-    return taken
+        yield STUDY
 
 
 def save_study(study: Study, folder: Path) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -143,9 +142,7 @@ def _open_list(plan: Filling, path: Path, sheet: str | None) -> Listing:
     names = {"section": plan.sections.as_names(), "treatment": plan.treatments.as_names()}
     own_header = "project" if plan.study.network.pieces else ""
     layout = Layout(["year", "section", "treatment"], ["node"], names, own_header)
-    table = open_listed(path, sheet, layout.wanted)
-    notes = [note.partition(";")[0] for note in table.notes]  # less advice on a study's keys
-    return layout.read(replace(table, notes=notes))
+    return layout.open(path, sheet)
 
 
 def _list_entries(

@@ -50,6 +50,10 @@ class Log:
         self._ticker: threading.Thread | None = None
         self._latest = (0, 0.0, time.monotonic())  # iterations and seconds, and when that was
 
+    @property
+    def is_silent(self) -> bool:
+        return self._stream is None
+
     @contextmanager
     def if_slow(self, line: str) -> Iterator[None]:
         """Print a line if the block is still running after a few seconds."""

@@ -1,13 +1,12 @@
 """Read the list of the work that a study's first year really had."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from phmpi.errors import InputError
 from phmpi.pavement.model.study import Study
 from phmpi.pavement.study.done import Job, carried_out
 from phmpi.pavement.study.finder import Finder
-from phmpi.pavement.study.listing import Layout, open_listed, year_number
+from phmpi.pavement.study.listing import Layout, year_number
 from phmpi.tables.messages import listing, quoted
 
 ROLES = ("year", "section", "treatment")
@@ -21,9 +20,8 @@ def read_work(study: Study, path: Path, sheet: str | None) -> tuple[list[Job], l
     treatments = Finder("treatment", study.treatments, 4)
     names = {"section": sections.as_names(), "treatment": treatments.as_names()}
     layout = Layout(ROLES[1:], ["year", "node"], names, "project" * bool(network.pieces))
-    table = open_listed(path, sheet, layout.wanted)
-    notes = [note.partition(";")[0] for note in table.notes]  # less advice on a study's keys
-    found = carried_out(layout.read(replace(table, notes=notes)))
+    found = carried_out(layout.open(path, sheet))
+    notes = found.table.notes
     nodes = sorted(set(found.texts("node")) - {""})
     if nodes and not set.intersection(*(set(each.split()) for each in nodes)):
         raise InputError(
@@ -56,7 +54,7 @@ def read_work(study: Study, path: Path, sheet: str | None) -> tuple[list[Job], l
                 raise InputError(f"{place}: section {quoted(each)} already has {other}")
     if untreated:
         notes.append(
-            f"{table.name}: rows that name no treatment are passed over: {len(untreated):,}"
+            f"{found.table.name}: rows that name no treatment are passed over: {len(untreated):,}"
             f" ({listing(untreated, 3)})"
         )
     return [Job(-1, section, k) for section, k in done.items() if k], notes

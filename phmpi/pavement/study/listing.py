@@ -74,6 +74,11 @@ class Layout:
     def wanted(self, header: str) -> bool:
         return any(self._sureness(role, header) for role in (*self.required, *self.optional))
 
+    def open(self, path: Path, sheet: str | None) -> Listing:
+        """Read a list that the command line names. Its notes give no advice on a study's keys."""
+        table = open_listed(path, sheet, self.wanted)
+        return self.read(replace(table, notes=[note.partition(";")[0] for note in table.notes]))
+
     def read(self, table: Table) -> Listing:
         table = self._without_false_units(table)
         roles = (*self.required, *self.optional)
